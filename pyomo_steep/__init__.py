@@ -1,0 +1,1 @@
+"""Steepest ascent for structured linear programs in Pyomo."""

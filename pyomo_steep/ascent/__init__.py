@@ -1,0 +1,1 @@
+"""The ascent: its loop, its step rules and its restricted problem."""

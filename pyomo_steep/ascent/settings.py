@@ -1,0 +1,26 @@
+"""What a caller may choose about one solve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo_steep.ascent.outcome import Round
+
+METHODS = ("auto", "price", "resource", "trajectory")
+STEPS = ("box", "breakpoint", "line_search")
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "auto"
+    step: str = "box"
+    absorb: bool = True
+    rel_gap: float = 1e-8
+    time_limit: float | None = None  # seconds from `started`
+    iteration_limit: int | None = None
+    threads: int | None = None  # None or 0: all cores
+    callback: Callable[[Round], object] | None = None
+    client: Any = None  # a distributed.Client
+    started: float | None = None  # time.perf_counter() when the user's call began; None: now

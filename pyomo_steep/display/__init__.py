@@ -1,0 +1,1 @@
+"""What the user sees: the log, the report, HTML and plots."""

@@ -1,0 +1,1 @@
+"""The only code that imports Pyomo: tags, extraction, the plugin, loading and files."""

@@ -1,0 +1,77 @@
+"""A linear program as plain arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+Matrix: TypeAlias = "sparse.csr_array[np.float64, tuple[int, int]]"
+
+
+@dataclass(frozen=True, eq=False)
+class LinearProgram:
+    """Optimise ``cost @ x + offset`` within bounds on ``x`` and on ``matrix @ x``.
+
+    A missing bound is infinite. The matrix stores no zero and no entry twice. Nobody writes to
+    the arrays once they are here, so programs may share them.
+    """
+
+    cost: Floats
+    matrix: Matrix
+    row_lower: Floats
+    row_upper: Floats
+    col_lower: Floats
+    col_upper: Floats
+    offset: float = 0.0
+    sense: int = 1  # 1 minimises, -1 maximises
+
+    @property
+    def rows(self) -> int:
+        return len(self.row_lower)
+
+    @property
+    def columns(self) -> int:
+        return len(self.cost)
+
+    def minimising(self) -> LinearProgram:
+        """Return the equal minimisation; its objective and duals are ``sense`` times ours."""
+        if self.sense == 1:
+            return self
+        return replace(self, cost=-self.cost, offset=-self.offset, sense=1)
+
+    def objective(self, x: Floats) -> float:
+        return float(self.cost @ x) + self.offset
+
+    def reduced_costs(self, duals: Floats) -> Floats:
+        return self.cost - self.matrix.T @ duals
+
+    def entry_rows(self) -> Ints:
+        """Return the row of each stored entry of the matrix."""
+        return np.repeat(np.arange(self.rows), np.diff(self.matrix.indptr))
+
+    def select(self, rows: Ints, columns: Ints) -> LinearProgram:
+        """Return the program of just these rows and columns, in the order given."""
+        return replace(
+            self,
+            cost=self.cost[columns],
+            matrix=self.matrix[rows][:, columns],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            col_lower=self.col_lower[columns],
+            col_upper=self.col_upper[columns],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Primal values, and for each row the derivative of the objective by its bound."""
+
+    x: Floats
+    duals: Floats

@@ -1,0 +1,54 @@
+"""Which part each column lives in, and what follows for the rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from pyomo_steep.program.linear import Ints, LinearProgram, Mask
+
+Kind: TypeAlias = Literal["divisions", "stages"]
+
+SHARED = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """Each column's part, from 0 to ``count - 1``, or ``SHARED``. A part may be empty."""
+
+    kind: Kind
+    col_part: Ints
+    count: int
+
+    @classmethod
+    def single(cls, columns: int) -> Partition:
+        return cls("divisions", np.zeros(columns, dtype=np.int64), 1)
+
+
+@dataclass(frozen=True, eq=False)
+class RowSpan:
+    """The first and last part that each row touches; ``SHARED`` if it touches none."""
+
+    first: Ints
+    last: Ints
+
+    @property
+    def linking(self) -> Mask:
+        """Mark the rows that touch several parts."""
+        return self.first < self.last
+
+
+def row_span(program: LinearProgram, col_part: Ints) -> RowSpan:
+    """Place each row by the parts of its columns; shared columns do not count."""
+    first = np.full(program.rows, SHARED)
+    last = first.copy()
+    filled = np.flatnonzero(np.diff(program.matrix.indptr))
+    if len(filled):
+        parts = col_part[program.matrix.indices]
+        starts = program.matrix.indptr[filled]
+        last[filled] = np.maximum.reduceat(parts, starts)
+        beyond = np.iinfo(np.int64).max
+        first[filled] = np.minimum.reduceat(np.where(parts == SHARED, beyond, parts), starts)
+    return RowSpan(np.minimum(first, last), last)
