@@ -1,0 +1,146 @@
+"""What a solution says about the couplings: prices, each part's use and cost, the trajectory."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_steep.display.naming import NamedProgram
+from pyomo_steep.program.linear import Floats, Ints
+from pyomo_steep.program.partition import SHARED, row_span
+
+
+class Price(NamedTuple):
+    constraint: str
+    price: float | None  # the dual; None unless the solve ended optimal
+    use: float  # the sum of the row's variable terms
+    lower: float | None
+    upper: float | None
+
+
+class Allocation(NamedTuple):
+    part: str
+    constraint: str
+    use: float
+    price: float | None
+    charge: float | None  # -price * use: what the use adds to the part's objective
+
+
+class Cost(NamedTuple):
+    part: str
+    direct: float  # the part's own terms of the objective
+    charge: float | None  # the sum of its allocations' charges
+    total: float | None
+
+
+class SharedValue(NamedTuple):
+    variable: str
+    value: float
+
+
+class StateValue(NamedTuple):
+    stage: str
+    state: str  # a variable, or a constraint of which the stages so far hold a share
+    component: str
+    value: float
+    marginal: float | None
+
+
+def priced_rows(named: NamedProgram) -> Ints:
+    """Return the rows that touch several parts, or shared columns alone."""
+    span = row_span(named.program, named.partition.col_part)
+    filled = np.diff(named.program.matrix.indptr) > 0
+    return np.flatnonzero(span.linking | (filled & (span.last == SHARED)))
+
+
+def prices(named: NamedProgram, x: Floats, duals: Floats | None) -> list[Price]:
+    program, rows = named.program, priced_rows(named)
+    columns = (
+        [named.rows.name(row) for row in rows.tolist()],
+        _entries(None if duals is None else duals[rows], len(rows)),
+        _entries(program.matrix[rows] @ x, len(rows)),
+        _entries(program.row_lower[rows], len(rows)),
+        _entries(program.row_upper[rows], len(rows)),
+    )
+    return list(map(Price._make, zip(*columns, strict=True)))
+
+
+def allocations(named: NamedProgram, x: Floats, duals: Floats | None) -> list[Allocation]:
+    parts, rows, use = _uses(named, x)
+    name = cache(named.rows.name)
+    columns = (
+        [named.label(part) for part in parts.tolist()],
+        [name(row) for row in rows.tolist()],
+        _entries(use, len(rows)),
+        _entries(None if duals is None else duals[rows], len(rows)),
+        _entries(None if duals is None else -duals[rows] * use, len(rows)),
+    )
+    return list(map(Allocation._make, zip(*columns, strict=True)))
+
+
+def costs(named: NamedProgram, x: Floats, duals: Floats | None) -> list[Cost]:
+    count, col_part = named.partition.count, named.partition.col_part
+    parts = [*range(count), SHARED] if (col_part == SHARED).any() else list(range(count))
+
+    def by_part(owners: Ints, amounts: Floats) -> Floats:
+        return np.bincount(owners % (count + 1), amounts, count + 1)[parts].astype(float)
+
+    direct = by_part(col_part, named.program.cost * x)
+    charge = None
+    if duals is not None:
+        users, rows, use = _uses(named, x)
+        charge = by_part(users, -duals[rows] * use)
+    columns = (
+        [named.label(part) for part in parts],
+        _entries(direct, len(parts)),
+        _entries(charge, len(parts)),
+        _entries(None if charge is None else direct + charge, len(parts)),
+    )
+    return list(map(Cost._make, zip(*columns, strict=True)))
+
+
+def shared_values(named: NamedProgram, x: Floats) -> list[SharedValue]:
+    columns = np.flatnonzero(named.partition.col_part == SHARED).tolist()
+    return [SharedValue(named.columns.name(j), float(x[j]) + 0.0) for j in columns]
+
+
+def trajectory(named: NamedProgram, x: Floats, duals: Floats | None) -> list[StateValue]:
+    from pyomo_steep.program.trajectory import states
+
+    records = []
+    for state in states(named.program, named.partition, x, duals):
+        names = named.rows if state.column is None else named.columns
+        index = state.row if state.column is None else state.column
+        assert index is not None
+        records.append(
+            StateValue(
+                named.label(state.stage),
+                names.name(index),
+                names.component(index),
+                state.value + 0.0,
+                None if state.marginal is None else state.marginal + 0.0,
+            )
+        )
+    return records
+
+
+def _uses(named: NamedProgram, x: Floats) -> tuple[Ints, Ints, Floats]:
+    """Return each part, priced row that it touches, and its terms' sum there; shared ones last."""
+    rows, count = priced_rows(named), named.partition.count
+    entries = named.program.matrix[rows].tocoo()
+    owners = named.partition.col_part[entries.col] % (count + 1)
+    sums = sparse.coo_array(
+        (entries.data * x[entries.col], (owners, entries.row)), shape=(count + 1, len(rows))
+    )
+    sums.sum_duplicates()  # sorts by part, and keeps a use of zero
+    return np.where(sums.row == count, SHARED, sums.row), rows[sums.col], sums.data
+
+
+def _entries(values: Floats | None, count: int) -> list[float | None]:
+    """Return a table's column, with None for what is unknown or infinite."""
+    if values is None:
+        return [None] * count
+    return [v if abs(v) < np.inf else None for v in (values + 0.0).tolist()]

@@ -1,0 +1,124 @@
+"""The log of ``tee=True`` and ``logfile``."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Self, TextIO
+
+from pyomo_steep.ascent.outcome import Plan, Round
+from pyomo_steep.ascent.settings import Settings
+from pyomo_steep.display.page import Section, section_lines
+from pyomo_steep.display.words import OBJECTIVE_DIGITS, counted, duration, error, number
+
+if TYPE_CHECKING:
+    from pyomo_steep.display.progress import Progress
+    from pyomo_steep.display.report import Report
+
+# A round gets a line after a pause of this many seconds, or of this share of the time so far if
+# that is longer, so that an hour's solve fills two screens.
+PAUSE_SECONDS = 1.0
+PAUSE_SHARE = 0.1
+# It also gets one when the gap has fallen to this share of the last line's.
+NOTABLE_FALL = 0.1
+
+_COLUMNS = "{:>7}  {:>17}  {:>17}  {:>8}  {:>9}"
+
+
+class Log:
+    """Writes a solve's progress to the streams; within ``with``, live where a stream allows."""
+
+    def __init__(self, streams: Sequence[TextIO], rel_gap: float = Settings.rel_gap) -> None:
+        self._streams = list(streams)
+        self._rel_gap = rel_gap
+        self._progress: Progress | None = None
+        self._written: Round | None = None
+        self._held: Round | None = None
+        self._least_gap: float | None = None  # of the lines written
+
+    def __enter__(self) -> Self:
+        if self._streams:
+            from pyomo_steep.display.progress import Progress, is_live
+
+            if live := [stream for stream in self._streams if is_live(stream)]:
+                self._progress = Progress(live[0], self._rel_gap)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._end_progress()
+
+    def begin(self, plan: Plan) -> None:
+        if plan.blocks <= 1:
+            text = "steep_ascent: the model is one block"
+        else:
+            text = (
+                f"steep_ascent: {plan.method} directive, {plan.step} steps, "
+                f"{counted(plan.blocks, 'block')}, "
+                f"{counted(plan.coordinated, 'coordinated quantity')}, width {plan.width:,}"
+            )
+        self.note(text)
+        if plan.resumed:
+            self.note("Going on from the previous solve.")
+
+    def round(self, record: Round) -> None:
+        if self._progress:
+            self._progress.show(record)
+        self._held = record
+        if self._streams and self._is_due(record):
+            self._write_held_round()
+
+    def note(self, text: str) -> None:
+        if self._streams and text:
+            self._write_held_round()
+            self._write(section_lines(Section(sentences=text.splitlines())))
+
+    def finish(self, report: Report) -> None:
+        """End with the last round, the status and its check, and any conflict or ray."""
+        self._end_progress()
+        if self._streams:
+            self._write_held_round()
+            for section in report._verdict():
+                self._write(section_lines(section))
+
+    def _is_due(self, record: Round) -> bool:
+        if self._written is None:
+            return True
+        if record.gap is not None and (
+            self._least_gap is None or record.gap < NOTABLE_FALL * self._least_gap
+        ):
+            return True
+        pause = max(PAUSE_SECONDS, PAUSE_SHARE * self._written.seconds)
+        return record.seconds - self._written.seconds >= pause
+
+    def _write_held_round(self) -> None:
+        record, self._held = self._held, None
+        if record is None:
+            return
+        if self._written is None:
+            self._write([_COLUMNS.format("round", "incumbent", "bound", "gap", "time")])
+        self._written = record
+        if record.gap is not None and (self._least_gap is None or record.gap < self._least_gap):
+            self._least_gap = record.gap
+        line = _COLUMNS.format(
+            record.round,
+            number(record.incumbent, OBJECTIVE_DIGITS),
+            number(record.bound, OBJECTIVE_DIGITS),
+            error(record.gap),
+            duration(record.seconds),
+        )
+        self._write([line])
+
+    def _write(self, lines: list[str]) -> None:
+        with self._progress.aside() if self._progress else nullcontext():
+            for stream in self._streams:
+                for line in lines:
+                    try:
+                        stream.write(line + "\n")
+                    except UnicodeEncodeError:  # a name that the stream's encoding lacks
+                        stream.write(line.encode("ascii", "backslashreplace").decode() + "\n")
+                stream.flush()
+
+    def _end_progress(self) -> None:
+        progress, self._progress = self._progress, None
+        if progress:
+            progress.close()

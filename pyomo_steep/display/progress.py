@@ -1,0 +1,96 @@
+"""A live line under the log, for a terminal or a notebook."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, NoReturn, TextIO
+
+# Not tqdm.auto: it warns in a notebook without ipywidgets, where plain text works well.
+from tqdm.std import tqdm
+
+from pyomo_steep.ascent.outcome import Round
+from pyomo_steep.display.words import error
+
+# A solve that ends sooner than this never shows the line.
+DELAY_SECONDS = 1.0
+REFRESH_SECONDS = 0.25
+_LAYOUT = "{elapsed} |{bar:24}| {desc}"
+
+if TYPE_CHECKING:
+    _Tqdm = tqdm[NoReturn]
+else:
+    _Tqdm = tqdm
+
+
+class _Bar(_Tqdm):
+    # By default tqdm starts a thread that outlives the bar, and takes a lock between processes,
+    # which fixes the program's multiprocessing start method.
+    monitor_interval = 0
+    _lock = threading.RLock()
+
+
+def is_live(stream: TextIO) -> bool:
+    """Tell whether a line can be rewritten in place: on a terminal, or in a notebook."""
+    if any(kind.__module__.startswith("ipykernel.") for kind in type(stream).__mro__):
+        return True
+    try:
+        return stream.isatty()
+    except (AttributeError, ValueError):
+        return False
+
+
+class Progress:
+    """Shows the time, the round and how far the gap has closed, until it is closed.
+
+    A thread of its own keeps the clock running through a long round.
+    """
+
+    def __init__(self, stream: TextIO, rel_gap: float) -> None:
+        self._decades = -math.log10(min(max(rel_gap, math.ulp(1.0)), 0.1))
+        self._bar = _Bar(
+            file=stream,
+            desc="starting",
+            total=1.0,
+            bar_format=_LAYOUT,
+            leave=False,
+            delay=DELAY_SECONDS,
+            mininterval=0,
+            miniters=0,
+            position=0,
+        )
+        self._shown = False
+        self._lock = threading.Lock()
+        self._closed = threading.Event()
+        self._ticker = threading.Thread(target=self._tick, name="steep-progress", daemon=True)
+        self._ticker.start()
+
+    def show(self, record: Round) -> None:
+        text = "no gap yet" if record.gap is None else f"gap {error(record.gap)}"
+        self._bar.set_description_str(f"round {record.round:,}, {text}", refresh=False)
+        if record.gap is not None:
+            closed = -math.log10(record.gap) / self._decades if 0 < record.gap < 1 else 0.0
+            self._bar.n = min(1.0, closed) if record.gap else 1.0
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """Take the line away while something else is written; the next tick brings it back."""
+        with self._lock:
+            if self._shown:
+                self._bar.clear()
+                self._shown = False
+            yield
+
+    def close(self) -> None:
+        self._closed.set()
+        self._ticker.join()
+        self._bar.close()
+
+    def _tick(self) -> None:
+        # A stream that has gone away is reported by the log's own next line.
+        with suppress(OSError, ValueError):
+            while not self._closed.wait(REFRESH_SECONDS):
+                with self._lock:
+                    self._shown = bool(self._bar.update(0)) or self._shown

@@ -1,0 +1,156 @@
+"""``solver.report``: what the last solve found, and how."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from functools import cached_property
+from typing import Any
+
+from pyomo_steep.ascent.outcome import Outcome, Round, Status
+from pyomo_steep.display import accounts, verdict
+from pyomo_steep.display.accounts import Allocation, Cost, Price, SharedValue, StateValue
+from pyomo_steep.display.naming import NamedProgram
+from pyomo_steep.display.page import Page, Section, Tone
+from pyomo_steep.display.table import Record, Shown, Table, grid
+from pyomo_steep.display.words import counted
+
+_TONES: dict[Status, Tone] = {
+    Status.OPTIMAL: "good",
+    Status.INFEASIBLE: "bad",
+    Status.UNBOUNDED: "bad",
+    Status.NUMERICAL_TROUBLE: "bad",
+}
+
+
+class Report(Shown):
+    """The account of one solve. Print it, leave it last in a notebook cell, or call ``plot()``.
+
+    The tables ``history``, ``prices``, ``allocations``, ``costs``, ``shared`` and ``trajectory``
+    are lists of records that go into ``pandas.DataFrame`` as they are. They are worked out when
+    first read, from the solve's own arrays, so later changes to the model do not alter them.
+    """
+
+    def __init__(
+        self,
+        named: NamedProgram,
+        outcome: Outcome,
+        seconds: dict[str, float],
+        conflict: list[Any],
+        ray: Mapping[Any, float],
+    ) -> None:
+        self._named = named
+        self._outcome = outcome
+        self._noun = named.noun
+        self.status = outcome.status.value
+        self.objective = outcome.objective
+        self.bound = outcome.bound
+        self.method = outcome.plan.method
+        self.rounds = len(outcome.history)
+        self.blocks = outcome.plan.blocks
+        self.absorbed = outcome.absorbed
+        self.width = outcome.plan.width
+        self.history = Table([field.name for field in fields(Round)], outcome.history)
+        self.residuals = outcome.residuals
+        self.seconds = seconds
+        self.conflict = conflict
+        self.ray = ray
+
+    @cached_property
+    def prices(self) -> Table[Price]:
+        """Each linking row's price, total use and bounds."""
+        return self._table(Price._fields, accounts.prices)
+
+    @cached_property
+    def allocations(self) -> Table[Allocation]:
+        """Each part's use of each linking row that it touches, and the charge for that use."""
+        return self._table(Allocation._fields, accounts.allocations)
+
+    @cached_property
+    def costs(self) -> Table[Cost]:
+        """Each part's share of the objective, before and after the charges."""
+        return self._table(Cost._fields, accounts.costs)
+
+    @cached_property
+    def shared(self) -> Table[SharedValue]:
+        """The value of each variable that belongs to no part."""
+        return self._table(
+            SharedValue._fields, lambda named, x, _: accounts.shared_values(named, x)
+        )
+
+    @cached_property
+    def trajectory(self) -> Table[StateValue]:
+        """The state at the end of each stage, and the objective's change for one more unit."""
+        if self._noun != "stage" and self.method != "trajectory":
+            return Table(StateValue._fields)
+        return self._table(StateValue._fields, accounts.trajectory)
+
+    def plot(self, ax: Any = None, *, kind: str | None = None) -> Any:
+        """Draw the convergence, and the prices or the trajectory; return the matplotlib axes.
+
+        ``ax`` is one ``Axes``, or several that take the panels in order. ``kind`` picks one
+        panel: convergence, gap, prices, allocations, shared, trajectory or marginals.
+        """
+        from pyomo_steep.display.report_plot import plot_report
+
+        return plot_report(self, ax, kind)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the model behind, as it may not pickle: its components become their names."""
+        self._page()  # works out every table
+        state = dict(self.__dict__)
+        if (named := state.pop("_named", None)) is not None:
+            outcome = state.pop("_outcome")
+            rows = [] if outcome.conflict is None else outcome.conflict.tolist()
+            columns = [] if outcome.ray is None else verdict.ray_columns(outcome.ray).tolist()
+            state["conflict"] = [named.rows.name(row) for row in rows]
+            state["ray"] = {named.columns.name(j): float(outcome.ray[j]) for j in columns}
+        return state
+
+    def _table(self, columns: tuple[str, ...], make: Callable[..., list[Record]]) -> Table[Record]:
+        x, duals = self._outcome.x, self._outcome.duals
+        return Table(columns, [] if x is None else make(self._named, x, duals))
+
+    def _verdict(self) -> list[Section]:
+        """Return what the log ends with; it reads none of the tables."""
+        return [
+            verdict.facts(self._named, self._outcome, self.seconds),
+            *verdict.causes(self._named, self._outcome),
+        ]
+
+    def _page(self) -> Page:
+        return self._full_page
+
+    @cached_property
+    def _full_page(self) -> Page:
+        plan = self._outcome.plan
+        summary, *causes = self._verdict()
+        method = (
+            f"{plan.method} directive with {plan.step} steps on {counted(plan.blocks, self._noun)};"
+            f" {counted(plan.coordinated, 'coordinated quantity')}, width {plan.width:,}"
+        )
+        if plan.blocks <= 1:
+            method = "the model is one block"
+        status, *others = summary.facts
+        sections = [Section(facts=[status, ("Method", method), *others]), *causes]
+        tone = _TONES.get(self._outcome.status, "doubtful")
+        return Page(f"steep_ascent: {self.status}", sections + self._table_sections(), tone)
+
+    def _table_sections(self) -> list[Section]:
+        noun = self._noun
+        unit = "the objective's change for one more unit"
+        tables: list[tuple[str, str, Callable[[Any], float] | None]] = [
+            ("prices", f"Prices of the linking rows: {unit}", lambda r: abs(r.price or 0)),
+            ("allocations", f"Each {noun}'s use of them", lambda r: abs(r.charge or 0)),
+            ("costs", f"Each {noun}'s share of the objective at those prices", None),
+            ("shared", "Shared variables", lambda r: abs(r.value)),
+        ]
+        trajectory = ("trajectory", f"State at each {noun}'s end, and {unit}", None)
+        tables.insert(0 if noun == "stage" else len(tables), trajectory)
+        if self._outcome.duals is None:
+            tables = [(field, title, None) for field, title, _ in tables]
+        return [
+            Section(f"{title} (report.{field})", grid=grid(table, largest=largest))
+            for field, title, largest in tables
+            if (table := getattr(self, field)) and len(self.costs) > 1
+        ]
