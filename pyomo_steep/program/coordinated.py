@@ -1,0 +1,102 @@
+"""The coordinated form: an LP rewritten so that its blocks meet only in the restricted problem.
+
+Every rewrite keeps the original rows and columns first and only appends new ones. So each has
+the same undo: cut the solution short, and take the reduced costs from the original matrix.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix
+
+MASTER = -1  # the block of a row or column that lives in the restricted problem
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """A minimisation, with the block of each row and column.
+
+    Under prices a block's rows touch only its own columns, and the master's rows are coordinated.
+    Under pins a block's columns lie only in its own rows, and the master's columns are.
+    """
+
+    method: str
+    program: LinearProgram
+    row_block: Ints
+    col_block: Ints
+    count: int
+    # For each appended column: the original row that it is a piece of or, under prices, the
+    # original column that it copies. Appended row k defines appended column k.
+    origin: Ints
+    owner: Ints  # the part that each column came from
+
+    @property
+    def priced(self) -> bool:
+        return self.method == "price"
+
+    @cached_property
+    def _touches(self) -> Matrix:
+        """Mark, for each block, the master's rows (prices) or columns (pins) that it touches."""
+        rows, columns = self.program.entry_rows(), self.program.matrix.indices
+        row_block, col_block = self.row_block[rows], self.col_block[columns]
+        across = row_block != col_block
+        blocks, quantities = (col_block, rows) if self.priced else (row_block, columns)
+        size = self.program.rows if self.priced else self.program.columns
+        entries = np.ones(np.count_nonzero(across)), (blocks[across], quantities[across])
+        return sparse.csr_array(entries, shape=(self.count, size))
+
+    @property
+    def widths(self) -> Ints:
+        """Count the coordinated quantities that each block touches."""
+        return np.diff(self._touches.indptr).astype(np.int64)
+
+    @property
+    def width(self) -> int:
+        return int(self.widths.max(initial=0))
+
+    @cached_property
+    def quantities(self) -> Ints:
+        """List the coordinated rows (prices) or columns (pins)."""
+        return np.flatnonzero(np.bincount(self._touches.indices))
+
+    @property
+    def coordinated(self) -> int:
+        return len(self.quantities)
+
+    def causes(self) -> tuple[Ints, Ints]:
+        """Return the original rows and columns behind the quantities, one entry for each."""
+        size = self.program.rows if self.priced else self.program.columns
+        original = size - len(self.origin)
+        own = self.quantities[self.quantities < original]
+        appended = self.origin[self.quantities[self.quantities >= original] - original]
+        return (own, appended) if self.priced else (appended, own)
+
+
+def appended(
+    program: LinearProgram,
+    entries: list[tuple[Ints, Ints, Floats]],
+    row_bounds: tuple[Floats, Floats],
+    col_bounds: tuple[Floats, Floats],
+) -> LinearProgram:
+    """Return the program with more rows and costless columns, and with this matrix for its own."""
+    rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
+    shape = program.rows + len(row_bounds[0]), program.columns + len(col_bounds[0])
+    return replace(
+        program,
+        cost=np.concatenate([program.cost, np.zeros(len(col_bounds[0]))]),
+        matrix=sparse.csr_array((values, (rows, columns)), shape=shape),
+        row_lower=np.concatenate([program.row_lower, row_bounds[0]]),
+        row_upper=np.concatenate([program.row_upper, row_bounds[1]]),
+        col_lower=np.concatenate([program.col_lower, col_bounds[0]]),
+        col_upper=np.concatenate([program.col_upper, col_bounds[1]]),
+    )
+
+
+def entries_of(program: LinearProgram) -> tuple[Ints, Ints, Floats]:
+    """Return the row, column and value of each entry of the matrix."""
+    return program.entry_rows(), program.matrix.indices.astype(np.int64), program.matrix.data

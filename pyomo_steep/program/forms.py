@@ -1,0 +1,27 @@
+"""The choice among the three directives."""
+
+from __future__ import annotations
+
+from pyomo_steep.program.coordinated import Form
+from pyomo_steep.program.linear import LinearProgram
+from pyomo_steep.program.partition import Partition, row_span
+from pyomo_steep.program.price import price_form
+from pyomo_steep.program.resource import resource_form
+from pyomo_steep.program.trajectory import trajectory_form
+
+_BUILDERS = {"price": price_form, "resource": resource_form, "trajectory": trajectory_form}
+
+
+def coordinate(program: LinearProgram, partition: Partition, method: str = "auto") -> Form:
+    """Rewrite the program for a directive; ``auto`` takes the narrowest coordination."""
+    program = program.minimising()
+    if method != "auto":
+        return _BUILDERS[method](program, partition)
+    # The first of equals wins. Without linking rows the two pinned forms are the same.
+    linked = row_span(program, partition.col_part).linking.any()
+    if partition.kind == "stages":
+        methods = ["trajectory", "price", "resource"] if linked else ["trajectory", "price"]
+    else:
+        methods = ["price", "resource"] if linked else ["resource", "price"]
+    forms = (_BUILDERS[name](program, partition) for name in methods)
+    return min(forms, key=lambda form: (form.width, form.coordinated))

@@ -1,0 +1,73 @@
+"""Scaling by powers of two, so that the units of a model do not matter, and its undo."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_steep.program.linear import Floats, LinearProgram, Solution
+
+SWEEPS = 12  # the geometric means have settled to well within a factor of two by then
+# The size that counts as 1. It is low, as stand-ins for infinity and penalties are common.
+TYPICAL_QUANTILE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """``x = column * scaled x``, ``scaled row = row * row``, and the objective's unit."""
+
+    row: Floats
+    column: Floats
+    objective: float
+
+    @classmethod
+    def of(cls, program: LinearProgram) -> Scaling:
+        """Bring the coefficients, then the typical bound and the typical cost, close to 1."""
+        row, column = _geometric(program)
+        sides = np.concatenate([program.row_lower * row, program.row_upper * row])
+        bounds = np.concatenate([program.col_lower / column, program.col_upper / column])
+        size = min(_typical(sides) or np.inf, _typical(bounds) or np.inf)
+        if np.isfinite(size):
+            row, column = row / size, column * size
+        return cls(row, column, _typical(program.cost * column) or 1.0)
+
+    def apply(self, program: LinearProgram) -> LinearProgram:
+        matrix = program.matrix
+        values = matrix.data * self.row[program.entry_rows()] * self.column[matrix.indices]
+        return LinearProgram(
+            cost=program.cost * self.column / self.objective,
+            matrix=sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape),
+            row_lower=program.row_lower * self.row,
+            row_upper=program.row_upper * self.row,
+            col_lower=program.col_lower / self.column,
+            col_upper=program.col_upper / self.column,
+            offset=program.offset / self.objective,
+        )
+
+    def undo(self, solution: Solution) -> Solution:
+        return Solution(solution.x * self.column, solution.duals * self.row * self.objective)
+
+
+def _geometric(program: LinearProgram) -> tuple[Floats, Floats]:
+    """Return the factors that make the geometric mean of each row and column 1."""
+    matrix = program.matrix
+    logs = np.log2(np.abs(matrix.data))
+    pattern = sparse.csr_array((np.ones(len(logs)), matrix.indices, matrix.indptr), matrix.shape)
+    row_sum = np.bincount(program.entry_rows(), logs, program.rows)
+    col_sum = np.bincount(matrix.indices, logs, program.columns)
+    row_count = np.maximum(np.diff(matrix.indptr), 1)
+    col_count = np.maximum(np.bincount(matrix.indices, minlength=program.columns), 1)
+    row, column = np.zeros(program.rows), np.zeros(program.columns)
+    for _ in range(SWEEPS):
+        row = -(row_sum + pattern @ column) / row_count
+        column = -(col_sum + pattern.T @ row) / col_count
+    return np.exp2(np.round(row)), np.exp2(np.round(column))
+
+
+def _typical(values: Floats) -> float | None:
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    if not len(sizes):
+        return None
+    return float(np.exp2(np.round(np.log2(np.quantile(sizes, TYPICAL_QUANTILE)))))

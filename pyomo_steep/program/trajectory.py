@@ -1,0 +1,132 @@
+"""Trajectory optimisation (§V and the appendix): stages are pinned at both ends."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse.linalg import spsolve
+
+from pyomo_steep.program.coordinated import MASTER, Form, appended, entries_of
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram
+from pyomo_steep.program.partition import SHARED, Partition, row_span
+from pyomo_steep.program.pieces import Pieces
+from pyomo_steep.program.resource import pinned_form
+
+LONG_ROW_STAGES = 3  # a row over fewer stages is an ordinary hand-over
+
+
+def trajectory_form(program: LinearProgram, partition: Partition) -> Form:
+    """Give each row to the latest stage that it touches, with the narrowest state found.
+
+    A row over many stages would make its last stage wide. It may instead be shared out among
+    the stages, or be fed by running totals.
+    """
+    span = row_span(program, partition.col_part)
+    forms = [pinned_form("trajectory", program, partition, span.last)]
+    rows, columns, _ = entries_of(program)
+    parts = partition.col_part[columns]
+    earlier = Pieces.of(program, partition.col_part, (parts != SHARED) & (parts < span.last[rows]))
+    long = np.bincount(earlier.row, minlength=program.rows) + 1 >= LONG_ROW_STAGES
+    if long.any():
+        summed, stages, origin = _running_totals(program, partition, earlier)
+        form = pinned_form("trajectory", summed, stages, row_span(summed, stages.col_part).last)
+        rows = np.concatenate([np.arange(program.rows), origin])
+        forms.append(replace(form, origin=np.concatenate([origin, rows[form.origin]])))
+        home = np.where(long, MASTER, span.last)
+        forms.append(pinned_form("trajectory", program, partition, home))
+    return min(forms, key=lambda form: form.width)
+
+
+def _running_totals(
+    program: LinearProgram, partition: Partition, earlier: Pieces
+) -> tuple[LinearProgram, Partition, Ints]:
+    """Replace each row's terms in earlier stages by a total that is carried from stage to stage.
+
+    Rows that begin alike share their totals. Where every later stage sees the same ``H``, this
+    is the staircase V:(2); the paper gets there by subtracting rows, which changes their duals.
+    Also return, for each total, the first row that uses it.
+    """
+    rows, columns, values = entries_of(program)
+    opens = np.diff(earlier.row, prepend=-1) != 0
+    opener = np.flatnonzero(opens)[np.cumsum(opens) - 1]
+    unit = earlier.leading(program)[opener]
+    prints = earlier.fingerprints(program, unit)
+    sums = np.cumsum(prints)
+    _, first, total = np.unique(
+        sums - (sums - prints)[opener], return_index=True, return_inverse=True
+    )
+
+    # Totals that a long row passes through are carried; a short row may use one of them too.
+    closes = np.append(opens[1:], True)
+    carried = np.bincount(total, ~(opens & closes)) > 0
+    number = np.cumsum(carried) - 1
+    first = first[carried]
+    new, ones = np.arange(len(first)), np.ones(len(first))
+    factor = unit / unit[first][number[total]]
+    replaced = carried[total]
+    staying = np.ones(len(values), dtype=bool)
+    staying[earlier.entries[replaced[earlier.piece]]] = False
+    is_first = np.zeros(len(total), dtype=bool)
+    is_first[first] = True
+    adding = is_first[earlier.piece]
+    added = earlier.entries[adding]
+    uses, later = closes & replaced, first[~opens[first]]
+    entries = [
+        (rows[staying], columns[staying], values[staying]),
+        (earlier.row[uses], program.columns + number[total[uses]], factor[uses]),
+        # total = previous total + this stage's piece
+        (program.rows + new, program.columns + new, -ones),
+        (program.rows + number[total[earlier.piece[adding]]], columns[added], values[added]),
+        (
+            program.rows + number[total[later]],
+            program.columns + number[total[later - 1]],
+            factor[later - 1],
+        ),
+    ]
+    summed = appended(program, entries, (0 * ones, 0 * ones), (-np.inf * ones, np.inf * ones))
+    col_part = np.concatenate([partition.col_part, earlier.part[first]])
+    return summed, replace(partition, col_part=col_part), earlier.row[first]
+
+
+@dataclass(frozen=True)
+class State:
+    """A quantity that a stage hands on: a column, or the stage's running share of a row."""
+
+    stage: int
+    column: int | None
+    row: int | None
+    value: float
+    marginal: float | None  # the objective's change for one more unit handed on
+
+
+def states(
+    program: LinearProgram, partition: Partition, x: Floats, duals: Floats | None
+) -> list[State]:
+    """Read the trajectory off a solution, whichever method found it."""
+    form = trajectory_form(program, partition)
+    matrix, rows, columns = form.program.matrix, program.rows, program.columns
+    weights = np.zeros(rows) if duals is None else duals
+    if len(form.origin):
+        definitions = matrix[rows:, columns:].tocsc()
+        x = np.append(x, spsolve(definitions, -(matrix[rows:, :columns] @ x)))
+        weights = np.append(weights, spsolve(definitions.T, -(matrix[:rows, columns:].T @ weights)))
+
+    entry_rows, entry_columns, values = entries_of(form.program)
+    span = row_span(form.program, form.owner)
+    stage = form.owner[entry_columns]
+    handed = (stage != SHARED) & (stage < span.last[entry_rows])
+    worth = np.bincount(
+        entry_columns[handed], -(values * weights[entry_rows])[handed], form.program.columns
+    )
+    quantities = np.unique(entry_columns[handed])
+    return [
+        State(
+            stage=int(form.owner[j]),
+            column=int(j) if j < columns else None,
+            row=None if j < columns else int(form.origin[j - columns]),
+            value=float(x[j]),
+            marginal=None if duals is None else float(worth[j]),
+        )
+        for j in quantities[np.argsort(form.owner[quantities], kind="stable")]
+    ]
