@@ -34,7 +34,7 @@ class Unit(NamedTuple):
 HOURS = range(168)
 WEEKS_PER_YEAR = 52
 MEAN_DEMAND = {"hills": 500.0, "valley": 1000.0, "coast": 1300.0}
-LINES = {("hills", "valley"): 600.0, ("valley", "coast"): 700.0, ("hills", "coast"): 300.0}
+LINES = {("hills", "valley"): 350.0, ("valley", "coast"): 300.0, ("hills", "coast"): 150.0}
 # From the source to the sea: each reservoir empties into the next.
 RESERVOIRS = {
     "glacier": Reservoir("hills", 900, 0.30, 0.75, 700),
