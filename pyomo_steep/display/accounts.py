@@ -11,6 +11,7 @@ from scipy import sparse
 from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.program.partition import SHARED, row_span
+from pyomo_steep.program.trajectory import states
 
 
 class Price(NamedTuple):
@@ -108,8 +109,6 @@ def shared_values(named: NamedProgram, x: Floats) -> list[SharedValue]:
 
 
 def trajectory(named: NamedProgram, x: Floats, duals: Floats | None) -> list[StateValue]:
-    from pyomo_steep.program.trajectory import states
-
     records = []
     for state in states(named.program, named.partition, x, duals):
         names = named.rows if state.column is None else named.columns
@@ -118,7 +117,7 @@ def trajectory(named: NamedProgram, x: Floats, duals: Floats | None) -> list[Sta
         records.append(
             StateValue(
                 named.label(state.stage),
-                names.name(index),
+                names.name(index) + (" so far" if state.column is None else ""),
                 names.component(index),
                 state.value + 0.0,
                 None if state.marginal is None else state.marginal + 0.0,

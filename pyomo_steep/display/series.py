@@ -1,0 +1,57 @@
+"""Follows each state through the stages, so that a plot can draw it as one line."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from pyomo_steep.display.accounts import StateValue
+
+_SEPARATORS = re.compile(r"([\[\],])")
+
+
+def follow_states(trajectory: Sequence[StateValue]) -> list[tuple[str, list[StateValue]]]:
+    """Return each state's name and records, the one worth most to the objective first."""
+    by_component = defaultdict(list)
+    for state in trajectory:
+        by_component[state.component, len(_tokens(state.state))].append(state)
+    series = [line for states in by_component.values() for line in _lines(states)]
+    series.sort(key=_worth, reverse=True)
+    return [(_common_name(states), states) for states in series]
+
+
+def _lines(states: list[StateValue]) -> list[list[StateValue]]:
+    """Group one component's states by the indices that say which state it is, not when."""
+    names = [_tokens(state.state) for state in states]
+    # An index tells the time if none of its values comes back in another stage.
+    lasting = [
+        len(set(zip(values, (state.stage for state in states), strict=True))) > len(set(values))
+        for values in zip(*names, strict=True)
+    ]
+    seen: Counter[tuple[str, tuple[str, ...]]] = Counter()
+    lines = defaultdict(list)
+    for state, tokens in zip(states, names, strict=True):
+        key = tuple(token for token, lasts in zip(tokens, lasting, strict=True) if lasts)
+        # With a lag, a stage hands on several times of one quantity: each is a line.
+        lines[key, seen[state.stage, key]].append(state)
+        seen[state.stage, key] += 1
+    return list(lines.values())
+
+
+def _worth(states: list[StateValue]) -> tuple[float, float]:
+    return (
+        sum(abs(state.value * (state.marginal or 0)) for state in states),
+        sum(abs(state.value) for state in states),
+    )
+
+
+def _common_name(states: list[StateValue]) -> str:
+    """Return the name with a star for each index that differs, less the stage's own block."""
+    indices = zip(*(_tokens(state.state) for state in states), strict=True)
+    name = "".join(values[0] if len(set(values)) == 1 else "*" for values in indices)
+    return name.partition("[*].")[2] or name
+
+
+def _tokens(name: str) -> list[str]:
+    return _SEPARATORS.split(name)
