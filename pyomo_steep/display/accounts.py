@@ -62,7 +62,7 @@ def prices(named: NamedProgram, x: Floats, duals: Floats | None) -> list[Price]:
     columns = (
         [named.rows.name(row) for row in rows.tolist()],
         _entries(None if duals is None else duals[rows], len(rows)),
-        _entries(program.matrix[rows] @ x, len(rows)),
+        _entries(np.asarray(program.matrix[rows] @ x), len(rows)),
         _entries(program.row_lower[rows], len(rows)),
         _entries(program.row_upper[rows], len(rows)),
     )

@@ -12,6 +12,7 @@ import numpy as np
 from pyomo_steep.display.survey import HANDED_ON, LINKING_ROW, SHARED_VARIABLE, Survey
 from pyomo_steep.display.words import counted, listed
 from pyomo_steep.program.forms import coordinate
+from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import SHARED, Partition
 
 # Rounds grow with the width. Public two-stage models of width up to about 120 still gain from
@@ -42,10 +43,10 @@ class Tagging:
     """What the advice needs to know of the Pyomo model."""
 
     source: str  # "tags", "detected" or "none"
-    set_name: str | None = None  # of the Set whose consecutive members make the parts, if any
-    size: int = 1  # members of that set in one part
-    integers: Sequence[str] = ()  # components with free integer variables
-    detect: Callable[[], Partition | None] = lambda: None  # the parts if there were no tags
+    set_name: str | None  # of the tag's Set, if it has one
+    size: int  # the tag's: how many members, labels or blocks make one part
+    integers: Sequence[str]  # components with free integer variables
+    untagged: Callable[[], tuple[LinearProgram, Partition] | None]  # what detection would find
 
 
 def advise(survey: Survey, tagging: Tagging) -> list[str]:
@@ -86,8 +87,6 @@ def _one_block(survey: Survey, tagging: Tagging) -> str:
             "its parts, tag them: steep.divisions(m.plant) for an indexed Block, or "
             "steep.stages(m, by=m.hours, size=168) for a model indexed by time."
         )
-    if not any(part.variables for part in survey.parts):
-        return "No variable lies in any part. Tag the blocks, or the set, that hold the variables."
     remedy = "Try a smaller size=." if tagging.size > 1 else "Tag smaller blocks, or another set."
     return f"The tags give only one {survey.named.noun}, so nothing is split. {remedy}"
 
@@ -114,7 +113,7 @@ def _longer_stages(survey: Survey, tagging: Tagging) -> list[str]:
     if form.width > WIDE or 2 * form.coordinated > survey.form.coordinated:
         return []
     size = factor * tagging.size
-    remedy = f"Put {factor} of them into each block"
+    remedy = f"Tag them with size={size}"
     if tagging.set_name:
         remedy = f"Try steep.stages(m, by=m.{tagging.set_name}, size={size})"
     return [
@@ -143,10 +142,11 @@ def _too_wide(survey: Survey, tagging: Tagging) -> list[str]:
 
 def _other_cut(survey: Survey, tagging: Tagging) -> Iterator[str]:
     """Tell of a clearly better split that detection finds."""
-    found = tagging.detect() if tagging.source == "tags" else None
-    if found is None or found.count < 2:
+    untagged = tagging.untagged() if tagging.source == "tags" else None
+    if untagged is None:
         return
-    width = coordinate(survey.named.program, found).width
+    program, found = untagged
+    width = coordinate(program, found).width
     if sum(part.variables > 0 for part in survey.parts) < 2 or 2 * width <= survey.form.width:
         yield (
             f"Try it without the tags: the solver then finds "
@@ -160,7 +160,9 @@ def _too_few(survey: Survey, tagging: Tagging) -> Iterator[str]:
     if count >= FEW_PARTS or not ample:
         return
     remedy = "Tag smaller blocks if the model has them."
-    if tagging.size > 1:
+    if tagging.source != "tags":
+        remedy = "If you know smaller parts, tag them."
+    elif tagging.size > 1:
         size = max(size for size in ROUND_SIZES if size <= max(1, tagging.size // FEW_PARTS))
         remedy = f"Try size={size}."
     yield f"With only {counted(count, noun)}, each is much of the whole LP. {remedy}"

@@ -72,11 +72,11 @@ def _draw(ax: Axes, named: NamedProgram) -> None:
             ax.add_artist(Rectangle((left, top), *size, color=canvas.GREY, alpha=0.18, lw=0))
     filled = np.flatnonzero(np.diff(col_edges) > 0)
     middles = (col_edges[filled] + col_edges[filled + 1]) / 2
-    canvas.name_some_parts(ax, middles.tolist(), [named.labels[part] for part in filled])
+    canvas.name_some_parts(ax, middles.tolist(), [named.labels[p] for p in filled.tolist()])
     ax.set(xlabel=counted(program.columns, "variable"), ylabel=counted(program.rows, "constraint"))
     ax.set(yticks=[], xlim=(-0.01, 1.01), ylim=(1.01, -0.01))
-    below = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
-    canvas.legend(ax, list(keys.values()), list(keys), **below)
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+    canvas.legend(ax, list(keys.values()), list(keys), **beside)
 
 
 def _layout(part: Ints, count: int) -> tuple[Ints, Floats, int]:
@@ -88,10 +88,8 @@ def _layout(part: Ints, count: int) -> tuple[Ints, Floats, int]:
     order = np.argsort(part, kind="stable")
     sizes = np.bincount(part - SHARED, minlength=count + 1)
     border = int(sizes[0])
-    if total <= MOST_CELLS:
-        cells = total * (MOST_CELLS // total)
-    else:
-        cells = MOST_CELLS
+    # Few rows or columns all get the same whole number of cells.
+    cells = total * (MOST_CELLS // total) or MOST_CELLS
     places = np.arange(total + 1) / total
     if 0 < border < LEAST_BORDER * total:
         places = np.interp(places, [0, border / total, 1], [0, LEAST_BORDER, 1])

@@ -11,11 +11,14 @@ from pyomo_steep.display.advice import Tagging
 from pyomo_steep.display.naming import NamedProgram, Names
 from pyomo_steep.display.structure import Structure
 from pyomo_steep.display.words import counted
-from pyomo_steep.modelling.extraction import extract
+from pyomo_steep.modelling.extraction import Extraction, extract
+from pyomo_steep.modelling.hints import detect_parts
 from pyomo_steep.modelling.parts import find_parts
 from pyomo_steep.modelling.reporting import name_program
+from pyomo_steep.modelling.tags import find_tag
 from pyomo_steep.program.copies import merge_copies
-from pyomo_steep.program.linear import Ints
+from pyomo_steep.program.linear import Ints, LinearProgram
+from pyomo_steep.program.partition import Partition
 
 
 def structure(model: Any) -> Structure:
@@ -30,11 +33,14 @@ def structure(model: Any) -> Structure:
     merged = merge_copies(named.program, named.partition)
     remarks = [parts.note] if parts.note else []
     if copies := named.program.columns - merged.program.columns:
-        remarks.append(
-            f"Variables that equalities tie together count as one: {counted(copies, 'copy')} merged."
-        )
+        remarks.append(f"Variables tied by equalities are one: {counted(copies, 'copy')} merged.")
     integers = (named.columns.component(j) for j in np.flatnonzero(extraction.integer).tolist())
-    tagging = Tagging(parts.source, integers=list(dict.fromkeys(integers)))
+    tagging = Tagging(
+        parts.source,
+        *_set_and_size(model),
+        integers=list(dict.fromkeys(integers)),
+        untagged=lambda: _untagged(model, extraction),
+    )
     remaining = NamedProgram(
         merged.program,
         merged.partition,
@@ -43,6 +49,23 @@ def structure(model: Any) -> Structure:
         _Remaining(named.columns, merged.columns),
     )
     return Structure(remaining, tagging, remarks)
+
+
+def _set_and_size(model: Any) -> tuple[str | None, int]:
+    found = find_tag(model)
+    if found is None:
+        return None, 1
+    index_set = found[1].index_set
+    declared = hasattr(index_set, "parent_block") and index_set.parent_block() is not None
+    return index_set.name if declared else None, found[1].size
+
+
+def _untagged(model: Any, extraction: Extraction) -> tuple[LinearProgram, Partition] | None:
+    detected = detect_parts(model, extraction)
+    if detected is None:
+        return None
+    merged = merge_copies(extraction.program, detected[0])
+    return merged.program, merged.partition
 
 
 @dataclass(frozen=True, eq=False)
