@@ -1,0 +1,145 @@
+"""Hints for detection from how a model is written: its blocks, and the sets that index it."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyomo_steep.program.detect import Hint, detect
+from pyomo_steep.program.linear import Ints
+from pyomo_steep.program.partition import SHARED, Partition
+
+if TYPE_CHECKING:
+    from pyomo_steep.modelling.extraction import Extraction
+
+# Each hint costs a few passes over the matrix, so only so many of each sort are offered.
+BLOCK_DEPTHS = 3
+INDEX_SETS = 4
+# A hint must place at least this share of the columns; the rest are placed by their rows.
+MIN_COVER = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class _Family:
+    """The columns that come from one Var component."""
+
+    component: Any
+    columns: list[int] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class _Use:
+    """One position in the index of a Var component, with each column's member there."""
+
+    family: _Family
+    position: int
+    members: Sequence[Hashable]
+
+
+def detect_parts(model: Any, extraction: Extraction) -> tuple[Partition, list[str], str] | None:
+    """Return a partition that pays, a label for each part and a sentence for the log, or None."""
+    found = detect(extraction.program, _hints(model, extraction.variables))
+    return (found.partition, found.labels, found.description) if found else None
+
+
+def _hints(model: Any, variables: Sequence[Any]) -> Iterator[Hint]:
+    families: dict[int, _Family] = {}
+    for column, variable in enumerate(variables):
+        component = variable.parent_component()
+        if id(component) not in families:
+            families[id(component)] = _Family(component)
+        families[id(component)].columns.append(column)
+    # A variable that was deleted from its model, but is still in a row, has no component.
+    owned = [family for family in families.values() if family.component is not None]
+    yield from _by_blocks(model, owned, len(variables))
+    yield from _by_index_sets(owned, variables)
+
+
+def _by_blocks(model: Any, families: list[_Family], columns: int) -> Iterator[Hint]:
+    """Group the columns by the block that they lie in, at each depth of nesting."""
+    paths = [_path(model, family.component.parent_block()) for family in families]
+    position = {id(block): n for n, block in enumerate(model.block_data_objects())}
+    previous = 1
+    for depth in range(BLOCK_DEPTHS):
+        inside = [(f, p[depth]) for f, p in zip(families, paths, strict=True) if len(p) > depth]
+        if sum(len(family.columns) for family, _ in inside) < MIN_COVER * columns:
+            return
+        blocks = list({id(block): block for _, block in inside}.values())
+        if len(blocks) in (1, previous):
+            continue
+        previous = len(blocks)
+        blocks.sort(key=lambda block: position.get(id(block), len(position)))
+        number = {id(block): n for n, block in enumerate(blocks)}
+        group = np.full(columns, SHARED)
+        for family, block in inside:
+            group[family.columns] = number[id(block)]
+        owners = {block.parent_component().local_name for block in blocks}
+        source = f"the blocks of {owners.pop()}" if len(owners) == 1 else "the model's blocks"
+        yield Hint(source, group, [block.name for block in blocks])
+
+
+def _path(model: Any, block: Any) -> list[Any]:
+    """List the blocks around a component, the outermost first, without the model itself."""
+    path = []
+    while block is not None and block is not model:
+        path.append(block)
+        block = block.parent_block()
+    return path[::-1]
+
+
+def _by_index_sets(families: list[_Family], variables: Sequence[Any]) -> Iterator[Hint]:
+    """Group the columns by one position of their index, for the sets that index most of them.
+
+    Sets are told apart by their members, as lists and flattened tuple sets have no identity.
+    """
+    axes: dict[tuple[frozenset[Hashable], int], list[_Use]] = defaultdict(list)
+    for family in families:
+        indices = [_as_tuple(variables[column].index()) for column in family.columns]
+        seen: Counter[frozenset[Hashable]] = Counter()
+        for position, members in enumerate(zip(*indices, strict=False)):
+            distinct = frozenset(members)
+            # A set that has a member for every column, such as a VarList's, groups nothing.
+            if 1 < len(distinct) <= len(variables) / 2:
+                axes[distinct, seen[distinct]].append(_Use(family, position, members))
+                seen[distinct] += 1
+
+    cover = {axis: sum(len(use.members) for use in uses) for axis, uses in axes.items()}
+    for axis in sorted(cover, key=lambda axis: (-cover[axis], -len(axis[0])))[:INDEX_SETS]:
+        if cover[axis] >= MIN_COVER * len(variables):
+            yield _index_hint(axes[axis], len(variables))
+
+
+def _index_hint(uses: list[_Use], columns: int) -> Hint:
+    component, position = uses[0].family.component, uses[0].position
+    members = dict.fromkeys(_as_tuple(index)[position : position + 1] for index in component)
+    number = {member[0]: n for n, member in enumerate(filter(None, members))}
+    group: Ints = np.full(columns, SHARED)
+    for use in uses:
+        group[use.family.columns] = [number[member] for member in use.members]
+    name = next(filter(None, map(_set_name, uses)), None)
+    if name:
+        return Hint(f"the set {name}", group, [f"{name}[{member}]" for member in number])
+    source = f"index {position + 1} of {component.local_name}"
+    return Hint(source, group, [str(member) for member in number])
+
+
+def _set_name(use: _Use) -> str | None:
+    """Return the name of the declared Set at this position of the index, if there is one."""
+    position = use.position
+    for factor in use.family.component.index_set().subsets():
+        if not isinstance(factor.dimen, int):
+            return None
+        if position < factor.dimen:
+            block = factor.parent_block()
+            declared = block is not None and block.component(factor.local_name) is factor
+            return str(factor.local_name) if declared and factor.dimen == 1 else None
+        position -= factor.dimen
+    return None
+
+
+def _as_tuple(index: Any) -> tuple[Hashable, ...]:
+    return index if type(index) is tuple else (index,)

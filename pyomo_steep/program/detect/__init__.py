@@ -1,0 +1,93 @@
+"""Finds divisions or stages in a program that has no tags.
+
+Candidates come from the modeller's hints and from the sparsity. The one of least estimated work
+is taken, provided that it pays. Nothing depends on the clock or on unseeded chance.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_steep.program.detect.borders import divide, spread
+from pyomo_steep.program.detect.graph import Graph
+from pyomo_steep.program.detect.hinted import Hint, hinted
+from pyomo_steep.program.detect.split import Split
+from pyomo_steep.program.detect.staircase import STAGE_NONZEROS, staircases
+from pyomo_steep.program.linear import LinearProgram
+from pyomo_steep.program.partition import Partition
+
+__all__ = ["Detected", "Hint", "detect"]
+
+# HiGHS solves a smaller program in about the time of a single round.
+MIN_NONZEROS = 2000
+# The search ends at a partition with this many parts, none larger than this many stages ...
+ENOUGH_PARTS = 4
+# ... and, if it comes from a hint, no wider than this: the sparsity could gain little on it.
+ENOUGH_NARROW = 40
+# Parts in the modeller's own terms are easier to read, and worth this factor of estimated work.
+HINT_ADVANTAGE = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Detected:
+    partition: Partition
+    labels: list[str]
+    description: str  # a sentence for the log
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    split: Split
+    hint: Hint | None = None
+
+    @property
+    def work(self) -> float:
+        return self.split.work / (HINT_ADVANTAGE if self.hint else 1)
+
+
+def detect(program: LinearProgram, hints: Iterable[Hint] = ()) -> Detected | None:
+    """Return a partition that pays, or None. Hints are drawn only until one is good enough."""
+    if program.matrix.nnz < MIN_NONZEROS:
+        return None
+    best = None
+    for hint in hints:
+        best = _cheapest(best, hinted(program, hint), hint)
+        if best and _fine_enough(best.split) and best.split.width <= ENOUGH_NARROW:
+            return _described(best)
+
+    graph = Graph.of(program)
+    best = _cheapest(best, [divide(program, graph, graph.degree.astype(np.float64))])
+    if not (best and _fine_enough(best.split)):
+        best = _cheapest(best, staircases(program, graph))
+    if not (best and best.split.count >= ENOUGH_PARTS):
+        best = _cheapest(best, [divide(program, graph, spread(graph))])
+    return _described(best) if best else None
+
+
+def _cheapest(
+    best: _Candidate | None, splits: Iterable[Split | None], hint: Hint | None = None
+) -> _Candidate | None:
+    candidates = [_Candidate(split, hint) for split in splits if split and split.pays]
+    return min(filter(None, [best, *candidates]), key=lambda found: found.work, default=None)
+
+
+def _fine_enough(split: Split) -> bool:
+    return split.count >= ENOUGH_PARTS and split.sizes.max() <= ENOUGH_PARTS * STAGE_NONZEROS
+
+
+def _described(found: _Candidate) -> Detected:
+    split, hint = found.split, found.hint
+    kind = split.partition.kind
+    if hint:
+        labels = hint.labels(split.partition.col_part, split.count)
+    else:
+        labels = [f"{kind.removesuffix('s')} {number + 1}" for number in range(split.count)]
+    counts = {"linking row": split.linking_rows, "shared variable": split.shared_columns}
+    ties = " and ".join(f"{n:,} {noun}{'s' * (n > 1)}" for noun, n in counts.items() if n)
+    source = hint.source if hint else "the sparsity"
+    joined = f"joined by {ties}" if ties else "independent of each other"
+    description = f"Detected {split.count:,} {kind} from {source}, {joined}."
+    return Detected(split.partition, labels, description)

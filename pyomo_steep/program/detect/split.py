@@ -1,0 +1,130 @@
+"""A candidate partition: how wide and how even it is, whether it pays, and at what cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_steep.program.detect.graph import distinct_pairs, renumbered
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram
+from pyomo_steep.program.partition import SHARED, Kind, Partition, row_span
+
+# Rounds grow with the width. Stages bear less, as each hand-over has quantities of its own.
+MAX_WIDTH: dict[Kind, int] = {"divisions": 200, "stages": 100}
+# The restricted problem holds every linking row and shared variable of the divisions.
+MAX_BORDER = 2000
+# Up to this width an interface is cheap, however small the parts are.
+NARROW = 12
+# Beyond it a part must outweigh this many of its cuts, or the cuts are the larger problem.
+NONZEROS_PER_QUANTITY = 10
+# With more than this share of the nonzeros in one place, each round is nearly a whole solve.
+MAX_SHARE = 0.6
+# A part's solve takes about its nonzeros to this power ...
+WORK_EXPONENT = 1.5
+# ... and calling a solver and keeping a cut cost about as much as this many more nonzeros.
+PART_OVERHEAD = 1000
+# Rounds that even the narrowest interface takes; each unit of width adds about one.
+BASE_ROUNDS = 10
+# A stage keeps about as many cuts as it is wide, each as long, and at this multiple of the cost.
+STAGE_CUT_WEIGHT = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    partition: Partition
+    sizes: Floats  # each part's nonzeros
+    outside: int  # nonzeros that belong to no part
+    width: int  # about the most coordinated quantities that one part touches
+    linking_rows: int
+    shared_columns: int
+
+    @property
+    def count(self) -> int:
+        return self.partition.count
+
+    @property
+    def pays(self) -> bool:
+        kind = self.partition.kind
+        return (
+            self.count > 1
+            and max(self.sizes.max(), self.outside) <= MAX_SHARE * (self.sizes.sum() + self.outside)
+            and self.width <= MAX_WIDTH[kind]
+            and self.width <= max(NARROW, self.sizes.mean() / NONZEROS_PER_QUANTITY)
+        )
+
+    @property
+    def work(self) -> float:
+        return estimated_work(self.partition.kind, self.sizes, self.outside, self.width)
+
+
+def estimated_work(kind: Kind, sizes: Floats, outside: float, width: int) -> float:
+    """Estimate a solve's work, only to rank partitions of the same program."""
+    overhead = PART_OVERHEAD + (STAGE_CUT_WEIGHT * width**2 if kind == "stages" else 0)
+    per_round = ((sizes + overhead) ** WORK_EXPONENT).sum() + outside**WORK_EXPONENT
+    return float((BASE_ROUNDS + width) * per_round)
+
+
+def measure(program: LinearProgram, kind: Kind, col_part: Ints) -> Split:
+    """Size up a partition, far faster than rewriting the program for each directive would."""
+    col_part = renumbered(col_part)
+    count = max(int(col_part.max()) + 1, 1)
+    span = row_span(program, col_part)
+    rows, columns = program.entry_rows(), program.matrix.indices.astype(np.int64)
+    parts, linking = col_part[columns], span.linking[rows]
+    home = span.last[rows]
+    shared = parts == SHARED
+
+    def touched(part: Ints, item: Ints) -> Ints:
+        limit = max(program.rows, program.columns)
+        return np.bincount(distinct_pairs(part, item, limit)[0], minlength=count)
+
+    pinned = shared & ~linking & (home != SHARED)
+    widths = touched(home[pinned], columns[pinned])
+    sizes = np.bincount(np.where(pinned, home, parts) + 1, minlength=count + 1).astype(np.float64)
+
+    across = linking & ~shared
+    rows, columns, parts, home = rows[across], columns[across], parts[across], home[across]
+    row, part = distinct_pairs(rows, parts, count)
+    handover = np.bincount(row, minlength=program.rows) == 2
+    widths += np.bincount(part[~handover[row]], minlength=count)
+    # Rows between two parts can be coordinated through the earlier part's columns instead.
+    handed = handover[rows] & (parts < home)
+    by_columns = touched(parts[handed], columns[handed]) + touched(home[handed], columns[handed])
+    widths += np.minimum(np.bincount(part[handover[row]], minlength=count), by_columns)
+    return Split(
+        Partition(kind, col_part, count),
+        sizes[1:],
+        int(sizes[0]),
+        int(widths.max()),
+        int(span.linking.sum()),
+        int((col_part == SHARED).sum()),
+    )
+
+
+def localised(program: LinearProgram, col_part: Ints, reach: int = 0) -> Ints:
+    """Move each shared column that only one part's rows use into that part.
+
+    With a ``reach``, the rows may lie in that many following parts as well.
+    """
+    entries = np.flatnonzero((col_part == SHARED)[program.matrix.indices])
+    if not len(entries):
+        return col_part
+    span = row_span(program, col_part)
+    parts = np.where(span.linking, SHARED, span.last)[program.entry_rows()[entries]]
+    columns, parts = program.matrix.indices[entries[parts != SHARED]], parts[parts != SHARED]
+    first, last = np.full(program.columns, program.columns), np.full(program.columns, SHARED)
+    np.minimum.at(first, columns, parts)
+    np.maximum.at(last, columns, parts)
+    return np.where((last != SHARED) & (last - first <= reach), first, col_part)
+
+
+def packed(sizes: Floats, target: float) -> Ints:
+    """Group consecutive items to about the target size, and return each item's group."""
+    middles = np.cumsum(sizes) - sizes / 2
+    return renumbered((middles // target).astype(np.int64))
+
+
+def regrouped(col_part: Ints, group: Ints) -> Ints:
+    """Put each part's columns into the part's group; shared columns stay shared."""
+    return np.append(group, SHARED)[col_part]
