@@ -34,8 +34,8 @@ def residuals(program: LinearProgram, solution: Solution) -> Residuals:
     reduced = program.reduced_costs(duals)
     terms = abs(program.matrix).T @ np.abs(duals)
     size = 1 + np.abs(program.cost) + terms * (ROUNDING / CHECK_TOLERANCE)
-    wrong_columns = _unbacked(reduced, program.col_lower, program.col_upper)
-    wrong_rows = _unbacked(duals, program.row_lower, program.row_upper)
+    wrong_columns = unbacked(reduced, program.col_lower, program.col_upper)
+    wrong_rows = unbacked(duals, program.row_lower, program.row_upper)
     dual = max(_largest(wrong_columns / size), _largest(wrong_rows))
 
     # Rounding left in a reduced cost must not be multiplied by a far bound such as 1e12.
@@ -72,11 +72,11 @@ def primal_residual(program: LinearProgram, x: Floats) -> float:
 
 def proves_infeasible(program: LinearProgram, weights: Floats) -> bool:
     """Tell whether the weighted sum of the rows cannot hold within the columns' bounds."""
-    weights = np.where(_unbacked(weights, program.row_lower, program.row_upper) > 0, 0.0, weights)
+    weights = np.where(unbacked(weights, program.row_lower, program.row_upper) > 0, 0.0, weights)
     reduced = -(program.matrix.T @ weights)
     terms = abs(program.matrix).T @ np.abs(weights)
     reduced[np.abs(reduced) <= CERTIFICATE_TOLERANCE * terms] = 0.0
-    if _unbacked(reduced, program.col_lower, program.col_upper).any():
+    if unbacked(reduced, program.col_lower, program.col_upper).any():
         return False
     parts = np.concatenate(
         [
@@ -111,7 +111,7 @@ def support(duals: Floats, lower: Floats, upper: Floats) -> float:
     return float(duals @ backing_bounds(duals, lower, upper))
 
 
-def _unbacked(duals: Floats, lower: Floats, upper: Floats) -> Floats:
+def unbacked(duals: Floats, lower: Floats, upper: Floats) -> Floats:
     """Return the size of each dual that points at an infinite bound."""
     return np.where(np.isfinite(np.where(duals > 0, lower, upper)), 0.0, np.abs(duals))
 

@@ -13,7 +13,7 @@ _BUILDERS = {"price": price_form, "resource": resource_form, "trajectory": traje
 
 
 def coordinate(program: LinearProgram, partition: Partition, method: str = "auto") -> Form:
-    """Rewrite the program for a directive; ``auto`` takes the narrowest coordination."""
+    """Rewrite the program for a directive; ``auto`` takes the fewest coordinated quantities."""
     program = program.minimising()
     if method != "auto":
         return _BUILDERS[method](program, partition)
@@ -24,4 +24,4 @@ def coordinate(program: LinearProgram, partition: Partition, method: str = "auto
     else:
         methods = ["price", "resource"] if linked else ["resource", "price"]
     forms = (_BUILDERS[name](program, partition) for name in methods)
-    return min(forms, key=lambda form: (form.width, form.coordinated))
+    return min(forms, key=lambda form: (form.coordinated, form.width))

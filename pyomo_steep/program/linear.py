@@ -75,3 +75,15 @@ class Solution:
 
     x: Floats
     duals: Floats
+
+
+def same_pattern(first: Matrix, second: Matrix) -> bool:
+    return (
+        first.shape == second.shape
+        and np.array_equal(first.indptr, second.indptr)
+        and np.array_equal(first.indices, second.indices)
+    )
+
+
+def same_matrix(first: Matrix, second: Matrix) -> bool:
+    return same_pattern(first, second) and np.array_equal(first.data, second.data)

@@ -25,14 +25,18 @@ class Pieces:
     part: Ints
 
     @classmethod
-    def of(cls, program: LinearProgram, col_part: Ints, chosen: Mask) -> Pieces:
+    def of(
+        cls, program: LinearProgram, col_part: Ints, chosen: Mask, apart: Mask | None = None
+    ) -> Pieces:
+        """Group the chosen entries; those of a column marked ``apart`` are pieces by themselves."""
         entries = np.flatnonzero(chosen)
         rows, columns, _ = (array[entries] for array in entries_of(program))
         parts = col_part[columns]
-        order = np.lexsort((columns, parts, rows))
-        rows, parts = rows[order].astype(np.int64), parts[order]
+        groups = parts if apart is None else np.where(apart[columns], -1 - columns, parts)
+        order = np.lexsort((columns, groups, rows))
+        rows, parts, groups = rows[order].astype(np.int64), parts[order], groups[order]
         new = np.ones(len(entries), dtype=bool)
-        new[1:] = (np.diff(rows) != 0) | (np.diff(parts) != 0)
+        new[1:] = (np.diff(rows) != 0) | (np.diff(groups) != 0)
         return cls(entries[order], np.cumsum(new) - 1, np.flatnonzero(new), rows[new], parts[new])
 
     def leading(self, program: LinearProgram) -> Floats:

@@ -54,8 +54,10 @@ def _hand_to_copies(program: LinearProgram, copied: Ints) -> LinearProgram:
 
 
 def _without_slacks(program: LinearProgram, row_block: Ints, col_block: Ints) -> Ints:
-    """Move unbounded columns that no block's row holds to the master: each is a known ray."""
-    held = np.zeros(program.columns, dtype=bool)
-    held[program.matrix.indices[row_block[program.entry_rows()] != MASTER]] = True
+    """Move the slack columns of linking rows to the master: each is a ray known in advance."""
+    rows, columns, _ = entries_of(program)
+    held = np.bincount(columns, row_block[rows] != MASTER, program.columns) > 0
+    alone = np.bincount(columns, minlength=program.columns) <= 1
     bounded = np.isfinite(program.col_lower) & np.isfinite(program.col_upper)
-    return np.where(held | bounded, col_block, MASTER)
+    slack = alone & ~held & ~bounded
+    return np.where(slack & np.isin(col_block, col_block[~slack]), MASTER, col_block)

@@ -26,12 +26,14 @@ def pinned_form(method: str, program: LinearProgram, partition: Partition, home:
     origin = np.empty(0, dtype=np.int64)
     if foreign.any():
         by_column = _narrower_as_columns(program, owner, foreign, home)
-        col_block[by_column] = MASTER
-        foreign &= ~by_column[columns]
-    if foreign.any():
-        program, origin, part = _pin_pieces(program, Pieces.of(program, owner, foreign))
-        col_block = np.concatenate([col_block, np.full(len(part), MASTER)])
-        owner = np.concatenate([owner, part])
+        # A part that gave away all its columns would dissolve into the restricted problem.
+        copied = by_column & ~np.isin(owner, owner[~by_column])
+        col_block[by_column & ~copied] = MASTER
+        foreign &= col_block[columns] != MASTER
+        if foreign.any():
+            program, origin, part = _pin_pieces(program, Pieces.of(program, owner, foreign, copied))
+            col_block = np.concatenate([col_block, np.full(len(part), MASTER)])
+            owner = np.concatenate([owner, part])
     # A row that is left with pinned columns alone belongs to the restricted problem.
     row_block = row_span(program, col_block).last
     return Form(method, program, row_block, col_block, partition.count, origin, owner)

@@ -12,6 +12,7 @@ from pyomo_steep.program.linear import Floats, LinearProgram, Solution
 SWEEPS = 12  # the geometric means have settled to well within a factor of two by then
 # The size that counts as 1. It is low, as stand-ins for infinity and penalties are common.
 TYPICAL_QUANTILE = 0.25
+TOLERATED_DRIFT = 4  # powers of two; small beside the margin of the solver's tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,13 @@ class Scaling:
         if np.isfinite(size):
             row, column = row / size, column * size
         return cls(row, column, _typical(program.cost * column) or 1.0)
+
+    def suits(self, ideal: Scaling) -> bool:
+        """Tell whether this scaling is near enough to the ideal one to be kept."""
+        ratios = np.concatenate(
+            [self.row / ideal.row, self.column / ideal.column, [self.objective / ideal.objective]]
+        )
+        return bool(np.abs(np.log2(ratios)).max() <= TOLERATED_DRIFT)
 
     def apply(self, program: LinearProgram) -> LinearProgram:
         matrix = program.matrix

@@ -1,0 +1,94 @@
+"""The box step: all cuts with their slack, a box of finite radius, and a test of each move."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_steep.ascent.loop import Referee, Rule
+from pyomo_steep.ascent.restricted import Proposal
+from pyomo_steep.ascent.search import Evaluation
+from pyomo_steep.blocks.block import Doubt
+from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, SolverFailure
+from pyomo_steep.program.linear import Mask
+
+FIRST_RADIUS = 0.1  # of each coordinate's size
+ENOUGH_GAIN = 1e-4  # of the predicted gain, to move
+GOOD_GAIN = 0.5  # of the predicted gain, to widen a box that binds
+GROWTH, SHRINKAGE = 2.0, 0.7
+WIDENING = 4.0  # of a box that hides all further gain
+IDLE_SOLVES = 30  # a cut that has been slack for so long is dropped
+PERSISTENT_MOVES = 4  # a violation that has not halved in so many moves needs a higher penalty
+CUT_NOISE = 1e-14  # of a cut's terms: a smaller violation is rounding
+
+
+class BoxStep(Rule):
+    radius = FIRST_RADIUS
+
+    def start(self, referee: Referee) -> None:
+        super().start(referee)
+        self._trial = self.here
+        self._violations = self.here.violations
+        self._persistence = np.zeros(len(self._violations), dtype=np.int64)
+
+    def direction(self, tolerance: Callable[[float], float]) -> Proposal:
+        search = self.search
+        while True:
+            here, box = self.here, self.box(self.radius * self.sizes())
+            proposal = search.propose(here.point, here.values, box)
+            if proposal is not None:
+                enough = tolerance(here.total)
+                if proposal.gain > enough and not self.stalled:
+                    return proposal
+                if not here.feasible:
+                    self._stiffen(here.violations > 0)
+                    self.stalled = False
+                    continue
+                if not proposal.binding or here.total - search.bound <= enough:
+                    return proposal
+            self.radius, self.stalled = self.radius * WIDENING, False
+            if self.radius > search.patience * search.split.extent:
+                if proposal is None:
+                    raise SolverFailure("the restricted problem has lost its feasible point")
+                raise Doubt("no box is wide enough")
+
+    def step(self, direction: Proposal) -> None:
+        search, here = self.search, self.here
+        trial = search.evaluate(here.point + direction.move)
+        search.consider(trial)
+        excess = trial.cuts.excess(trial.point, here.values + direction.changes)
+        new = trial.cuts[excess > SOLVER_TOLERANCE + trial.cuts.noise(trial.point, CUT_NOISE)]
+        gain = here.total - trial.total
+        moves = gain > 0 and gain >= ENOUGH_GAIN * direction.gain
+        repeats = np.array_equal(trial.point, self._trial.point) and self._trial is not here
+        self.stalled, self._trial = not moves and (repeats or not len(new)), trial
+        if moves:
+            self.move_to(trial)
+            self._watch_violations(trial)
+            if direction.binding and gain >= GOOD_GAIN * direction.gain:
+                self.radius *= GROWTH
+        else:
+            self.moved = 0.0
+            if -gain > direction.gain and np.isfinite(gain):
+                self.radius *= SHRINKAGE
+        search.restricted.add(new)
+        search.tidy((search.restricted.idle > IDLE_SOLVES) & moves, self.here)
+
+    def _watch_violations(self, here: Evaluation) -> None:
+        persists = (here.violations > self._violations / 2) & (self._violations > 0)
+        self._persistence = np.where(persists, self._persistence + 1, 0)
+        self._violations = np.where(persists, self._violations, here.violations)
+        self._stiffen(self._persistence >= PERSISTENT_MOVES)
+
+    def _stiffen(self, blocks: Mask) -> None:
+        """Raise these blocks' penalties. Cuts stay valid, as the function only rises."""
+        if not blocks.any():
+            return
+        search, here, before = self.search, self.here, self.search.penalties
+        search.raise_penalties(blocks)
+        rise = (search.penalties - before) * here.violations
+        total = here.total + float(search.shares @ rise)
+        self.here = replace(here, values=here.values + rise, total=total)
+        self._persistence[blocks] = 0

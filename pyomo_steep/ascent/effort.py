@@ -1,0 +1,56 @@
+"""What a solve has cost: by the clock for the report, and by counted work for decisions."""
+
+from __future__ import annotations
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+import numpy as np
+
+from pyomo_steep.ascent.restricted import Restricted
+from pyomo_steep.blocks.block import Answer
+from pyomo_steep.program.linear import Ints
+
+# A model of HiGHS's time, in seconds of one present-day core. An LP's size counts its nonzeros,
+# rows and columns. Decisions rest on this and not on the clock, so that runs repeat.
+CALL = 1.5e-4
+CALL_PER_SIZE = 6e-8
+PIVOT = 6e-6
+PIVOT_PER_SIZE = 2e-9
+ROUND = 1e-3  # of Python, around each solve of the restricted problem
+
+
+def work(size: float, pivots: float) -> float:
+    return CALL + CALL_PER_SIZE * size + pivots * (PIVOT + PIVOT_PER_SIZE * size)
+
+
+class Effort:
+    def __init__(self, sizes: Ints) -> None:
+        self.sizes = sizes
+        self.seconds: dict[str, float] = defaultdict(float)
+        self.blocks = np.zeros(len(sizes))  # work spent on each block
+        self.restricted = 0.0
+
+    @property
+    def total(self) -> float:
+        return float(self.blocks.sum()) + self.restricted
+
+    @contextmanager
+    def timing(self, name: str) -> Iterator[None]:
+        started = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[name] += time.perf_counter() - started
+
+    @contextmanager
+    def restricted_problem(self, restricted: Restricted) -> Iterator[None]:
+        with self.timing("restricted problem"):
+            yield
+        self.restricted += ROUND + work(restricted.size, restricted.pivots)
+
+    def count_blocks(self, answers: Mapping[int, Answer]) -> None:
+        for block, answer in answers.items():
+            self.blocks[block] += work(self.sizes[block], answer.pivots)

@@ -1,0 +1,160 @@
+"""From a partitioned LP to an outcome with an honest status."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_steep.ascent.diagnosis import diagnose
+from pyomo_steep.ascent.optimiser import Optimiser
+from pyomo_steep.ascent.outcome import Observer, Outcome, Plan, Status
+from pyomo_steep.ascent.problem import Checked, Problem
+from pyomo_steep.ascent.progress import Progress
+from pyomo_steep.ascent.settings import Settings
+from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.blocks.block import Doubt
+from pyomo_steep.blocks.highs import SolverFailure
+from pyomo_steep.program.check import Residuals
+from pyomo_steep.program.linear import LinearProgram, Solution
+from pyomo_steep.program.partition import Partition
+from pyomo_steep.program.trivial import impossible_columns, impossible_rows
+
+# How much further penalties and coordinates may grow once an optimum is known to exist.
+CONFIDENT_PATIENCE = 1e7
+
+
+class Engine:
+    """Solves one LP after another, and keeps from each what is still valid for the next."""
+
+    def __init__(self) -> None:
+        self._alarm = Alarm()
+        self._optimiser = Optimiser(self._alarm)
+
+    def solve(
+        self,
+        program: LinearProgram,
+        partition: Partition,
+        settings: Settings,
+        observer: Observer | None = None,
+    ) -> Outcome:
+        progress = Progress(settings, observer, self._alarm, program.sense)
+        try:
+            with self._alarm.pulled_by_ctrl_c():
+                problem = Problem.of(
+                    program.minimising(), partition, settings.method, settings.rel_gap
+                )
+                outcome = _Solve(self._optimiser, self._alarm, problem, settings, progress).run()
+        except BaseException:
+            self.close()
+            raise
+        if outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.NUMERICAL_TROUBLE):
+            self.close()  # huge penalties and far points are a poor start for the next solve
+        self._optimiser.rest()
+        return replace(
+            outcome,
+            objective=None if outcome.x is None else program.objective(outcome.x),
+            duals=None if outcome.duals is None else program.sense * outcome.duals + 0.0,
+            history=tuple(progress.history),
+            seconds={"blocks": 0.0, "restricted problem": 0.0} | progress.seconds,
+        )
+
+    def close(self) -> None:
+        """Free the solvers. The next solve starts afresh."""
+        self._optimiser.close()
+
+
+class _Solve:
+    """One call of the engine, on the minimisation."""
+
+    def __init__(
+        self,
+        optimiser: Optimiser,
+        alarm: Alarm,
+        problem: Problem,
+        settings: Settings,
+        progress: Progress,
+    ) -> None:
+        self._optimiser, self._alarm, self._problem = optimiser, alarm, problem
+        self._settings, self._progress = settings, progress
+        form, resumed = problem.form, optimiser.resumes(problem, settings)
+        self._plan = Plan(
+            form.method, settings.step, problem.partition.count, form.width, form.coordinated, resumed
+        )
+        self._absorbed = 0
+
+    def run(self) -> Outcome:
+        self._progress.begin(self._plan)
+        if outcome := self._by_inspection():
+            return outcome
+        try:
+            outcome = self._with_proof()
+        except (Stopped, KeyboardInterrupt) as stop:
+            interrupted = isinstance(stop, KeyboardInterrupt)
+            outcome = self._best_so_far(
+                Status.INTERRUPTED if interrupted else self._progress.stop_status
+            )
+        except (SolverFailure, Doubt) as trouble:
+            message = f"No answer could be proved, as {trouble}."
+            outcome = replace(self._best_so_far(Status.NUMERICAL_TROUBLE), message=message)
+        return replace(outcome, absorbed=max(self._absorbed, self._optimiser.absorbed))
+
+    def _by_inspection(self) -> Outcome | None:
+        program = self._problem.original
+        rows, columns = impossible_rows(program), impossible_columns(program)
+        if len(rows) or len(columns):
+            crossed = columns if len(columns) else None
+            return Outcome(Status.INFEASIBLE, self._plan, conflict=rows[:1], crossed=crossed)
+        if program.columns:
+            return None
+        nothing = Solution(np.empty(0), np.zeros(program.rows))
+        return self._optimal(Checked(nothing, Residuals(0.0, 0.0, 0.0)))
+
+    def _with_proof(self) -> Outcome:
+        problem, settings, progress = self._problem, self._settings, self._progress
+        try:
+            return self._optimal(self._optimiser.optimise(problem, settings, progress))
+        except (Doubt, SolverFailure) as doubt:
+            progress.note(f"Testing whether the model is infeasible or unbounded, as {doubt}.")
+        progress.diagnosing = True
+        diagnosis = diagnose(
+            problem.tidied, problem.partition, problem.form.method, self._auxiliary, self._alarm
+        )
+        if diagnosis.conflict is not None:
+            return Outcome(Status.INFEASIBLE, self._plan, conflict=diagnosis.conflict)
+        if diagnosis.ray is not None:
+            return Outcome(Status.UNBOUNDED, self._plan, ray=diagnosis.ray)
+        progress.diagnosing = False
+        progress.note("It is neither: going on.")
+        self._optimiser.close()
+        return self._optimal(
+            self._optimiser.optimise(problem, settings, progress, CONFIDENT_PATIENCE)
+        )
+
+    def _auxiliary(self, program: LinearProgram, partition: Partition) -> Solution:
+        settings = replace(self._settings, step="box")
+        problem = Problem.of(program, partition, self._plan.method, Settings.rel_gap)
+        optimiser = Optimiser(self._alarm)
+        try:
+            return optimiser.optimise(problem, settings, self._progress, CONFIDENT_PATIENCE).solution
+        finally:
+            self._absorbed = max(self._absorbed, optimiser.absorbed)
+            optimiser.close()
+
+    def _optimal(self, checked: Checked) -> Outcome:
+        solution, progress = checked.solution, self._progress
+        value = self._problem.original.objective(solution.x)
+        bound = min(progress.bound, value) if progress.history else value
+        return Outcome(
+            Status.OPTIMAL,
+            self._plan,
+            x=solution.x,
+            duals=solution.duals,
+            bound=progress.signed(bound),
+            residuals=checked.residuals,
+        )
+
+    def _best_so_far(self, status: Status) -> Outcome:
+        x, bound = self._optimiser.salvage(self._problem)
+        bound = max(bound, self._progress.bound)
+        return Outcome(status, self._plan, x=x, bound=self._progress.signed(bound))

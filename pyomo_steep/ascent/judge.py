@@ -1,0 +1,67 @@
+"""The referee of a real solve: it checks answers, records rounds and decides on absorbing."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_steep.ascent.absorbing import Absorbing, to_absorb
+from pyomo_steep.ascent.loop import Rule
+from pyomo_steep.ascent.problem import Checked, Problem
+from pyomo_steep.ascent.progress import Progress
+from pyomo_steep.ascent.search import Search
+from pyomo_steep.blocks.highs import SolverFailure
+from pyomo_steep.program.check import gap_scale
+from pyomo_steep.program.scaling import Scaling
+
+FIRST_AIM = 0.5  # of the wanted gap, which leaves room for rounding on the way back
+SHARPER_AIM = 0.1  # after each failed check
+CLOSEST_GAP = 1e-13  # relative; sums of doubles cannot show less
+
+
+class Judge:
+    answer: Checked
+
+    def __init__(
+        self, problem: Problem, scaling: Scaling, progress: Progress, absorb: bool
+    ) -> None:
+        self._problem, self._scaling, self._progress = problem, scaling, progress
+        self._absorb, self._aim = absorb, FIRST_AIM
+
+    def objective(self, value: float) -> float:
+        """Turn a value of the search's function into one of the LP's objective."""
+        sign = -1 if self._problem.form.priced else 1
+        return sign * value * self._scaling.objective + self._problem.form.program.offset
+
+    def bracket(self, search: Search) -> tuple[float, float]:
+        """Return the bound on the LP's minimum, and the value of its best feasible solution."""
+        best = np.inf if search.best is None else search.best.total
+        low, high = self.objective(search.bound), self.objective(best)
+        return (high, low) if self._problem.form.priced else (low, high)
+
+    def tolerance(self, value: float) -> float:
+        offset, size = self._problem.form.program.offset, max(1.0, abs(value))
+        scale = gap_scale(self.objective(value) - offset, offset) / self._scaling.objective
+        return max(self._aim * self._problem.rel_gap * min(scale, size), CLOSEST_GAP * size)
+
+    def accepts(self, search: Search, stalled: bool) -> bool:
+        best, proof = search.best, search.proof
+        if best and proof and (stalled or best.total - proof.bound <= self.tolerance(best.total)):
+            solution = self._problem.restore(self._scaling.undo(search.solution(best, proof)))
+            if checked := self._problem.check(solution, final=stalled):
+                self.answer = checked
+                return True
+            self._aim *= SHARPER_AIM
+        if stalled:
+            raise SolverFailure("the ascent has stalled at a point that fails the check")
+        return False
+
+    def record(self, rule: Rule, last: bool) -> None:
+        value = self.objective(rule.here.total)
+        self._progress.record(value, *self.bracket(rule.search), rule.moved)
+        if not last:
+            self._progress.check_limits()
+            self.tick(rule.search)
+
+    def tick(self, search: Search) -> None:
+        if self._absorb and (blocks := to_absorb(search)).any():
+            raise Absorbing(blocks)

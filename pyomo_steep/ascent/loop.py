@@ -1,0 +1,118 @@
+"""The ascent. Every directive and every step rule runs in this one loop."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from pyomo_steep.ascent.restricted import Proposal
+from pyomo_steep.ascent.search import Evaluation, Search
+from pyomo_steep.blocks.block import Doubt
+from pyomo_steep.program.linear import Floats
+
+FIRST_REACH = 1e-3  # of a coordinate's size: how far step 0 looks at first for a feasible point
+REACH_GROWTH = 4.0
+
+
+class Referee(Protocol):
+    """Judges the ascent from outside. Each method may end it with an exception."""
+
+    def tolerance(self, value: float) -> float:
+        """Return the gap that counts as closed at this value of the function."""
+
+    def accepts(self, search: Search, stalled: bool) -> bool:
+        """Tell whether the best point and the best bound are an answer."""
+
+    def record(self, rule: Rule, last: bool) -> None:
+        """Close a round."""
+
+    def tick(self, search: Search) -> None:
+        """Hear that work has been done outside a round."""
+
+
+def ascend(rule: Rule, referee: Referee) -> None:
+    rule.start(referee)  # Step 0: find a point where every block has a finite optimum.
+    while True:
+        direction = rule.direction(referee.tolerance)  # Step 1: solve the restricted problem.
+        optimal = referee.accepts(rule.search, rule.stalled)
+        referee.record(rule, last=optimal)
+        if optimal:
+            return
+        rule.step(direction)  # Step 2: move, and solve the blocks at the new point.
+
+
+class Rule(ABC):
+    """A way to choose directions and steps. It can start again from wherever it was."""
+
+    here: Evaluation
+
+    def __init__(self, search: Search, guess: Floats, units: Floats) -> None:
+        self.search = search
+        self.guess = guess  # of the coordinates: the start, and later the current point
+        self.units = units  # the size of each coordinate's unit, in the model's own units
+        self.moved = 0.0  # the length of the last step, in those units
+        self.stalled = False  # whether the last round could neither move nor learn
+
+    @abstractmethod
+    def direction(self, tolerance: Callable[[float], float]) -> Proposal: ...
+
+    @abstractmethod
+    def step(self, direction: Proposal) -> None: ...
+
+    def start(self, referee: Referee) -> None:
+        """Go to the nearest point that the known rays allow, until the blocks find no new ray."""
+        search = self.search
+        while True:
+            evaluation = search.evaluate(self._near_guess())
+            search.restricted.add(evaluation.cuts)
+            self.guess = evaluation.point[: len(self.guess)]
+            if np.isfinite(evaluation.total):
+                break
+            referee.tick(search)
+        self.here, self.moved, self.stalled = evaluation, 0.0, False
+        search.consider(evaluation)
+
+    def move_to(self, evaluation: Evaluation) -> None:
+        point = evaluation.point[: len(self.guess)]
+        self.moved = float(np.abs((point - self.guess) * self.units).max(initial=0.0))
+        self.here, self.guess = evaluation, point
+        if np.abs(point).max(initial=0.0) > self.search.patience * self.search.split.extent:
+            raise Doubt("the ascent runs away")
+
+    def bound_without_box(self) -> None:
+        """Let the search keep the best bound that the cuts at hand prove."""
+        if self.search.restricted.cuts:
+            nowhere = np.zeros(len(self.search.shares))
+            self.search.propose(self._centre(), nowhere, self.box(np.full(len(self.guess), np.inf)))
+
+    def sizes(self) -> Floats:
+        """Return how far it is natural for each coordinate to move."""
+        master, count = self.search.restricted.master, len(self.guess)
+        size = np.abs(self.guess)
+        typical = max(1.0, float(size.sum()) / max(count, 1))
+        return np.minimum(size + typical, (master.col_upper - master.col_lower)[:count])
+
+    def box(self, radius: Floats) -> Floats:
+        """Extend the coordinates' radii to the master's other columns, which move freely."""
+        box = np.full(self.search.restricted.master.columns, np.inf)
+        boxed = self.search.coordinated
+        box[boxed] = radius[boxed]
+        return box
+
+    def _centre(self) -> Floats:
+        master = self.search.restricted.master
+        centre = np.zeros(master.columns)
+        centre[: len(self.guess)] = self.guess
+        return np.clip(centre, master.col_lower, master.col_upper)
+
+    def _near_guess(self) -> Floats:
+        search, centre = self.search, self._centre()
+        values, reach = np.zeros(len(search.shares)), 0.0
+        while (near := search.propose(centre, values, self.box(reach * self.sizes()))) is None:
+            reach = max(FIRST_REACH, reach * REACH_GROWTH)
+            if reach > search.patience * search.split.extent:
+                raise Doubt("no point satisfies the restricted problem")
+        return centre + near.move

@@ -1,0 +1,208 @@
+"""Solving one LP that is presumed to have an optimum, and keeping what helps with the next."""
+
+from __future__ import annotations
+
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_steep.ascent.absorbing import Absorbing
+from pyomo_steep.ascent.box import BoxStep
+from pyomo_steep.ascent.judge import Judge
+from pyomo_steep.ascent.loop import Rule, ascend
+from pyomo_steep.ascent.problem import Checked, Problem
+from pyomo_steep.ascent.progress import Progress
+from pyomo_steep.ascent.search import Search
+from pyomo_steep.ascent.settings import Settings
+from pyomo_steep.ascent.split import Split
+from pyomo_steep.ascent.start import first_guess
+from pyomo_steep.ascent.tight import BreakpointStep, LineSearchStep
+from pyomo_steep.ascent.whole import Whole
+from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.blocks.block import Doubt
+from pyomo_steep.blocks.crew import BlocksLost, Crew, ThreadCrew
+from pyomo_steep.blocks.highs import SolverFailure
+from pyomo_steep.program.coordinated import Form
+from pyomo_steep.program.linear import Floats, Solution, same_pattern
+from pyomo_steep.program.scaling import Scaling
+
+RULES: dict[str, type[Rule]] = {
+    "box": BoxStep,
+    "breakpoint": BreakpointStep,
+    "line_search": LineSearchStep,
+}
+RESTARTS = 3  # from cold solvers, before numerical trouble is admitted
+LAST_BOUND_SECONDS = 0.5  # allowed after a stop, to solve the restricted problem without its box
+
+
+@dataclass(frozen=True, eq=False)
+class _Ascent:
+    """An ascent that can be taken up again."""
+
+    form: Form
+    scaling: Scaling
+    rule: Rule
+    crew: Crew
+    choices: tuple[object, ...]
+
+
+class Optimiser:
+    def __init__(self, alarm: Alarm) -> None:
+        self._alarm = alarm
+        self._ascent: _Ascent | None = None
+        self._whole: Whole | None = None
+        self._judge: Judge | None = None  # of the current solve, once its ascent has begun
+        self.absorbed = 0  # parts inside the restricted problem
+
+    def resumes(self, problem: Problem, settings: Settings) -> bool:
+        return self._goes_whole(problem, settings) or self._fits(problem, settings)
+
+    def optimise(
+        self, problem: Problem, settings: Settings, progress: Progress, patience: float = 1.0
+    ) -> Checked:
+        """Return a checked optimum, or raise `Doubt`, `Stopped` or `SolverFailure`."""
+        self._judge, self.absorbed = None, 0
+        progress.check_limits()
+        parts = problem.partition.count
+        if parts > 1 and self._goes_whole(problem, settings):
+            progress.note("All blocks stay absorbed: HiGHS solves the whole LP from its last basis.")
+        elif parts > 1:
+            self._whole = None
+            try:
+                return self._ascend(problem, settings, progress, patience)
+            except Absorbing:
+                reason = "cuts cost more than the blocks themselves"
+            except SolverFailure as failure:
+                if not settings.absorb:
+                    raise
+                reason = str(failure)
+            progress.note(f"Absorbing all {parts} blocks, as {reason}: HiGHS solves the whole LP.")
+        self.absorbed = parts if parts > 1 else 0
+        checked = self._solve_whole(problem, progress)
+        self._end_ascent()
+        return checked
+
+    def salvage(self, problem: Problem) -> tuple[Floats | None, float]:
+        """After a stop, return the best feasible point if there is one, and the best bound."""
+        if self._ascent is None or self._judge is None:
+            return None, -np.inf
+        rule, search = self._ascent.rule, self._ascent.rule.search
+        if not search.complete:
+            return None, -np.inf
+        self._alarm.set(LAST_BOUND_SECONDS)
+        with suppress(Stopped, Doubt, SolverFailure):
+            rule.bound_without_box()
+        bound, incumbent = self._judge.bracket(search)
+        if np.isfinite(incumbent):
+            self._alarm.set(np.inf)
+            halves = (None, search.proof) if problem.form.priced else (search.best, None)
+            with suppress(BlocksLost, Stopped):
+                return problem.feasible(self._ascent.scaling.undo(search.solution(*halves)).x), bound
+        return None, bound
+
+    def rest(self) -> None:
+        if self._ascent:
+            self._ascent.crew.rest()
+
+    def close(self) -> None:
+        self._end_ascent()
+        self._whole = None
+
+    def _end_ascent(self) -> None:
+        ascent, self._ascent = self._ascent, None
+        if ascent:
+            ascent.crew.close()
+
+    def _goes_whole(self, problem: Problem, settings: Settings) -> bool:
+        allowed = settings.absorb or problem.partition.count <= 1
+        return allowed and self._whole is not None and self._whole.knows(problem.tidied)
+
+    def _fits(self, problem: Problem, settings: Settings) -> bool:
+        if self._ascent is None or self._ascent.choices != _choices(problem, settings):
+            return False
+        old, new = self._ascent.form, problem.form
+        return (
+            same_pattern(old.program.matrix, new.program.matrix)
+            and np.array_equal(old.col_block, new.col_block)
+            and np.array_equal(old.row_block, new.row_block)
+        )
+
+    def _prepare(self, problem: Problem, settings: Settings) -> _Ascent:
+        form, scaling = problem.form, Scaling.of(problem.form.program)
+        kept = self._ascent
+        if kept and self._fits(problem, settings) and kept.scaling.suits(scaling):
+            kept.crew.resume(settings.threads)
+            try:
+                kept.rule.search.update(Split.of(form, kept.scaling.apply(form.program)))
+            except BaseException:
+                self._end_ascent()  # half an update would leave stale cuts behind
+                raise
+            return kept
+        self._end_ascent()
+        split = Split.of(form, scaling.apply(form.program))
+        crew = _crew(settings, self._alarm)
+        search = Search(split, crew, self._alarm, rigid=settings.step != "box")
+        units = scaling.row * scaling.objective if form.priced else scaling.column
+        rule = RULES[settings.step](search, first_guess(split), units[split.quantities])
+        return _Ascent(form, scaling, rule, crew, _choices(problem, settings))
+
+    def _ascend(
+        self, problem: Problem, settings: Settings, progress: Progress, patience: float
+    ) -> Checked:
+        ascent = self._ascent = self._prepare(problem, settings)
+        judge = self._judge = Judge(problem, ascent.scaling, progress, settings.absorb)
+        search, restarts = ascent.rule.search, 0
+        search.patience *= patience
+        try:
+            while True:
+                self.absorbed = int(search.split.parts[search.absorbed].sum())
+                try:
+                    ascend(ascent.rule, judge)
+                    return judge.answer
+                except Absorbing as absorbing:
+                    if (search.absorbed | absorbing.blocks).all():
+                        raise
+                    search.absorb(absorbing.blocks)
+                    count = search.split.parts[absorbing.blocks].sum()
+                    progress.note(f"Absorbing {count} blocks whose cuts outweigh their own rows.")
+                except BlocksLost as lost:
+                    search.forget(lost.blocks)
+                    progress.note(f"A worker was lost: rebuilding {len(lost.blocks)} blocks.")
+                except SolverFailure as failure:
+                    restarts += 1
+                    if restarts > RESTARTS:
+                        raise
+                    search.restart()
+                    progress.note(f"Starting the solvers afresh, as {failure}.")
+        finally:
+            for name, seconds in search.effort.seconds.items():
+                progress.seconds[name] += seconds
+
+    def _solve_whole(self, problem: Problem, progress: Progress) -> Checked:
+        answers: list[Checked] = []
+
+        def accepts(solution: Solution, final: bool) -> bool:
+            if checked := problem.check(solution, final):
+                answers.append(checked)
+            return bool(answers)
+
+        self._whole = self._whole or Whole(self._alarm)
+        started = time.perf_counter()
+        try:
+            self._whole.solve(problem.tidied, accepts)
+        finally:
+            place = "restricted problem" if self.absorbed else "blocks"
+            progress.seconds[place] += time.perf_counter() - started
+        value = problem.original.objective(answers[0].solution.x)
+        progress.record(value, value, value, 0.0)
+        return answers[0]
+
+
+def _choices(problem: Problem, settings: Settings) -> tuple[object, ...]:
+    return problem.form.method, settings.step, settings.absorb, settings.client
+
+
+def _crew(settings: Settings, alarm: Alarm) -> Crew:
+    return ThreadCrew(alarm, settings.threads)

@@ -1,0 +1,71 @@
+"""The course of one solve: its rounds, its limits, and whoever listens."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import defaultdict
+
+from pyomo_steep.ascent.outcome import Observer, Plan, Round, Status
+from pyomo_steep.ascent.settings import Settings
+from pyomo_steep.blocks.alarm import Alarm, Stopped
+
+
+class Progress:
+    """Takes the values of the minimisation, and keeps records in the model's own sense."""
+
+    def __init__(
+        self, settings: Settings, observer: Observer | None, alarm: Alarm, sense: int
+    ) -> None:
+        self._settings, self._observer, self._alarm, self._sense = settings, observer, alarm, sense
+        self._started = time.perf_counter() if settings.started is None else settings.started
+        limit = math.inf if settings.time_limit is None else settings.time_limit
+        alarm.set(limit - self._elapsed())
+        self.history: list[Round] = []
+        self.seconds: dict[str, float] = defaultdict(float)
+        self.bound = -math.inf
+        self.diagnosing = False  # the rounds of an auxiliary LP say nothing of the objective
+        self._out_of_rounds = False
+
+    @property
+    def stop_status(self) -> Status:
+        if self._out_of_rounds:
+            return Status.ITERATION_LIMIT
+        return Status.INTERRUPTED if self._alarm.pulled else Status.TIME_LIMIT
+
+    def begin(self, plan: Plan) -> None:
+        if self._observer:
+            self._observer.begin(plan)
+
+    def note(self, text: str) -> None:
+        if self._observer:
+            self._observer.note(text)
+
+    def record(self, value: float, bound: float, incumbent: float, step: float) -> None:
+        if self.diagnosing:
+            figures: list[float | None] = [None] * 3
+        else:
+            self.bound = max(self.bound, bound)
+            figures = [self.signed(figure) for figure in (value, self.bound, incumbent)]
+        record = Round(
+            len(self.history) + 1, figures[0], figures[1], figures[2], step, self._elapsed()
+        )
+        self.history.append(record)
+        if self._observer:
+            self._observer.round(record)
+        if self._settings.callback and self._settings.callback(record):
+            self._alarm.pulled = True
+
+    def check_limits(self) -> None:
+        """Stop unless another round is allowed."""
+        self._alarm.check()
+        limit = self._settings.iteration_limit
+        if limit is not None and len(self.history) >= limit:
+            self._out_of_rounds = True
+            raise Stopped
+
+    def signed(self, value: float) -> float | None:
+        return self._sense * float(value) if math.isfinite(value) else None
+
+    def _elapsed(self) -> float:
+        return time.perf_counter() - self._started

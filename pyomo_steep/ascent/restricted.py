@@ -1,0 +1,179 @@
+"""The restricted problem, II:(5): the best move according to the cuts at hand.
+
+    minimise   cost @ v + sum of rho[t]
+    subject to rho[t] - gradient @ v >= -slack   for each cut of block t
+               - gradient @ v >= -slack          for each ray
+               the master's own rows and bounds at centre + v,  -radius <= v <= radius
+
+It is written relative to the centre, so that a small gain is not lost among large constants.
+With only tight cuts and bounds it is the paper's III:(4), IV:(5) and V:(6).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_steep.ascent.cuts import Cuts
+from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.blocks.block import Doubt
+from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, WARM, Ending, Solver
+from pyomo_steep.program.cones import tangent_bounds
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A solution of the restricted problem. Its duals are the other half of the answer."""
+
+    move: Floats
+    changes: Floats  # the predicted change of each block's value
+    gain: float  # the predicted fall of the whole function
+    bound: float  # proven: the function is nowhere lower; may be -inf
+    binding: bool  # whether a larger box would gain more
+    master_duals: Floats
+    block: Ints  # the cuts with a weight: their blocks, keys and weights
+    key: Ints
+    weight: Floats
+
+
+class Restricted:
+    def __init__(self, master: LinearProgram, blocks: int, cuts: Cuts, alarm: Alarm) -> None:
+        self.master, self._blocks = master, blocks
+        # One spare column keeps the LP from being empty.
+        zeros = np.zeros(blocks + 1)
+        matrix = master.matrix.copy()
+        matrix.resize((master.rows, master.columns + len(zeros)))
+        padded = replace(
+            master,
+            cost=np.concatenate([master.cost, zeros]),
+            matrix=matrix,
+            col_lower=np.concatenate([master.col_lower, zeros]),
+            col_upper=np.concatenate([master.col_upper, zeros]),
+        )
+        self._solver = Solver(padded, alarm, WARM | {"simplex_strategy": 1})
+        self._columns = np.arange(master.columns + blocks)
+        self._shares = zeros[:-1]
+        self.cuts = cuts[np.zeros(len(cuts), dtype=bool)]
+        self.idle = np.empty(0, dtype=np.int64)  # for each cut: solves since it was last tight
+        self._row_scale = np.empty(0)
+        self.pivots = 0  # of the last solve
+        self.add(cuts)
+
+    @property
+    def size(self) -> int:
+        master = self.master
+        return master.matrix.nnz + master.rows + self.cuts.gradients.nnz + 2 * len(self.cuts)
+
+    def add(self, cuts: Cuts) -> None:
+        if not len(cuts):
+            return
+        gradients, points = cuts.gradients, np.flatnonzero(~cuts.ray)
+        rows = np.repeat(np.arange(len(cuts)), np.diff(gradients.indptr))
+        largest = np.zeros(len(cuts))
+        np.maximum.at(largest, rows, np.abs(gradients.data))
+        scale = np.where(cuts.ray, 1.0, np.maximum(largest, 1.0) ** -0.5)
+        entries = (
+            np.concatenate([-gradients.data * scale[rows], scale[points]]),
+            (
+                np.concatenate([rows, points]),
+                np.concatenate([gradients.indices, self.master.columns + cuts.block[points]]),
+            ),
+        )
+        self._solver.add_free_rows(sparse.csr_array(entries, (len(cuts), len(self._columns))))
+        self.cuts = self.cuts + cuts
+        self.idle = np.concatenate([self.idle, np.zeros(len(cuts), dtype=np.int64)])
+        self._row_scale = np.concatenate([self._row_scale, scale])
+
+    def drop(self, dropped: Mask) -> None:
+        if dropped.any():
+            self._solver.delete_rows(self.master.rows + np.flatnonzero(dropped))
+            kept = ~dropped
+            self.cuts, self.idle = self.cuts[kept], self.idle[kept]
+            self._row_scale = self._row_scale[kept]
+
+    def update(self, master: LinearProgram, constants: Floats) -> None:
+        """Take new costs and bounds, and new constants for the cuts; NaN drops a cut."""
+        self.master, self.cuts = master, replace(self.cuts, constant=constants)
+        self._solver.set_costs(self._columns[: master.columns], master.cost)
+        self.drop(np.isnan(constants))
+
+    def restart(self) -> None:
+        self._solver.forget_basis()
+
+    def within_box(
+        self, centre: Floats, values: Floats, shares: Floats, radius: Floats
+    ) -> Proposal | None:
+        """Solve around a centre where the blocks have these values. None: the box is empty."""
+        master = self.master
+        values = np.where(np.isfinite(values), values, 0.0)
+        activity = master.matrix @ centre
+        rows = master.row_lower - activity, master.row_upper - activity
+        room = master.col_lower - centre, master.col_upper - centre
+        level = float(master.cost @ centre + shares @ values)
+        return self._solve(rows, room, radius, self.cuts.excess(centre, values), shares, level)
+
+    def steepest(self, centre: Floats, shares: Floats, radius: Floats) -> Proposal | None:
+        """Solve for a direction, with every cut taken as tight and only the bounds that are."""
+        master = self.master
+        rows = tangent_bounds(master.row_lower, master.row_upper, master.matrix @ centre)
+        room = tangent_bounds(master.col_lower, master.col_upper, centre)
+        return self._solve(rows, room, radius, np.zeros(len(self.cuts)), shares, -np.inf)
+
+    def _solve(
+        self,
+        rows: tuple[Floats, Floats],
+        room: tuple[Floats, Floats],
+        radius: Floats,
+        excess: Floats,
+        shares: Floats,
+        level: float,
+    ) -> Proposal | None:
+        solver, cuts, width = self._solver, self.cuts, self.master.columns
+        if not np.array_equal(shares, self._shares):
+            self._shares = shares.copy()
+            solver.set_costs(self._columns[width:], shares)
+        # Until a block has sent a point, nothing is known of its value.
+        known = np.bincount(cuts.block[~cuts.ray], minlength=self._blocks) > 0
+        span = np.where(known, np.inf, 0.0)
+        lower, upper = np.maximum(room[0], -radius), np.minimum(room[1], radius)
+        solver.set_col_bounds(self._columns, np.append(lower, -span), np.append(upper, span))
+        floors = excess * self._row_scale
+        solver.set_row_bounds(
+            np.arange(self.master.rows + len(cuts)),
+            np.append(rows[0], floors),
+            np.append(rows[1], np.full(len(cuts), np.inf)),
+        )
+        ending = solver.solve()
+        self.pivots = solver.pivots
+        if ending is Ending.INFEASIBLE:
+            return None
+        if ending is Ending.UNBOUNDED:
+            raise Doubt("the restricted problem is unbounded")
+
+        vertex = solver.vertex()
+        x, duals, pull = vertex.x, vertex.duals, vertex.reduced_costs[:width]
+        weights = duals[self.master.rows :] * self._row_scale
+        slack = vertex.activity[self.master.rows :] - floors
+        self.idle = np.where((weights != 0) | (slack <= SOLVER_TOLERANCE), 0, self.idle + 1)
+
+        # The duals stay feasible if the box's edges are moved out to the true bounds.
+        pulling = np.flatnonzero(np.abs(pull) > SOLVER_TOLERANCE)
+        edge = np.where(pull > 0, lower, upper)[pulling]
+        far = np.where(pull > 0, *room)[pulling]
+        beyond = float(np.abs(pull[pulling]) @ np.abs(np.where(far == edge, 0.0, far - x[pulling])))
+        complete = known[shares > 0].all()
+        used = weights != 0
+        return Proposal(
+            move=np.clip(x[:width], lower, upper),
+            changes=np.where(known, x[width:-1], -np.inf),
+            gain=-vertex.objective,
+            bound=level + vertex.objective - beyond if complete else -np.inf,
+            binding=beyond > 0,
+            master_duals=duals[: self.master.rows],
+            block=cuts.block[used],
+            key=cuts.key[used],
+            weight=weights[used],
+        )

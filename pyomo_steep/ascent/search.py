@@ -1,0 +1,214 @@
+"""The state that all step rules share: the blocks, the cuts, and the best points so far.
+
+The search always minimises. Under pins its function is the LP's cost, so a point is a feasible
+solution and the restricted problem gives a bound. Under prices it is the negative of the paper's
+``u d + sum h(u)``, and the two roles are swapped.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyomo_steep.ascent.cuts import Cuts, by_block
+from pyomo_steep.ascent.effort import Effort
+from pyomo_steep.ascent.restricted import Proposal, Restricted
+from pyomo_steep.ascent.split import Split
+from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.blocks.block import Answer, Doubt
+from pyomo_steep.blocks.crew import Crew, Requests
+from pyomo_steep.program.linear import Floats, Mask, Solution, same_matrix
+
+FIRST_PENALTY = 10.0  # times a block's largest cost
+PENALTY_GROWTH = 10.0
+# A penalty or a coordinate this many times its natural size suggests that there is no optimum.
+DOUBTFUL_GROWTH = 1e5
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The function at one point of the master's columns."""
+
+    stamp: int
+    point: Floats
+    values: Floats  # of each block
+    violations: Floats  # of each block's pins
+    total: float
+    cuts: Cuts
+
+    @property
+    def feasible(self) -> bool:
+        return bool(np.isfinite(self.total)) and not self.violations.any()
+
+
+class Search:
+    def __init__(self, split: Split, crew: Crew, alarm: Alarm, rigid: bool) -> None:
+        self.split, self.alarm, self._crew = split, alarm, crew
+        self._count = len(split.blocks)
+        crew.assign(dict(enumerate(split.blocks)))
+        self.absorbed = np.zeros(self._count, dtype=bool)
+        self.coordinated = np.flatnonzero(split.coordinated(self.absorbed))
+        self.shares = np.ones(self._count)  # each block's weight in the function; 0 if left out
+        self._rigid, self._stamp = rigid or split.priced, 0
+        master = split.master(self.absorbed)
+        self.restricted = Restricted(master, self._count, self._cuts({}), alarm)
+        self.penalties = self._first_penalties()
+        self.begin()
+
+    def begin(self) -> None:
+        """Start a solve: nothing found earlier counts as a solution or a bound any more."""
+        self.best: Evaluation | None = None  # the lowest feasible point
+        self.proof: Proposal | None = None  # the highest bound
+        self.patience = DOUBTFUL_GROWTH
+        self.effort = Effort(np.array([block.size for block in self.split.blocks]))
+
+    @property
+    def active(self) -> list[int]:
+        return [int(block) for block in np.flatnonzero(self.shares)]
+
+    @property
+    def complete(self) -> bool:
+        """Tell whether the function is the LP's own, and not that of a sample of its blocks."""
+        return bool((self.shares == ~self.absorbed).all())
+
+    def evaluate(self, point: Floats) -> Evaluation:
+        """Solve every block at a point, side by side."""
+        stamp, coordinates = self._next_stamp(), self.split.coordinates
+        answers: dict[int, Answer] = {}
+        asked = self.active
+        while asked:
+            penalties = self.penalties.tolist()
+            requests = {t: (stamp, point[coordinates[t]], penalties[t]) for t in asked}
+            answers |= self._ask("evaluate", requests)
+            asked = [t for t in asked if answers[t].value == -np.inf]
+            self.raise_penalties(np.isin(np.arange(self._count), asked))
+        values, violations = np.zeros((2, self._count))
+        for block, answer in answers.items():
+            values[block], violations[block] = answer.value, answer.violation
+        total = float(self.restricted.master.cost @ point + self.shares @ values)
+        return Evaluation(stamp, point, values, violations, total, self._cuts(answers))
+
+    def along(self, direction: Floats, at: Evaluation | None) -> tuple[Floats, Cuts]:
+        """Return each block's slope in a direction, at a point or at the line's far end."""
+        stamp, coordinates = self._next_stamp(), self.split.coordinates
+        moved = [t for t in self.active if direction[coordinates[t]].any()]
+        where = None if at is None else at.stamp
+        answers = self._ask("along", {t: (stamp, direction[coordinates[t]], where) for t in moved})
+        slopes = np.zeros(self._count)
+        slopes[moved] = [answers[block].value for block in moved]
+        return slopes, self._cuts(answers)
+
+    def propose(self, centre: Floats, values: Floats, radius: Floats) -> Proposal | None:
+        """Solve the restricted problem within a box, and keep its bound if that is the best."""
+        with self.effort.restricted_problem(self.restricted):
+            proposal = self.restricted.within_box(centre, values, self.shares, radius)
+        if proposal is not None and proposal.bound > self.bound:
+            self.proof = proposal
+        return proposal
+
+    def steepest(self, centre: Floats, radius: Floats) -> Proposal | None:
+        with self.effort.restricted_problem(self.restricted):
+            return self.restricted.steepest(centre, self.shares, radius)
+
+    @property
+    def bound(self) -> float:
+        return -np.inf if self.proof is None else self.proof.bound
+
+    def consider(self, evaluation: Evaluation) -> None:
+        """Keep a point if it is the best feasible one."""
+        if evaluation.feasible and (self.best is None or evaluation.total <= self.best.total):
+            self.best = evaluation
+
+    def raise_penalties(self, blocks: Mask) -> None:
+        if not blocks.any():
+            return
+        self.penalties = np.where(blocks, PENALTY_GROWTH, 1.0) * self.penalties
+        largest = max(1.0, np.abs(self.split.program.cost).max())
+        if self.penalties.max() > self.patience * largest:
+            raise Doubt("no penalty makes a block keep to its pins")
+
+    def tidy(self, dropped: Mask, centre: Evaluation) -> None:
+        """Drop cuts, and let the blocks forget what neither a cut nor a kept point needs."""
+        self.restricted.drop(dropped)
+        cuts = self.restricted.cuts
+        block, key = cuts.block, cuts.key
+        if self.proof is not None:
+            block, key = np.append(block, self.proof.block), np.append(key, self.proof.key)
+        stamps = centre.stamp, (self.best or centre).stamp
+        held = by_block(block, self._count)
+        self._crew.post("retain", {t: (key[held[t]], stamps) for t in self.active})
+
+    def solution(self, at: Evaluation | None, proof: Proposal | None) -> Solution:
+        """Return the solution behind a point and a proposal. A missing one leaves zeros."""
+        master = self.restricted.master
+        point = np.zeros(master.columns) if at is None else at.point
+        duals, block, key, weight = np.zeros(master.rows), *np.empty((3, 0), dtype=np.int64)
+        if proof is not None:
+            duals, block, key, weight = proof.master_duals, proof.block, proof.key, proof.weight
+        held, stamp = by_block(block, self._count), None if at is None else at.stamp
+        requests = {t: (stamp, key[held[t]], weight[held[t]]) for t in self.active}
+        return self.split.solution(self.absorbed, point, duals, self._crew.run("recover", requests))
+
+    def absorb(self, blocks: Mask) -> None:
+        """Put these blocks' own rows into the restricted problem, in place of their cuts."""
+        self.absorbed = self.absorbed | blocks
+        self.coordinated = np.flatnonzero(self.split.coordinated(self.absorbed))
+        self.shares = np.where(self.absorbed, 0.0, 1.0)
+        cuts = self.restricted.cuts
+        master = self.split.master(self.absorbed)
+        self.restricted = Restricted(master, self._count, cuts[~blocks[cuts.block]], self.alarm)
+        self.best = self.proof = None
+
+    def forget(self, blocks: Iterable[int]) -> None:
+        """Drop all that rests on these blocks' memory."""
+        self.restricted.drop(np.isin(self.restricted.cuts.block, list(blocks)))
+        self.best = self.proof = None
+
+    def restart(self) -> None:
+        """Distrust every basis and cut."""
+        self.forget(range(self._count))
+        self.restricted.restart()
+        self._crew.post("restart", dict.fromkeys(self.active, ()))
+
+    def update(self, split: Split) -> None:
+        """Take new numbers for the same structure, keeping the cuts that are still valid."""
+        old, self.split = self.split, split
+        cuts = self.restricted.cuts
+        held = by_block(cuts.block, self._count)
+        changed = [t for t in self.active if not split.blocks[t].equals(old.blocks[t])]
+        constants = cuts.constant.copy()
+        requests = {t: (split.blocks[t], cuts.key[held[t]]) for t in changed}
+        for block, renewed in self._crew.run("update", requests).items():
+            constants[held[block]] = renewed
+        master = split.master(self.absorbed)
+        if same_matrix(master.matrix, self.restricted.master.matrix):
+            self.restricted.update(master, constants)
+        else:
+            self.restricted.update(self.restricted.master, constants)
+            self.restricted = Restricted(master, self._count, self.restricted.cuts, self.alarm)
+        self.penalties = np.maximum(self.penalties, self._first_penalties())
+        self.begin()
+
+    def _first_penalties(self) -> Floats:
+        if self._rigid:
+            return np.full(self._count, np.inf)
+        largest = [np.abs(block.program.cost).max() for block in self.split.blocks]
+        return FIRST_PENALTY * np.maximum(largest, 1.0)
+
+    def _next_stamp(self) -> int:
+        self._stamp += 1
+        return self._stamp
+
+    def _ask(self, verb: str, requests: Requests) -> dict[int, Any]:
+        self.alarm.check()
+        with self.effort.timing("blocks"):
+            answers = self._crew.run(verb, requests)
+        self.effort.count_blocks(answers)
+        return answers
+
+    def _cuts(self, answers: dict[int, Answer]) -> Cuts:
+        found = ((block, cut) for block, answer in answers.items() for cut in answer.cuts)
+        return Cuts.of(found, self.split.coordinates, len(self.split.quantities))

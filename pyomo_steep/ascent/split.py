@@ -1,0 +1,168 @@
+"""A coordinated form cut into its blocks and its master, and a solution put together again."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_steep.blocks.block import BlockData
+from pyomo_steep.program.coordinated import MASTER, Form, entries_of
+from pyomo_steep.program.dual import dual_program
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix, Solution
+
+# Beyond this many blocks the restricted problem costs more than separate cuts save in rounds.
+MOST_BLOCKS = 512
+# Parts with fewer nonzeros share a solver, as a call to HiGHS costs more than solving them...
+TINY_NONZEROS = 400
+# ...but this many blocks are kept apart, so that the restricted problem learns enough in a round.
+FEWEST_MERGED_BLOCKS = 64
+STAND_IN_FOR_INFINITY = 1e6  # times the typical number
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    priced: bool
+    program: LinearProgram  # the form's, scaled
+    blocks: list[BlockData]
+    coordinates: list[Ints]  # for each block: the columns of the master that it depends on
+    rows: list[Ints]  # for each block, and last for the master: its rows in the program
+    columns: list[Ints]
+    parts: Ints  # how many of the model's parts each block holds
+
+    @classmethod
+    def of(cls, form: Form, program: LinearProgram) -> Split:
+        group = _groups(form)
+        count = int(group.max()) + 1
+        row_block, col_block = group[form.row_block], group[form.col_block]
+        rows, row_place = _members(row_block, count)
+        columns, col_place = _members(col_block, count)
+        row_counts, col_counts = [len(r) for r in rows[:-1]], [len(c) for c in columns[:-1]]
+
+        i, j, values = entries_of(program)
+        in_row, in_column = row_block[i], col_block[j]
+        i, j = row_place[i], col_place[j]
+        own = (in_row == in_column) & (in_row != MASTER)
+        matrices = _matrices(in_row[own], i[own], j[own], values[own], row_counts, col_counts)
+
+        across = in_row != in_column
+        block, quantity = (in_column, i) if form.priced else (in_row, j)
+        block, stride = block[across], max(program.rows, program.columns)
+        pairs, pair = np.unique(block * stride + quantity[across], return_inverse=True)
+        starts = np.searchsorted(pairs, stride * np.arange(count + 1))
+        coordinates = [pairs[start:end] % stride for start, end in pairwise(starts)]
+        place, widths = pair - starts[block], np.diff(starts).tolist()
+        if form.priced:
+            couplings = _matrices(block, place, j[across], values[across], widths, col_counts)
+            lower, upper = np.full((2, len(rows[-1])), [[-np.inf], [np.inf]])
+        else:
+            couplings = _matrices(block, i[across], place, values[across], row_counts, widths)
+            lower, upper = program.col_lower[columns[-1]], program.col_upper[columns[-1]]
+
+        blocks = []
+        for r, c, z, matrix, coupling in zip(
+            rows[:-1], columns[:-1], coordinates, matrices, couplings, strict=True
+        ):
+            bounds = program.row_lower[r], program.row_upper[r]
+            alone = LinearProgram(
+                program.cost[c], matrix, *bounds, program.col_lower[c], program.col_upper[c]
+            )
+            blocks.append(BlockData(form.priced, alone, coupling, lower[z], upper[z]))
+        parts = np.bincount(group[group != MASTER], minlength=count)
+        return cls(form.priced, program, blocks, coordinates, rows, columns, parts)
+
+    @property
+    def quantities(self) -> Ints:
+        """List the program's rows (prices) or columns (pins) that the master's columns start with."""
+        return self.rows[-1] if self.priced else self.columns[-1]
+
+    @cached_property
+    def extent(self) -> float:
+        """Return the largest number in the data that a coordinate might have to match."""
+        program = self.program
+        sides = program.row_lower, program.row_upper, program.col_lower, program.col_upper
+        numbers = np.abs(program.cost if self.priced else np.concatenate(sides))
+        return float(numbers[numbers < STAND_IN_FOR_INFINITY].max(initial=1.0))
+
+    def coordinated(self, absorbed: Mask) -> Mask:
+        """Mark the quantities on which a block outside the restricted problem depends."""
+        marked = np.zeros(len(self.quantities), dtype=bool)
+        for block in np.flatnonzero(~absorbed):
+            marked[self.coordinates[block]] = True
+        return marked
+
+    def master(self, absorbed: Mask) -> LinearProgram:
+        """Return the restricted problem without its cuts: a minimisation over the coordinates.
+
+        Under prices that is the dual of III:(5), so that one restricted problem serves all three
+        directives. With absorbed blocks it is the dual of III:(8).
+        """
+        program = self.program.select(*self._master_members(absorbed))
+        return dual_program(program) if self.priced else program
+
+    def solution(
+        self,
+        absorbed: Mask,
+        point: Floats,
+        master_duals: Floats,
+        recovered: Mapping[int, tuple[Floats, Floats]],
+    ) -> Solution:
+        """Join the master's point and duals with each block's own and weighted solutions."""
+        x, duals = np.zeros(self.program.columns), np.zeros(self.program.rows)
+        rows, columns = self._master_members(absorbed)
+        if self.priced:
+            x[columns], duals[rows] = -master_duals[: len(columns)], point[: len(rows)]
+        else:
+            x[columns], duals[rows] = point, master_duals
+        for block, (own, mixed) in recovered.items():
+            x[self.columns[block]] = mixed if self.priced else own
+            duals[self.rows[block]] = own if self.priced else mixed
+        return Solution(x, duals)
+
+    def _master_members(self, absorbed: Mask) -> tuple[Ints, Ints]:
+        inside = [-1, *np.flatnonzero(absorbed)]
+        return (
+            np.concatenate([self.rows[block] for block in inside]),
+            np.concatenate([self.columns[block] for block in inside]),
+        )
+
+
+def _groups(form: Form) -> Ints:
+    """Give each part a block, putting neighbours together. The last entry is for `MASTER`."""
+    owned = form.col_block[form.col_block != MASTER]
+    filled = np.flatnonzero(np.bincount(owned, minlength=form.count))
+    worthwhile = max(FEWEST_MERGED_BLOCKS, form.program.matrix.nnz // TINY_NONZEROS)
+    count = min(len(filled), worthwhile, MOST_BLOCKS)
+    group = np.full(form.count + 1, MASTER)
+    group[filled] = np.arange(len(filled)) * count // max(len(filled), 1)
+    return group
+
+
+def _members(block: Ints, count: int) -> tuple[list[Ints], Ints]:
+    """Return each block's members, with the master's last, and each member's place among them."""
+    block = np.where(block == MASTER, count, block)
+    order = np.argsort(block, kind="stable")
+    starts = np.searchsorted(block[order], np.arange(count + 2))
+    place = np.empty(len(block), dtype=np.int64)
+    place[order] = np.arange(len(block)) - starts[block[order]]
+    return [order[start:end] for start, end in pairwise(starts)], place
+
+
+def _matrices(
+    block: Ints, i: Ints, j: Ints, values: Floats, heights: list[int], widths: list[int]
+) -> list[Matrix]:
+    """Build each block's matrix from entries that are numbered within their block."""
+    tops = np.concatenate([[0], np.cumsum(heights, dtype=np.int64)])
+    places = (tops[block] + i).astype(np.int32), j.astype(np.int32)
+    stacked = sparse.csr_array((values, places), shape=(int(tops[-1]), max(widths, default=0)))
+    matrices = []
+    for (top, bottom), width in zip(pairwise(tops), widths, strict=True):
+        pointers = stacked.indptr[top : bottom + 1]
+        span = slice(pointers[0], pointers[-1])
+        entries = stacked.data[span], stacked.indices[span], pointers - pointers[0]
+        matrices.append(sparse.csr_array(entries, shape=(bottom - top, width)))
+    return matrices

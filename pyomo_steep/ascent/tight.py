@@ -1,0 +1,191 @@
+"""The paper's own two rules: the steepest direction, then a breakpoint step or a line search."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyomo_steep.ascent.cuts import Cuts
+from pyomo_steep.ascent.loop import Referee, Rule
+from pyomo_steep.ascent.restricted import Proposal
+from pyomo_steep.ascent.search import Evaluation
+from pyomo_steep.blocks.block import Doubt
+from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, SolverFailure
+from pyomo_steep.program.cones import longest_step
+from pyomo_steep.program.linear import Floats
+
+TIGHT_NOISE = 1e-12  # of a cut's terms: a smaller slack or violation is rounding
+SLOPE_NOISE = 1e-11  # of a slope's terms, which come from two different solvers
+# After this many line searches without a new flattest slope, the ascent is zigzagging.
+ZIGZAG_STEPS = 5
+MOST_PROBES = 200  # along one line; each finds a new linear piece, so more is numerical trouble
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """The function along a direction from a point."""
+
+    start: Evaluation
+    direction: Floats
+    slopes: Floats  # of each block, at the start
+    limit: float  # the paper's beta: the step at which the master's rows or bounds bind
+
+
+class BreakpointStep(Rule):
+    """The primal-dual algorithm: each step ends at the function's first kink."""
+
+    def start(self, referee: Referee) -> None:
+        super().start(referee)
+        self._referee = referee
+        self._keep_tight()
+
+    def direction(self, tolerance: Callable[[float], float]) -> Proposal:
+        """Solve the restricted problem exactly, generating its cuts from the tight programs."""
+        search, here = self.search, self.here
+        # The paper's -1..1 is in the model's own units; only the box's shape matters.
+        radius = 1 / self.units
+        box = self.box(radius / (np.median(radius) if len(radius) else 1.0))
+        last = None
+        while True:
+            proposal = search.steepest(here.point, box)
+            if proposal is None:
+                raise SolverFailure("the restricted problem refuses to stay where it is")
+            if proposal.gain <= SOLVER_TOLERANCE or not proposal.binding:
+                search.best = here
+                search.proof = replace(proposal, bound=here.total)
+                self.stalled = True
+                return proposal
+            _, cuts = search.along(proposal.move, here)
+            excess = cuts.slopes(proposal.move) - cuts.ceilings(proposal.changes)
+            new = cuts[excess > _slope_noise(cuts, proposal.move)]
+            if not len(new) or (last is not None and np.array_equal(last, proposal.move)):
+                return proposal
+            search.restricted.add(new)
+            last = proposal.move
+            self._referee.tick(search)
+
+    def step(self, direction: Proposal) -> None:
+        master, here = self.search.restricted.master, self.here
+        limit = longest_step(master, here.point, direction.move)
+        line = Line(here, direction.move, direction.changes, limit)
+        there, found = self._search_line(line, direction.gain)
+        self.stalled = np.array_equal(there.point, here.point)
+        self.move_to(there)
+        self.search.consider(there)
+        self.search.restricted.add(found[self._is_tight(found)])
+        self._keep_tight()
+
+    def _search_line(self, line: Line, steepness: float) -> tuple[Evaluation, Cuts]:
+        """Return the point to move to, and the cuts found on the way.
+
+        The first kink is found from beyond it: go back to where the pieces seen there meet the
+        blocks' tangents, until the function and its tangent agree.
+        """
+        length, found = line.limit, line.start.cuts
+        if np.isinf(length):
+            _, found = self.search.along(line.direction, None)
+            length = _first_crossing(line, found, np.inf)
+        for _ in range(MOST_PROBES):
+            there = self._evaluate(line, length)
+            found += there.cuts
+            shorter = _first_crossing(line, there.cuts, length)
+            if shorter >= length:
+                return _finite(there), found
+            length = shorter
+        raise SolverFailure("the search for a kink does not end")
+
+    def _evaluate(self, line: Line, length: float) -> Evaluation:
+        if np.isinf(length):
+            raise Doubt("the step is infinite")
+        master = self.search.restricted.master
+        point = line.start.point + length * line.direction
+        return self.search.evaluate(np.clip(point, master.col_lower, master.col_upper))
+
+    def _is_tight(self, cuts: Cuts) -> np.typing.NDArray[np.bool_]:
+        here = self.here
+        return cuts.excess(here.point, here.values) >= -_value_noise(cuts, here.point)
+
+    def _keep_tight(self) -> None:
+        self.search.tidy(~self._is_tight(self.search.restricted.cuts), self.here)
+
+
+class LineSearchStep(BreakpointStep):
+    """The feasible-direction algorithm: each step ends at the best point on the line.
+
+    Breakpoint steps flatten the steepest slope, which takes finitely many values. So the run is
+    finite if they take over whenever line searches have stopped flattening it.
+    """
+
+    def start(self, referee: Referee) -> None:
+        super().start(referee)
+        self._flattest, self._zigzags = np.inf, 0
+
+    def _search_line(self, line: Line, steepness: float) -> tuple[Evaluation, Cuts]:
+        self._zigzags += 1
+        if steepness < self._flattest * (1 - SOLVER_TOLERANCE):
+            self._flattest, self._zigzags = steepness, 0
+        if self._zigzags >= ZIGZAG_STEPS:
+            return super()._search_line(line, steepness)
+
+        # Minimise the envelope of all pieces seen on the line, until the function meets it.
+        length, found = line.limit, line.start.cuts
+        if np.isinf(length):
+            found += self.search.along(line.direction, None)[1]
+        for _ in range(MOST_PROBES):
+            length, expected = self._lowest(line, found)
+            there = self._evaluate(line, length)
+            found += there.cuts
+            excess = there.cuts.excess(there.point, expected)
+            if (excess <= _value_noise(there.cuts, there.point)).all():
+                return _finite(there), found
+        raise SolverFailure("the line search does not end")
+
+    def _lowest(self, line: Line, cuts: Cuts) -> tuple[float, Floats]:
+        """Return where the envelope of the tangents and cuts is lowest, and its values there."""
+        search, start = self.search, line.start
+        end = min(line.limit, _first_crossing(line, cuts[cuts.ray], np.inf))
+        pieces = cuts[~cuts.ray]
+        heights = pieces.constant + pieces.slopes(start.point)
+        slopes, noise = pieces.slopes(line.direction), _slope_noise(pieces, line.direction)
+        own_slope = float(search.restricted.master.cost @ line.direction)
+        # Walk from kink to kink, each time putting one block on its next piece.
+        top_height, top_slope, length = start.values.copy(), line.slopes.copy(), 0.0
+        top_slope[search.shares == 0] = 0.0
+        while own_slope + top_slope.sum() < -SOLVER_TOLERANCE and length < end:
+            steeper = np.flatnonzero(slopes - top_slope[pieces.block] > noise)
+            block = pieces.block[steeper]
+            meets = (top_height[block] - heights[steeper]) / (slopes[steeper] - top_slope[block])
+            length = min(end, max(length, meets.min(initial=np.inf)))
+            if length < end:
+                piece = steeper[np.argmin(meets)]
+                top_height[pieces.block[piece]] = heights[piece]
+                top_slope[pieces.block[piece]] = slopes[piece]
+        return length, top_height + (0.0 if np.isinf(length) else length) * top_slope
+
+
+def _first_crossing(line: Line, cuts: Cuts, length: float) -> float:
+    """Return the first step at which a cut rises over its block's tangent, or else ``length``."""
+    rise = cuts.slopes(line.direction) - cuts.ceilings(line.slopes)
+    slack = -cuts.excess(line.start.point, line.start.values)
+    crosses = rise > _slope_noise(cuts, line.direction)
+    if np.isfinite(length):
+        end = line.start.point + length * line.direction
+        crosses = (rise > 0) & (length * rise - slack > _value_noise(cuts, end))
+    return float(np.maximum(slack[crosses] / rise[crosses], 0.0).min(initial=length))
+
+
+def _value_noise(cuts: Cuts, point: Floats) -> Floats:
+    return np.where(cuts.ray, 0.1, 1.0) * SOLVER_TOLERANCE + cuts.noise(point, TIGHT_NOISE)
+
+
+def _slope_noise(cuts: Cuts, direction: Floats) -> Floats:
+    terms = abs(cuts.gradients) @ np.abs(direction[: cuts.gradients.shape[1]])
+    return SOLVER_TOLERANCE + SLOPE_NOISE * terms
+
+
+def _finite(evaluation: Evaluation) -> Evaluation:
+    if not np.isfinite(evaluation.total):
+        raise SolverFailure("a block and its own rays disagree on a point")
+    return evaluation

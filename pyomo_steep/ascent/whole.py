@@ -1,0 +1,60 @@
+"""The whole LP in one solver: for a model of one block, and when every block is absorbed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.blocks.block import Doubt
+from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, Ending, Options, Solver, SolverFailure
+from pyomo_steep.program.check import CHECK_TOLERANCE, residuals
+from pyomo_steep.program.linear import LinearProgram, Solution, same_matrix
+from pyomo_steep.program.scaling import Scaling
+
+_ORDINARY: Options = {"small_matrix_value": 1e-12, "allow_unbounded_or_infeasible": True}
+_EXACT: Options = {
+    "primal_feasibility_tolerance": SOLVER_TOLERANCE / 10,
+    "dual_feasibility_tolerance": SOLVER_TOLERANCE / 10,
+}
+
+
+class Whole:
+    """Keeps its basis for as long as the matrix stays the same."""
+
+    def __init__(self, alarm: Alarm) -> None:
+        self._alarm = alarm
+        self._kept: tuple[LinearProgram, Scaling, Solver] | None = None
+
+    def knows(self, program: LinearProgram) -> bool:
+        return self._kept is not None and same_matrix(self._kept[0].matrix, program.matrix)
+
+    def solve(self, program: LinearProgram, accepts: Callable[[Solution, bool], bool]) -> None:
+        """Offer ever more careful solutions, until one is accepted or none is left."""
+        scaling = Scaling.of(program)
+        if self._kept and self.knows(program) and self._kept[1].suits(scaling):
+            _, scaling, solver = self._kept
+            scaled = scaling.apply(program)
+            solver.load(scaled)
+        else:
+            scaled = scaling.apply(program)
+            solver = Solver(scaled, self._alarm, _ORDINARY)
+        self._kept = program, scaling, solver
+
+        # In small units anything passes the check, so the scaled LP must pass it too.
+        solution = _optimum(solver)
+        sound = residuals(scaled, solution).within(CHECK_TOLERANCE)
+        if sound and accepts(scaling.undo(solution), False):
+            return
+        with suppress(SolverFailure), solver.using(_EXACT):
+            if accepts(scaling.undo(_optimum(solver)), True):
+                return
+        if not accepts(_optimum(Solver(program, self._alarm, _ORDINARY | _EXACT)), True):
+            raise SolverFailure("no solution from HiGHS passes the check")
+
+
+def _optimum(solver: Solver) -> Solution:
+    if solver.solve() is not Ending.OPTIMAL:
+        raise Doubt("HiGHS finds no optimum")
+    vertex = solver.vertex()
+    return Solution(vertex.x, vertex.duals)

@@ -1,0 +1,174 @@
+"""What the two kinds of block have in common.
+
+To the ascent a block is a convex, piecewise-linear function of its coordinates: its least cost
+under pins, or the negative of its least cost under prices. It answers with cuts on that function.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.blocks.highs import Solver, Vertex
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix, same_matrix
+
+
+class Doubt(Exception):
+    """The LP looks infeasible or unbounded; that is still to be proved."""
+
+
+@dataclass(frozen=True, eq=False)
+class BlockData:
+    """All that a block solver needs, as plain arrays."""
+
+    priced: bool
+    program: LinearProgram  # its own rows and columns
+    coupling: Matrix  # prices: coordinates by own columns; pins: own rows by coordinates
+    lower: Floats  # the bounds of its coordinates
+    upper: Floats
+
+    @property
+    def size(self) -> int:
+        program = self.program
+        return program.matrix.nnz + self.coupling.nnz + program.rows + program.columns
+
+    def same_matrices(self, other: BlockData) -> bool:
+        own = same_matrix(self.program.matrix, other.program.matrix)
+        return own and same_matrix(self.coupling, other.coupling)
+
+    def equals(self, other: BlockData) -> bool:
+        return np.array_equal(self._vectors(), other._vectors()) and self.same_matrices(other)
+
+    def _vectors(self) -> Floats:
+        own = self.program
+        bounds = own.row_lower, own.row_upper, own.col_lower, own.col_upper, self.lower, self.upper
+        return np.concatenate([own.cost, *bounds])
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """``constant + gradient @ z`` is at most the function or, for a ray, at most 0."""
+
+    key: int  # the block keeps the vector behind the cut under this number
+    constant: float
+    gradient: Floats
+    ray: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    value: float  # +inf outside the function's domain; -inf if the penalty is too low
+    cuts: tuple[Cut, ...]
+    violation: float = 0.0  # of the pins; `value` includes its penalty
+    pivots: int = 0
+
+
+class Block(ABC):
+    """A persistent solver, with the solutions that the ascent may still ask for.
+
+    Each request carries a stamp, which is unique within a block's life.
+    """
+
+    def __init__(self, data: BlockData, alarm: Alarm) -> None:
+        self.data, self._alarm = data, alarm
+        self._solver = Solver(self._program(), alarm)
+        self._prober: Solver | None = None
+        self._vectors: dict[int, Floats] = {}  # by key: the points or the duals behind the cuts
+        self._vertices: dict[int, Vertex] = {}  # by stamp
+        self._last: tuple[bytes, float, Answer, Vertex | None] | None = None
+
+    def evaluate(self, stamp: int, point: Floats, penalty: float) -> Answer:
+        """Solve at a point. Pins are elastic at this penalty, or rigid if it is infinite."""
+        place = point.tobytes()
+        if self._last and self._last[:2] == (place, penalty):
+            answer, vertex = self._last[2:]
+            if all(cut.key in self._vectors for cut in answer.cuts) and vertex is not None:
+                self._vertices[stamp] = vertex
+                return replace(answer, pivots=0)
+        self._last = None
+        answer = self._evaluate(stamp, point, penalty)
+        self._last = place, penalty, answer, self._vertices.get(stamp)
+        return answer
+
+    @abstractmethod
+    def along(self, stamp: int, direction: Floats, at: int | None) -> Answer:
+        """Return the function's slope in a direction, and a cut with that slope.
+
+        With ``at``, the stamp of an evaluation, this is the tight program at that point.
+        Without, it is the slope at the far end of the line.
+        """
+
+    def recover(self, at: int | None, keys: Ints, weights: Floats) -> tuple[Floats, Floats]:
+        """Return the block's own solution at a stamp, and the weighted sum behind some cuts."""
+        program = self.data.program
+        own, other = program.columns, program.rows
+        if self.data.priced:
+            own, other = other, own
+        mixed = np.zeros(other)
+        for key, weight in zip(keys.tolist(), weights.tolist(), strict=True):
+            mixed += weight * self._vectors[key][:other]
+        if at is None:
+            return np.zeros(own), mixed
+        vertex = self._vertices[at]
+        return (vertex.duals if self.data.priced else vertex.x)[:own], mixed
+
+    def retain(self, keys: Ints, stamps: tuple[int, ...]) -> None:
+        """Forget all other cuts and evaluations."""
+        self._vectors = {key: self._vectors[key] for key in keys.tolist()}
+        self._vertices = {at: self._vertices[at] for at in stamps if at in self._vertices}
+
+    def update(self, data: BlockData, keys: Ints) -> Floats:
+        """Take new numbers. Return these cuts' new constants, or NaN where one is not valid."""
+        old, self.data, self._last, self._prober = self.data, data, None, None
+        if data.same_matrices(old):
+            self._solver.load(self._program())
+        else:
+            basis, self._solver = self.basis(), Solver(self._program(), self._alarm)
+            self.start_from(basis)
+        if data.priced and not same_matrix(data.coupling, old.coupling):
+            return np.full(len(keys), np.nan)  # the gradients have changed too
+        return np.array([self._constant(self._vectors[key], is_ray(key)) for key in keys.tolist()])
+
+    def basis(self) -> Any:
+        return self._solver.basis()
+
+    def start_from(self, basis: Any) -> None:
+        self._solver.start_from(basis)
+
+    def restart(self) -> None:
+        """Forget the basis, in case a hot start has gone wrong."""
+        self._last = None
+        self._solver.forget_basis()
+
+    def _probe(self, program: LinearProgram) -> Solver:
+        """Return a second solver for a variant of the block, which spares the first's basis."""
+        if self._prober is None:
+            self._prober = Solver(program, self._alarm)
+            self._prober.start_from(self._solver.basis())
+        else:
+            self._prober.load(program)
+        return self._prober
+
+    def _cut(self, stamp: int, vector: Floats, constant: float, gradient: Floats, ray: bool) -> Cut:
+        key = 2 * stamp + ray
+        self._vectors[key] = vector
+        return Cut(key, constant, gradient, ray)
+
+    @abstractmethod
+    def _program(self) -> LinearProgram:
+        """Return the LP for the solver, and reset whatever was derived from the data."""
+
+    @abstractmethod
+    def _evaluate(self, stamp: int, point: Floats, penalty: float) -> Answer: ...
+
+    @abstractmethod
+    def _constant(self, vector: Floats, ray: bool) -> float:
+        """Return the constant of the cut from this vector, or NaN if it gives no valid cut."""
+
+
+def is_ray(key: int) -> bool:
+    return bool(key % 2)

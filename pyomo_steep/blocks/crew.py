@@ -1,0 +1,145 @@
+"""Where blocks run. The ascent sees a `Crew`; this one keeps its blocks on a pool of threads."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Protocol
+
+from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.blocks.block import Block, BlockData
+from pyomo_steep.blocks.pinned import PinnedBlock
+from pyomo_steep.blocks.priced import PricedBlock
+
+Requests = Mapping[int, tuple[Any, ...]]  # the arguments for each block, by its number
+
+# Below this size a block's solve is mostly Python, and threads only fight over the GIL.
+THREADED_SIZE = 500
+
+
+class BlocksLost(Exception):
+    """Some blocks were rebuilt from their data, and remember no cut and no evaluation."""
+
+    def __init__(self, blocks: list[int]) -> None:
+        super().__init__(f"{len(blocks)} blocks were lost")
+        self.blocks = blocks
+
+
+class Crew(Protocol):
+    def assign(self, blocks: Mapping[int, BlockData]) -> None:
+        """Take on these blocks in place of any others."""
+
+    def run(self, verb: str, requests: Requests) -> dict[int, Any]:
+        """Call a method of `Block` on each block named, and return what each returns."""
+
+    def post(self, verb: str, requests: Requests) -> None:
+        """Like `run`, for housekeeping that may wait to travel with the next request."""
+
+    def rest(self) -> None:
+        """End a solve: keep the blocks, but no thread."""
+
+    def resume(self, threads: int | None) -> None:
+        """Begin another solve with the same blocks."""
+
+    def close(self) -> None: ...
+
+
+class ThreadCrew:
+    def __init__(self, alarm: Alarm, threads: int | None = None) -> None:
+        self.threads, self._alarm = threads, alarm
+        self._data: dict[int, BlockData] = {}
+        self._blocks: dict[int, Block] = {}
+        self._leaders: dict[tuple[int, ...], int] = {}  # the first block solved of each shape
+        self._pool: ThreadPoolExecutor | None = None
+
+    def assign(self, blocks: Mapping[int, BlockData]) -> None:
+        self.close()
+        self.adopt(blocks)
+
+    def adopt(self, blocks: Mapping[int, BlockData]) -> None:
+        """Take on more blocks. Each is built when it is first asked for something."""
+        self._data.update(blocks)
+
+    def run(self, verb: str, requests: Requests) -> dict[int, Any]:
+        results: dict[int, Any] = {}
+        bases: dict[int, Any] = {}
+        if verb == "update":
+            self._data |= {number: request[0] for number, request in requests.items()}
+        new = [number for number in requests if number not in self._blocks]
+        if new and verb == "evaluate":
+            # Blocks of one shape start from the basis of the first, which must be solved before.
+            leader = {n: self._leaders.setdefault(_shape(self._data[n]), n) for n in new}
+            results = self._map(verb, {n: requests[n] for n in new if leader[n] == n}, bases)
+            led = set(leader.values()) & self._blocks.keys()
+            basis = {number: self._blocks[number].basis() for number in led}
+            bases = {number: basis.get(leader[number]) for number in new}
+        results |= self._map(verb, {n: r for n, r in requests.items() if n not in results}, bases)
+        return {number: results[number] for number in requests}
+
+    def post(self, verb: str, requests: Requests) -> None:
+        for number in requests.keys() & self._blocks.keys():
+            getattr(self._blocks[number], verb)(*requests[number])
+
+    def rest(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown()
+            self._pool = None
+
+    def resume(self, threads: int | None) -> None:
+        self.threads = threads
+
+    def close(self) -> None:
+        self.rest()
+        self._data, self._blocks, self._leaders = {}, {}, {}
+
+    def _map(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
+        results: dict[int, Any] = {}
+        errors: dict[int, Exception] = {}
+        queue = iter(list(requests.items()))
+
+        def work() -> None:
+            # Every block is served whatever another raises, so the threads change nothing.
+            for number, arguments in queue:
+                try:
+                    block = self._blocks.get(number) or self._build(number, bases.get(number))
+                    results[number] = getattr(block, verb)(*arguments)
+                except Exception as error:
+                    errors[number] = error
+
+        threads = self.threads or _cores()
+        largest = max((self._data[number].size for number in requests), default=0)
+        helpers = min(threads, len(requests)) - 1 if largest >= THREADED_SIZE else 0
+        if helpers > 0 and self._pool is None:
+            self._pool = ThreadPoolExecutor(threads - 1, thread_name_prefix="steep")
+        futures = [self._pool.submit(work) for _ in range(helpers)] if self._pool else []
+        try:
+            work()
+        finally:
+            for _ in queue:  # after a second Ctrl-C, leave the helpers nothing more to start
+                pass
+            for future in futures:
+                future.result()
+        if errors:
+            raise errors[min(errors)]
+        return results
+
+    def _build(self, number: int, basis: Any) -> Block:
+        self._alarm.check()
+        data = self._data[number]
+        block = self._blocks[number] = (PricedBlock if data.priced else PinnedBlock)(
+            data, self._alarm
+        )
+        if basis is not None:
+            block.start_from(basis)
+        return block
+
+
+def _shape(data: BlockData) -> tuple[int, ...]:
+    return *data.program.matrix.shape, *data.coupling.shape
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

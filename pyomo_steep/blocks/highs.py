@@ -1,0 +1,218 @@
+"""The one wrapper of highspy's solver: a persistent LP that is changed and solved again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import Enum, auto
+from typing import Any
+
+import highspy
+import numpy as np
+
+from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix
+
+# HiGHS's primal and dual tolerance on scaled LPs: well inside that of the final check.
+SOLVER_TOLERANCE = 1e-9
+# From this many nonzeros a solve may take long enough to need watching for Ctrl-C.
+WATCHED_NONZEROS = 50_000
+# A solve that takes this many pivots for each row and column is cycling.
+PIVOTS_PER_VARIABLE = 100
+
+Options = dict[str, Any]
+
+WARM: Options = {
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_strategy": 0,  # primal after a change of costs, dual after a change of bounds
+    "simplex_scale_strategy": 0,  # the LP is scaled already
+    "simplex_dual_edge_weight_strategy": 1,  # Devex needs no set-up on a borrowed basis
+    "primal_feasibility_tolerance": SOLVER_TOLERANCE,
+    "dual_feasibility_tolerance": SOLVER_TOLERANCE,
+    "small_matrix_value": 1e-12,
+}
+_CAREFUL: Options = {"simplex_scale_strategy": 2, "simplex_strategy": 1}
+_DEFAULT_TOLERANCES: Options = {
+    "primal_feasibility_tolerance": 1e-7,
+    "dual_feasibility_tolerance": 1e-7,
+}
+# Cold starts to try in turn after a solve that ends unknown or in error.
+_REMEDIES: tuple[Options, ...] = (
+    _CAREFUL,
+    _CAREFUL | _DEFAULT_TOLERANCES | {"presolve": "on"},
+    _CAREFUL | _DEFAULT_TOLERANCES | {"simplex_strategy": 4},
+    _DEFAULT_TOLERANCES | {"solver": "ipx"},
+)
+
+
+class Ending(Enum):
+    OPTIMAL = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    EITHER = auto()  # infeasible or unbounded; only where the options allow that answer
+
+
+class SolverFailure(Exception):
+    """HiGHS refused an LP, or could not solve it by any means."""
+
+
+_ENDINGS = {
+    highspy.HighsModelStatus.kOptimal: Ending.OPTIMAL,
+    highspy.HighsModelStatus.kInfeasible: Ending.INFEASIBLE,
+    highspy.HighsModelStatus.kUnbounded: Ending.UNBOUNDED,
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: Ending.EITHER,
+}
+_STOPS = highspy.HighsModelStatus.kTimeLimit, highspy.HighsModelStatus.kInterrupt
+
+
+class Vertex:
+    """A solution. Each vector is converted only when it is read, as that holds the GIL."""
+
+    def __init__(self, solution: highspy.HighsSolution, objective: float) -> None:
+        self._solution, self.objective = solution, objective
+
+    @property
+    def x(self) -> Floats:
+        return _array(self._solution.col_value)
+
+    @property
+    def activity(self) -> Floats:
+        return _array(self._solution.row_value)
+
+    @property
+    def duals(self) -> Floats:
+        return _array(self._solution.row_dual)
+
+    @property
+    def reduced_costs(self) -> Floats:
+        return _array(self._solution.col_dual)
+
+
+class Solver:
+    """A minimisation with at least one column. Its objective leaves the constant out."""
+
+    def __init__(self, program: LinearProgram, alarm: Alarm, options: Options = WARM) -> None:
+        self._highs: Any = highspy.Highs()
+        # Its callbacks refer back to the object, which would keep it in memory.
+        self._highs.disableCallbacks()
+        self._highs.callbacks.clear()
+        self._alarm, self._watched = alarm, False
+        self.pivots = 0  # of the last solve
+        self._configure({"output_flag": False} | options)
+        matrix = program.matrix
+        sizes = program.columns, program.rows, matrix.nnz
+        bounds = program.col_lower, program.col_upper, program.row_lower, program.row_upper
+        form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
+        continuous = np.zeros(program.columns, dtype=np.int32)
+        entries = matrix.indptr, matrix.indices, matrix.data
+        _accept(self._highs.passModel(*sizes, *form, program.cost, *bounds, *entries, continuous))
+        self._fit_to_size()
+
+    def set_costs(self, columns: Ints, costs: Floats) -> None:
+        _accept(self._highs.changeColsCost(len(columns), columns, costs))
+
+    def set_col_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        _accept(self._highs.changeColsBounds(len(columns), columns, lower, upper))
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        _accept(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
+
+    def load(self, program: LinearProgram) -> None:
+        """Take the costs and bounds of a program with the same matrix, and keep the basis."""
+        columns = np.arange(program.columns)
+        self.set_costs(columns, program.cost)
+        self.set_col_bounds(columns, program.col_lower, program.col_upper)
+        self.set_row_bounds(np.arange(program.rows), program.row_lower, program.row_upper)
+
+    def add_free_rows(self, matrix: Matrix) -> None:
+        free = np.full(matrix.shape[0], np.inf)
+        entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+        _accept(self._highs.addRows(len(free), -free, free, *entries))
+        self._fit_to_size()
+
+    def delete_rows(self, rows: Ints) -> None:
+        _accept(self._highs.deleteRows(len(rows), rows))
+
+    def basis(self) -> highspy.HighsBasis:
+        basis: highspy.HighsBasis = self._highs.getBasis()
+        return basis
+
+    def start_from(self, basis: highspy.HighsBasis) -> None:
+        if basis.valid:
+            self._highs.setBasis(basis)
+
+    def forget_basis(self) -> None:
+        self._highs.clearSolver()
+
+    def solve(self) -> Ending:
+        self.pivots = 0
+        ending = self._run()
+        for remedy in _REMEDIES if ending is None else ():
+            self.forget_basis()
+            with self.using(remedy):
+                ending = self._run()
+            if ending is not None:
+                break
+        if ending is None:
+            status = self._highs.modelStatusToString(self._highs.getModelStatus())
+            raise SolverFailure(f"HiGHS ended with the status {status!r} by every algorithm")
+        return ending
+
+    @contextmanager
+    def using(self, options: Options) -> Iterator[None]:
+        usual = {name: self._highs.getOptionValue(name)[1] for name in options}
+        self._configure(options)
+        try:
+            yield
+        finally:
+            self._configure(usual)
+
+    def vertex(self) -> Vertex:
+        return Vertex(self._highs.getSolution(), self._highs.getObjectiveValue())
+
+    def ray(self) -> Floats | None:
+        """Return the direction in which the last solve was unbounded, if HiGHS has it."""
+        if not self._highs.getPrimalRayExist()[1]:
+            return None
+        return np.asarray(self._highs.getPrimalRay()[2], dtype=np.float64)
+
+    def _run(self) -> Ending | None:
+        self._alarm.check()
+        if self._watched:
+            # Presolve makes no callbacks. The limit counts all of the object's runs together.
+            self._configure({"time_limit": self._highs.getRunTime() + self._alarm.remaining()})
+        failed = self._highs.run() == highspy.HighsStatus.kError
+        self.pivots += max(0, self._highs.getInfoValue("simplex_iteration_count")[1])
+        status = self._highs.getModelStatus()
+        if status in _STOPS:
+            raise Stopped
+        return None if failed else _ENDINGS.get(status)
+
+    def _fit_to_size(self) -> None:
+        variables = self._highs.getNumRow() + self._highs.getNumCol()
+        limit = min(PIVOTS_PER_VARIABLE * (variables + 10), np.iinfo(np.int32).max)
+        self._configure({"simplex_iteration_limit": limit})
+        if self._watched or self._highs.getNumNz() < WATCHED_NONZEROS:
+            return
+        alarm, self._watched = self._alarm, True
+
+        def poll(_kind: int, _text: str, _output: Any, reply: Any, _data: Any) -> None:
+            reply.user_interrupt = alarm.pulled
+
+        self._highs.setCallback(poll, None)
+        self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
+        self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackIpmInterrupt)
+
+    def _configure(self, options: Options) -> None:
+        for name, value in options.items():
+            _accept(self._highs.setOptionValue(name, value))
+
+
+def _accept(status: highspy.HighsStatus) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverFailure("HiGHS refused an LP, whose numbers may be too large")
+
+
+def _array(values: Any) -> Floats:
+    return np.fromiter(values, np.float64, len(values))

@@ -1,0 +1,132 @@
+"""A block under pins, IV:(2) and V:(4): it answers with cuts and feasibility cuts."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_steep.blocks.block import Answer, Block, Cut, Doubt
+from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, Ending, Solver, SolverFailure
+from pyomo_steep.program.check import support, unbacked
+from pyomo_steep.program.cones import tangent_bounds
+from pyomo_steep.program.linear import Floats, LinearProgram
+
+
+class PinnedBlock(Block):
+    """The function is the least cost of the block's rows with its coordinates at ``z``.
+
+    The columns are the block's own, a copy of each coordinate, and each copy's shortfall and
+    excess. The rows are the block's own and the pins, ``copy + shortfall - excess = z``.
+    """
+
+    def along(self, stamp: int, direction: Floats, at: int | None) -> Answer:
+        # The dual of IV:(6) and V:(7): the LP in the change of x, with only the active bounds.
+        whole = self._whole
+        vertex = None if at is None else self._vertices[at]
+        col_lower, col_upper = tangent_bounds(whole.col_lower, whole.col_upper, vertex and vertex.x)
+        row_lower, row_upper = tangent_bounds(
+            whole.row_lower, whole.row_upper, vertex and vertex.activity
+        )
+        row_lower[self._pins] = row_upper[self._pins] = direction
+        col_lower[self._slacks] = col_upper[self._slacks] = 0.0
+        change = LinearProgram(whole.cost, whole.matrix, row_lower, row_upper, col_lower, col_upper)
+        solver = self._probe(change)
+        ending = solver.solve()
+        if ending is Ending.UNBOUNDED:
+            raise SolverFailure("a tight program is unbounded")
+        if ending is Ending.INFEASIBLE:
+            return Answer(np.inf, (self._feasibility_cut(stamp, change),), pivots=solver.pivots)
+        slope = solver.vertex()
+        cut = self._dual_cut(stamp, slope.duals, ray=False)
+        return Answer(slope.objective, (cut,), pivots=solver.pivots)
+
+    def _program(self) -> LinearProgram:
+        own, coupling = self.data.program, self.data.coupling
+        width = coupling.shape[1]
+        self._pins = own.rows + np.arange(width)
+        self._slacks = own.columns + width + np.arange(2 * width)
+        self._penalty = np.nan
+        beside = sparse.hstack([own.matrix, coupling], format="csr")
+        pin_columns = own.columns + np.arange(3 * width).reshape(3, width).T.ravel()
+        matrix = sparse.csr_array(
+            (
+                np.concatenate([beside.data, np.tile([1.0, 1.0, -1.0], width)]),
+                np.concatenate([beside.indices, pin_columns]).astype(np.int32),
+                np.append(beside.indptr, beside.nnz + 3 * np.arange(1, width + 1)).astype(np.int32),
+            ),
+            shape=(own.rows + width, own.columns + 3 * width),
+        )
+        zeros = np.zeros(width)
+        self._whole = LinearProgram(
+            cost=np.concatenate([own.cost, zeros, zeros, zeros]),
+            matrix=matrix,
+            row_lower=np.concatenate([own.row_lower, zeros]),
+            row_upper=np.concatenate([own.row_upper, zeros]),
+            col_lower=np.concatenate([own.col_lower, self.data.lower, zeros, zeros]),
+            col_upper=np.concatenate([own.col_upper, self.data.upper, zeros, zeros]),
+        )
+        return self._whole
+
+    def _evaluate(self, stamp: int, point: Floats, penalty: float) -> Answer:
+        solver, rigid = self._solver, np.isinf(penalty)
+        if penalty != self._penalty:
+            self._penalty, zeros = penalty, np.zeros(len(self._slacks))
+            solver.set_costs(self._slacks, zeros if rigid else zeros + penalty)
+            solver.set_col_bounds(self._slacks, zeros, zeros if rigid else zeros + np.inf)
+        solver.set_row_bounds(self._pins, point, point)
+        ending = solver.solve()
+        if ending is Ending.UNBOUNDED and not rigid:
+            return Answer(-np.inf, (), pivots=solver.pivots)
+        if ending is Ending.INFEASIBLE and rigid:
+            row_lower, row_upper = self._whole.row_lower.copy(), self._whole.row_upper.copy()
+            row_lower[self._pins] = row_upper[self._pins] = point
+            pinned = replace(self._whole, row_lower=row_lower, row_upper=row_upper)
+            return Answer(np.inf, (self._feasibility_cut(stamp, pinned),), pivots=solver.pivots)
+        if ending is not Ending.OPTIMAL:
+            raise Doubt(f"a block is {ending.name.lower()} by itself")
+
+        vertex = self._vertices[stamp] = solver.vertex()
+        duals, value, violation = vertex.duals, vertex.objective, 0.0
+        gradient = duals[self._pins]
+        cut = self._cut(stamp, duals, value - float(gradient @ point), gradient, ray=False)
+        # A pin can give way only where its dual has reached the penalty.
+        if np.abs(gradient).max(initial=0.0) > penalty / 2:
+            slacks = vertex.x[self._slacks]
+            if (slacks > SOLVER_TOLERANCE).any():
+                violation = float(slacks.sum())
+            else:
+                value -= penalty * float(slacks.sum())
+        return Answer(value, (cut,), violation, solver.pivots)
+
+    def _feasibility_cut(self, stamp: int, pinned: LinearProgram) -> Cut:
+        """Return the cut from the least violation of the pins, at no other cost."""
+        cost, upper = np.zeros(pinned.columns), pinned.col_upper.copy()
+        cost[self._slacks], upper[self._slacks] = 1.0, np.inf
+        solver = self._probe(replace(pinned, cost=cost, col_upper=upper))
+        if solver.solve() is not Ending.OPTIMAL:
+            raise Doubt("a block is infeasible by itself")
+        return self._dual_cut(stamp, solver.vertex().duals, ray=True)
+
+    def _dual_cut(self, stamp: int, duals: Floats, ray: bool) -> Cut:
+        constant, _ = self._dual_objective(duals, ray)
+        return self._cut(stamp, duals, constant, duals[self._pins], ray)
+
+    def _constant(self, vector: Floats, ray: bool) -> float:
+        constant, infeasibility = self._dual_objective(vector, ray)
+        return constant if infeasibility <= SOLVER_TOLERANCE else np.nan
+
+    def _dual_objective(self, duals: Floats, ray: bool) -> tuple[float, float]:
+        """Return the dual objective with the pins at 0, and how infeasible the duals are."""
+        whole = self._whole
+        reduced = (0.0 if ray else whole.cost) - whole.matrix.T @ duals
+        reduced[np.abs(reduced) <= SOLVER_TOLERANCE] = 0.0
+        sides = (
+            (duals, whole.row_lower, whole.row_upper),
+            (reduced, whole.col_lower, whole.col_upper),
+        )
+        return (
+            sum(support(*side) for side in sides),
+            max(float(unbacked(*side).max(initial=0.0)) for side in sides),
+        )

@@ -1,0 +1,95 @@
+"""A block under prices, III:(2): it answers with points and rays."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_steep.blocks.block import Answer, Block, Doubt
+from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, Ending, Solver, SolverFailure
+from pyomo_steep.program.check import primal_residual
+from pyomo_steep.program.cones import recession
+from pyomo_steep.program.linear import Floats, LinearProgram
+
+# A ray that gains less than this for each unit is rounding in the prices, which sit on its edge.
+LEVEL_RAY = 100 * SOLVER_TOLERANCE
+
+
+class PricedBlock(Block):
+    """The function is ``max (B x) @ u - c @ x`` over the block's feasible ``x``."""
+
+    def along(self, stamp: int, direction: Floats, at: int | None) -> Answer:
+        program = self.data.program
+        if at is not None:
+            # III:(6). Whatever has a nonzero reduced cost or dual stays at its bound.
+            vertex = self._vertices[at]
+            columns = _held(vertex.reduced_costs, vertex.x, program.col_lower, program.col_upper)
+            rows = _held(vertex.duals, vertex.activity, program.row_lower, program.row_upper)
+            program = replace(
+                program,
+                col_lower=columns[0],
+                col_upper=columns[1],
+                row_lower=rows[0],
+                row_upper=rows[1],
+            )
+        program = replace(program, cost=-(self.data.coupling.T @ direction))
+        answer = self._answer(stamp, self._probe(program), program)
+        self._vertices.pop(stamp, None)
+        return answer
+
+    def _program(self) -> LinearProgram:
+        self._priced_columns = np.unique(self.data.coupling.indices).astype(np.int64)
+        self._charges = self.data.coupling.T.tocsr()
+        return self.data.program
+
+    def _evaluate(self, stamp: int, point: Floats, penalty: float) -> Answer:
+        cost = self.data.program.cost - self._charges @ point
+        self._solver.set_costs(self._priced_columns, cost[self._priced_columns])
+        return self._answer(stamp, self._solver, replace(self.data.program, cost=cost))
+
+    def _answer(self, stamp: int, solver: Solver, program: LinearProgram) -> Answer:
+        ending = solver.solve()
+        pivots = solver.pivots
+        if ending is Ending.UNBOUNDED:
+            ray = self._ray(solver, program)
+            if program.cost @ ray < -LEVEL_RAY * np.abs(ray).max():
+                ray = ray / np.abs(ray).max()
+                constant = -float(self.data.program.cost @ ray)
+                cut = self._cut(stamp, ray, constant, self.data.coupling @ ray, ray=True)
+                return Answer(np.inf, (cut,), pivots=pivots)
+            with solver.using({"dual_feasibility_tolerance": LEVEL_RAY}):
+                ending = solver.solve()
+        if ending is Ending.INFEASIBLE:
+            raise Doubt("a block is infeasible by itself")
+        if ending is Ending.UNBOUNDED:
+            raise SolverFailure("HiGHS calls a block unbounded, but there is no ray")
+        vertex = self._vertices[stamp] = solver.vertex()
+        x = vertex.x
+        constant = -float(self.data.program.cost @ x)
+        cut = self._cut(stamp, x, constant, self.data.coupling @ x, ray=False)
+        return Answer(-vertex.objective, (cut,), pivots=pivots)
+
+    def _ray(self, solver: Solver, program: LinearProgram) -> Floats:
+        """Return HiGHS's ray if it has a clear one, and otherwise the steepest in a unit box."""
+        cone, ray = recession(program), solver.ray()
+        if ray is not None and ray.any():
+            ray = ray / np.abs(ray).max()
+            if program.cost @ ray < -LEVEL_RAY and primal_residual(cone, ray) <= SOLVER_TOLERANCE:
+                return ray
+        steepest = Solver(cone, self._alarm)
+        steepest.solve()
+        return steepest.vertex().x
+
+    def _constant(self, vector: Floats, ray: bool) -> float:
+        program = self.data.program
+        if primal_residual(recession(program) if ray else program, vector) > SOLVER_TOLERANCE:
+            return np.nan
+        return -float(program.cost @ vector)
+
+
+def _held(duals: Floats, values: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Return bounds that hold everything with a nonzero dual where it is."""
+    held = np.abs(duals) > SOLVER_TOLERANCE
+    values = np.clip(values, lower, upper)
+    return np.where(held, values, lower), np.where(held, values, upper)

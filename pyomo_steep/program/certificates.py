@@ -1,0 +1,50 @@
+"""LPs that always have an optimum, and whose optimum explains why another LP has none."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_steep.program.cones import tangent_bounds
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram
+
+
+def least_violation(program: LinearProgram) -> tuple[LinearProgram, Ints]:
+    """Return the LP that minimises the rows' total violation, and each new column's row.
+
+    If its optimum is positive, its duals prove the program infeasible.
+    """
+    short, over = (np.flatnonzero(np.isfinite(b)) for b in (program.row_lower, program.row_upper))
+    rows = np.concatenate([short, over])
+    signs = np.repeat([1.0, -1.0], [len(short), len(over)])
+    slacks = sparse.csr_array((signs, (rows, np.arange(len(rows)))), (program.rows, len(rows)))
+    elastic = LinearProgram(
+        cost=np.concatenate([np.zeros(program.columns), np.ones(len(rows))]),
+        matrix=sparse.hstack([program.matrix, slacks], format="csr"),
+        row_lower=program.row_lower,
+        row_upper=program.row_upper,
+        col_lower=np.concatenate([program.col_lower, np.zeros(len(rows))]),
+        col_upper=np.concatenate([program.col_upper, np.full(len(rows), np.inf)]),
+    )
+    return elastic, rows
+
+
+def shortest_ray(program: LinearProgram, ray: Floats) -> tuple[LinearProgram, Ints]:
+    """Return the LP for the shortest ray that gains as much within this one's columns and signs.
+
+    Also return those columns. Its optimum moves few variables.
+    """
+    columns = np.flatnonzero(ray)
+    rows = np.flatnonzero(np.diff(program.matrix[:, columns].indptr))
+    part = program.select(rows, columns)
+    row_lower, row_upper = tangent_bounds(part.row_lower, part.row_upper, None)
+    rising = ray[columns] > 0
+    shortest = LinearProgram(
+        cost=np.where(rising, 1.0, -1.0),
+        matrix=sparse.vstack([part.matrix, sparse.csr_array(part.cost[None, :])], format="csr"),
+        row_lower=np.append(row_lower, -np.inf),
+        row_upper=np.append(row_upper, program.cost @ ray),
+        col_lower=np.where(rising, 0.0, -np.inf),
+        col_upper=np.where(rising, np.inf, 0.0),
+    )
+    return shortest, columns
