@@ -1,1 +1,11 @@
-"""Steepest ascent for structured linear programs in Pyomo."""
+"""Solve structured Pyomo LPs block by block. Importing this registers the solver steep_ascent."""
+
+import pyomo.environ as _pyomo  # noqa: F401  (loads the plugins that the solver builds on)
+
+from pyomo_steep.modelling.legacy import register as _register
+from pyomo_steep.modelling.structure import structure
+from pyomo_steep.modelling.tags import divisions, stages
+
+__all__ = ["divisions", "stages", "structure"]
+
+_register()

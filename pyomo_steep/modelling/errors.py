@@ -1,0 +1,23 @@
+"""The error for a model that cannot be solved as it stands, and lists of names for messages."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from itertools import islice
+from typing import Any
+
+from pyomo.contrib.solver.common.util import IncompatibleModelError
+
+# Enough names to show a pattern, few enough to read.
+NAMES_SHOWN = 5
+
+
+class ModelError(IncompatibleModelError, ValueError):  # type: ignore[misc]
+    """Pyomo's solvers raise either base class for a bad model, so callers may catch either."""
+
+
+def names(components: Collection[Any]) -> str:
+    """Return the first few components' names, and how many more there are."""
+    shown = ", ".join(f"'{component.name}'" for component in islice(components, NAMES_SHOWN))
+    more = len(components) - NAMES_SHOWN
+    return f"{shown} and {more:,} more" if more > 0 else shown

@@ -1,0 +1,124 @@
+"""From a Pyomo model to a linear program."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from pyomo_steep.modelling.columns import read_columns, screen_domains
+from pyomo_steep.modelling.inventory import Inventory, take_inventory
+from pyomo_steep.modelling.limits import screen_numbers, screen_size, without_far_bounds
+from pyomo_steep.modelling.nodes import Objects, identical, identities, objects
+from pyomo_steep.modelling.rows import Rows
+from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Folded:
+    """Fixed variables that went into the rows' bounds and the objective's constant."""
+
+    variables: list[Any]
+    values: Floats
+    cost: Floats
+    matrix: Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Extraction:
+    program: LinearProgram
+    variables: list[Any]  # the VarData of each column, in the order of declaration
+    constraints: list[Any]  # the ConstraintData of each row; rows without bounds are left out
+    integer: Mask
+    objective: Any  # the ObjectiveData, or None
+    folded: Folded
+    suffixes: list[Any]  # those that import, outermost first
+
+
+def extract(model: Any, allow_integers: bool = False) -> Extraction:
+    """Return the model's LP, or raise a ``ModelError`` that names what is in the way."""
+    return Extractor().extract(model, allow_integers)
+
+
+class Extractor:
+    """Extracts again and again, and walks the expressions only if they were replaced.
+
+    Every number is read afresh each time. A fixed variable is a constant, so that it couples no
+    parts. But one that was a column last time stays a column, so that the matrix stays the same.
+    """
+
+    def __init__(self) -> None:
+        self._rows: Rows | None = None
+        self._variables: list[Any] = []
+
+    def extract(self, model: Any, allow_integers: bool = False) -> Extraction:
+        with PauseGC():
+            inventory = take_inventory(model)
+            if self._rows is None or not self._rows.describes(inventory):
+                self._rows = None  # frees the old terms first
+                self._rows = Rows(inventory)
+            extraction = self._assemble(inventory, self._rows, allow_integers)
+        self._variables = extraction.variables
+        return extraction
+
+    def _assemble(self, inventory: Inventory, rows: Rows, allow_integers: bool) -> Extraction:
+        values = rows.evaluate()
+        screen_size(*values.matrix.shape, values.matrix.nnz)
+        used = np.flatnonzero(values.used)
+        variables = rows.table.variables()[used]
+        columns = read_columns(variables)
+        screen_domains(variables, columns, allow_integers)
+        folded = self._to_fold(variables, columns.fixed)
+        kept = ~folded
+
+        lower, upper = without_far_bounds(values.lower, values.upper)
+        constants = values.constants
+        fixed_part = values.matrix[:, used[folded]]
+        constants = constants + fixed_part @ columns.lower[folded]
+        with np.errstate(invalid="ignore"):
+            lower = np.where(np.isinf(lower), lower, lower - constants[:-1])
+            upper = np.where(np.isinf(upper), upper, upper - constants[:-1])
+        lower, upper = without_far_bounds(lower, upper)
+        bounded = np.flatnonzero((lower != -np.inf) | (upper != np.inf))
+        constraints = rows.constraints
+        if len(bounded) < len(constraints):
+            constraints = objects(constraints)[bounded].tolist()
+
+        matrix = values.matrix
+        if np.count_nonzero(kept) < matrix.shape[1]:
+            matrix = matrix[:, used[kept]]
+        col_lower, col_upper = without_far_bounds(columns.lower[kept], columns.upper[kept])
+        program = LinearProgram(
+            cost=matrix[-1:].toarray().ravel(),
+            matrix=matrix[bounded],
+            row_lower=lower[bounded],
+            row_upper=upper[bounded],
+            col_lower=col_lower,
+            col_upper=col_upper,
+            offset=float(constants[-1]),
+            sense=1 if rows.objective is None else int(rows.objective.sense),
+        )
+        listed = variables[kept].tolist()
+        screen_numbers(program, listed, constraints, rows.objective)
+        return Extraction(
+            program,
+            self._variables if identical(listed, self._variables) else listed,
+            constraints,
+            columns.discrete[kept],
+            rows.objective,
+            Folded(
+                variables[folded].tolist(),
+                columns.lower[folded],
+                fixed_part[-1:].toarray().ravel(),
+                fixed_part[bounded],
+            ),
+            inventory.suffixes,
+        )
+
+    def _to_fold(self, variables: Objects, fixed: Mask) -> Mask:
+        folded = fixed.copy()
+        if fixed.any():
+            folded[fixed] = ~np.isin(identities(variables[fixed]), identities(self._variables))
+        return folded

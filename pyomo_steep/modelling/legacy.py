@@ -1,0 +1,191 @@
+"""The solver of ``pyomo.environ.SolverFactory`` and ``pyomo solve``, and the registration."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from math import inf
+from typing import Any
+
+from pyomo.common.config import ConfigDict
+from pyomo.common.enums import SolverAPIVersion
+from pyomo.common.gc_manager import PauseGC
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import (
+    legacy_solution_status_map,
+    legacy_solver_status_map,
+    legacy_termination_condition_map,
+)
+from pyomo.core.base import SymbolMap, Var
+from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus
+from pyomo.scripting.solve_config import default_config_block
+
+from pyomo_steep.modelling.config import flat_options
+from pyomo_steep.modelling.loader import SUFFIXES
+from pyomo_steep.modelling.solver import NAME, Solved, SteepAscent
+
+# Pyomo's keywords for solvers that read files or take a starting point. We do neither.
+_IGNORED = frozenset(
+    [
+        "solver_io",
+        "executable",
+        "validate",
+        "keepfiles",
+        "solnfile",
+        "file_determinism",
+        "warmstart",
+    ]
+)
+
+
+class LegacySteepAscent(SteepAscent):
+    """Solves a structured linear program block by block, by Grinold's steepest ascent.
+
+    The solver keeps its work between solves, and notices by itself what changed in the model.
+    ``close()``, or the end of a ``with`` block, frees that memory.
+    """
+
+    CONFIG = SteepAscent.CONFIG()
+    CONFIG.get("raise_exception_on_nonoptimal_result").set_default_value(False)
+    CONFIG.raise_exception_on_nonoptimal_result = False
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**_relevant(options))
+        self._command_line = False
+        self._log_file: str | None = None  # `pyomo solve --log` prints it
+
+    def solve(self, model: Any, **options: Any) -> Any:
+        """Solve the model and return its ``SolverResults``. The options last for this call."""
+        asked = _asked_suffixes(options.pop("suffixes", None) or ())
+        if self._command_line and options.get("keepfiles"):
+            self._log_file = options["logfile"] = self.options.get("logfile") or f"{NAME}.log"
+        solved = self._solve(model, _relevant(options))
+        results = _legacy_results(model, solved)
+        loader, config = solved.results.solution_loader, solved.results.solver_config
+        imported = {suffix.local_name for suffix in solved.extraction.suffixes}
+        # As with other solvers, results hold a solution only if the model did not take it all.
+        unloaded = not config.load_solutions or not asked <= imported
+        if loader.get_number_of_solutions() and (unloaded or self._command_line):
+            with PauseGC():
+                _insert_solution(results, solved, asked | imported)
+            if self._command_line and config.load_solutions:
+                _store_for_command_line(model, results)
+        return results
+
+    def set_options(self, options: Any) -> None:
+        # Only `pyomo solve` passes a ConfigDict, and it always does.
+        self._command_line |= isinstance(options, ConfigDict)
+        for name, value in flat_options(options).items():
+            self.options[name] = value
+
+    def available(self, exception_flag: bool = True) -> bool:
+        return True
+
+    def license_is_valid(self) -> bool:
+        return True
+
+    def has_capability(self, capability: str) -> bool:
+        return capability == "linear"
+
+    def warm_start_capable(self) -> bool:
+        return False
+
+    def default_variable_value(self) -> None:
+        return None
+
+    def config_block(self, init: bool = False) -> Any:
+        return default_config_block(self, init)[0]
+
+    @classmethod
+    def api_version(cls) -> Any:
+        return SolverAPIVersion.V1
+
+
+def register() -> None:
+    description = "Grinold's steepest ascent for structured linear programs"
+    SolverFactory.register(NAME, doc=description)(SteepAscent, LegacySteepAscent)
+
+
+def _relevant(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name not in _IGNORED}
+
+
+def _asked_suffixes(patterns: Iterable[str]) -> set[str]:
+    asked = set()
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
+        matches = [name for name in SUFFIXES if re.match(pattern, name)]
+        if not matches:
+            raise ValueError(
+                f"steep_ascent has no suffix {pattern!r}. Valid suffixes: {', '.join(SUFFIXES)}."
+            )
+        asked.update(matches)
+    return asked
+
+
+def _legacy_results(model: Any, solved: Solved) -> SolverResults:
+    new, program = solved.results, solved.extraction.program
+    results = SolverResults()
+    solver, problem = results.solver, results.problem
+    solver.name = NAME
+    solver.status = legacy_solver_status_map[new.termination_condition]
+    if solver.status == SolverStatus.error and new.solution_loader.get_number_of_solutions():
+        solver.status = SolverStatus.warning  # or load_from would refuse the feasible solution
+    solver.termination_condition = legacy_termination_condition_map[new.termination_condition]
+    solver.termination_message = solved.summary
+    solver.wallclock_time = new.timing_info.wall_time
+
+    problem.name = model.name
+    problem.number_of_constraints = program.rows
+    problem.number_of_variables = problem.number_of_continuous_variables = program.columns
+    problem.number_of_nonzeros = program.matrix.nnz
+    problem.number_of_objectives = int(solved.extraction.objective is not None)
+    if solved.extraction.objective is not None:
+        problem.sense = solved.extraction.objective.sense
+        lower, upper = (new.objective_bound, new.incumbent_objective)[:: program.sense]
+        problem.lower_bound = -inf if lower is None else lower
+        problem.upper_bound = inf if upper is None else upper
+    results._smap_id = None
+    results.timing_info = new.timing_info.value()
+    return results
+
+
+def _insert_solution(results: SolverResults, solved: Solved, suffixes: set[str]) -> None:
+    """Put the solution where ``model.solutions.load_from`` looks for it."""
+    new, objective = solved.results, solved.extraction.objective
+    loader, symbolic = new.solution_loader, new.solver_config.symbolic_solver_labels
+    solution, symbols = Solution(), SymbolMap()
+    status = legacy_solution_status_map(new)
+    solution.status = SolutionStatus.feasible if status == SolutionStatus.error else status
+    if new.incumbent_objective is not None and new.objective_bound is not None:
+        solution.gap = abs(new.incumbent_objective - new.objective_bound)
+
+    def enter(table: Any, prefix: str, key: str, components: list[Any], values: Any) -> None:
+        for number, (component, value) in enumerate(zip(components, values, strict=True)):
+            symbol = symbols.byObject.get(id(component))
+            if symbol is None:
+                symbol = component.name if symbolic else f"{prefix}{number + 1}"
+                symbols.addSymbol(component, symbol)
+                table[symbol] = {}
+            table[symbol][key] = value
+
+    enter(solution.variable, "x", "Value", *loader.values())
+    if objective is not None:
+        enter(solution.objective, "o", "Value", [objective], [new.incumbent_objective])
+    for name in loader.available_suffixes():
+        if name in suffixes:
+            table, prefix = (solution.variable, "x") if name == "rc" else (solution.constraint, "c")
+            enter(table, prefix, name.capitalize(), *loader.suffix(name))
+    results.solution.insert(solution)
+    results._smap, results._smap_id = symbols, id(symbols)
+
+
+def _store_for_command_line(model: Any, results: SolverResults) -> None:
+    """Fill ``model.solutions``, from which ``pyomo solve`` writes its results and summary."""
+    model.solutions.load_from(results)
+    # Pyomo fails to write them if an unused variable has no value.
+    for variable in model.component_data_objects(Var, active=True):
+        if variable.value is None:
+            lower, upper = variable.bounds
+            variable._value = sorted(
+                [-inf if lower is None else lower, 0, inf if upper is None else upper]
+            )[1]

@@ -1,0 +1,136 @@
+"""From a solution's arrays back to the model's variables and suffixes."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+from pyomo.common.gc_manager import PauseGC
+from pyomo.contrib.solver.common.solution_loader import SolutionLoader
+from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
+from pyomo.core.staleflag import StaleFlagManager
+
+from pyomo_steep.modelling.extraction import Extraction
+from pyomo_steep.modelling.inventory import import_suffixes
+from pyomo_steep.program.linear import Floats
+
+SUFFIXES = ("dual", "rc", "slack")
+
+Column = tuple[list[Any], list[float]]
+
+
+class Loader(SolutionLoader):  # type: ignore[misc]
+    """Holds its own copy of the solution, so it stays valid when the solver solves again."""
+
+    def __init__(
+        self, model: Any, extraction: Extraction, x: Floats | None, duals: Floats | None
+    ) -> None:
+        self._pyomo_model = model
+        self._extraction = extraction
+        # Adding zero also turns -0.0 into 0.0.
+        self._x = None if x is None else x + 0.0
+        self._duals = None if duals is None else duals + 0.0
+
+    def get_number_of_solutions(self) -> int:
+        return int(self._x is not None)
+
+    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
+        return _chosen(_filled(ComponentMap(), self.values()), vars_to_load)
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
+        return _chosen(_filled(ComponentMap(), self.suffix("rc")), vars_to_load)
+
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
+        duals: dict[Any, float] = _chosen(
+            dict(zip(*self.suffix("dual"), strict=True)), cons_to_load
+        )
+        return duals
+
+    def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
+        if vars_to_load is not None:
+            super().load_vars(vars_to_load)
+            return
+        # What set_value(..., skip_validation=True) does, without a Python call for each variable.
+        variables = self._extraction.variables
+        deque(map(setattr, variables, repeat("_value"), self._point().tolist()), maxlen=0)
+        StaleFlagManager.mark_all_as_stale()
+        fresh = StaleFlagManager.get_flag(0)
+        for group in (variables, self._extraction.folded.variables):
+            deque(map(setattr, group, repeat("_stale"), repeat(fresh)), maxlen=0)
+        StaleFlagManager.mark_all_as_stale(delayed=True)
+
+    def load_import_suffixes(self) -> None:
+        self.fill_suffixes(import_suffixes(self._pyomo_model))
+
+    def fill_suffixes(self, suffixes: list[Any]) -> None:
+        """Clear the suffixes, and fill the outermost of each name that this solution has."""
+        unfilled = set(self.available_suffixes())
+        with PauseGC():
+            for suffix in suffixes:
+                suffix.clear()
+                if suffix.local_name in unfilled:
+                    unfilled.remove(suffix.local_name)
+                    _filled(suffix, self.suffix(suffix.local_name))
+
+    def available_suffixes(self) -> tuple[str, ...]:
+        if self._x is None:
+            return ()
+        return ("slack",) if self._duals is None else SUFFIXES
+
+    def values(self) -> Column:
+        folded = self._extraction.folded
+        values = np.concatenate([self._point(), folded.values])
+        return self._extraction.variables + folded.variables, values.tolist()
+
+    def suffix(self, name: str) -> Column:
+        extraction, duals = self._extraction, self._duals
+        if name == "slack":
+            return extraction.constraints, self._slacks().tolist()
+        if duals is None:
+            raise NoDualsError() if name == "dual" else NoReducedCostsError()
+        if name == "dual":
+            return extraction.constraints, duals.tolist()
+        folded = extraction.folded
+        costs = [extraction.program.reduced_costs(duals), folded.cost - folded.matrix.T @ duals]
+        return extraction.variables + folded.variables, (np.concatenate(costs) + 0.0).tolist()
+
+    def _point(self) -> Floats:
+        if self._x is None:
+            raise NoSolutionError()
+        return self._x
+
+    def _slacks(self) -> Floats:
+        """Return bound less body; of two bounds the farther, as Pyomo does for CPLEX and Gurobi."""
+        program = self._extraction.program
+        body = program.matrix @ self._point()
+        below, above = program.row_lower - body, program.row_upper - body
+        upper = np.isinf(below) | (np.isfinite(above) & (np.abs(above) > np.abs(below)))
+        return np.where(upper, above, below)
+
+
+def _filled(mapping: ComponentMap, column: Column) -> ComponentMap:
+    """Do what ``mapping.update`` does, several times as fast."""
+    components, values = column
+    samples = dict(zip(map(type, components), components, strict=True))
+    for sample in samples.values():
+        mapping.hasher(sample)  # teaches it the class
+    hashers = {mapping.hasher[cls] for cls in samples}
+    keys = map(hashers.pop() if len(hashers) == 1 else mapping.hasher, components)
+    with PauseGC():
+        mapping._dict.update(zip(keys, zip(components, values, strict=True), strict=True))
+    return mapping
+
+
+def _chosen(mapping: Any, wanted: Sequence[Any] | None) -> Any:
+    if wanted is None:
+        return mapping
+    chosen = type(mapping)()
+    for component in wanted:
+        if component not in mapping:
+            raise KeyError(f"'{component.name}' was no part of the LP that was solved.")
+        chosen[component] = mapping[component]
+    return chosen

@@ -1,0 +1,226 @@
+"""Read the constraints and the objective as rows of one matrix, again and again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+from pyomo.common.errors import PyomoException
+from pyomo.common.log import LoggingIntercept
+from pyomo.core.base.constraint import ConstraintData, ScalarConstraint
+from pyomo.core.base.param import ParamData
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.relational_expr import (
+    EqualityExpression,
+    InequalityExpression,
+    RangedExpression,
+)
+from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
+from pyomo.repn.linear import LinearRepnVisitor
+from scipy import sparse
+
+from pyomo_steep.modelling.errors import ModelError, names
+from pyomo_steep.modelling.inventory import Inventory, VariableTable
+from pyomo_steep.modelling.nodes import (
+    VARYING,
+    Objects,
+    Quantities,
+    classify,
+    evaluate,
+    identical,
+    identities,
+    objects,
+    slot,
+)
+from pyomo_steep.modelling.terms import Batch, flatten
+from pyomo_steep.program.linear import Floats, Ints, Mask, Matrix
+
+# The most characters of an expression that a message quotes.
+QUOTED = 120
+
+
+@dataclass(frozen=True, eq=False)
+class RowValues:
+    """The rows' present numbers. The last row of ``matrix`` and ``constants`` is the objective."""
+
+    matrix: Matrix  # a column for each variable of the table
+    constants: Floats
+    lower: Floats
+    upper: Floats
+    used: Mask  # the variables that appear, if only with a coefficient of zero
+
+
+class Rows:
+    """What stays the same while only Params, bounds and fixed variables change."""
+
+    def __init__(self, inventory: Inventory) -> None:
+        self.constraints = inventory.constraints
+        self.objective = inventory.objective
+        self.table = VariableTable(inventory.var_components)
+        self._relations = _relations(self.constraints)
+        self._goal = _goal(self.objective)
+        count = len(self.constraints)
+        lower, upper, bodies = _split(self._relations)
+        self._lower = Quantities.of(lower, missing=-np.inf)
+        self._upper = Quantities.of(upper, missing=np.inf)
+        goal = Batch(objects([self._goal]), np.array([count]), np.ones(1))
+        self._terms = flatten(count + 1, [goal, *bodies], self.table)
+
+    def describes(self, inventory: Inventory) -> bool:
+        """Tell whether the model still has these very expressions, which are immutable."""
+        return (
+            inventory.objective is self.objective
+            and _goal(self.objective) is self._goal
+            and identical(inventory.constraints, self.constraints)
+            and identical(_relations(self.constraints), self._relations)
+            and self._terms.current()
+        )
+
+    def evaluate(self) -> RowValues:
+        lower, upper = self._lower.now(), self._upper.now()
+        for row in np.flatnonzero(np.isnan(lower) | np.isnan(upper)):
+            _refuse_bounds(self.constraints[row])
+        matrix, constants = self._terms.evaluate(len(self.table))
+        unclear = ~np.isfinite(constants)
+        entries = np.flatnonzero(~np.isfinite(matrix.data))
+        unclear[np.searchsorted(matrix.indptr, entries, side="right") - 1] = True
+        if unclear.any():
+            matrix = self._ask_pyomo(np.flatnonzero(unclear), matrix, constants)
+        matrix.eliminate_zeros()
+        used = np.zeros(len(self.table), dtype=bool)
+        used[self._terms.variables.targets] = used[matrix.indices] = True
+        return RowValues(matrix, constants, lower, upper, used)
+
+    def _ask_pyomo(self, rows: Ints, matrix: Matrix, constants: Floats) -> Matrix:
+        """Have Pyomo's general walker redo rows, such as ``x**p`` with p = 1, or refuse them."""
+        visitor = LinearRepnVisitor({})
+        owners: list[int] = []
+        variables: list[Any] = []
+        coefficients: list[float] = []
+        for row in rows.tolist():
+            if row < len(self.constraints):
+                component = self.constraints[row]
+                body = component.to_bounded_expression()[1]
+            else:
+                component, body = self.objective, self._goal
+            linear, constants[row] = _linear_form(visitor, component, body)
+            owners.extend([row] * len(linear))
+            variables.extend(visitor.var_map[key] for key in linear)
+            coefficients.extend(linear.values())
+            matrix.data[matrix.indptr[row] : matrix.indptr[row + 1]] = 0.0
+        for variable in variables:
+            if not isinstance(variable, VarData):
+                raise ModelError(f"'{variable.name}' is not a Var of pyomo.environ.")
+        columns = self.table.locate(objects(variables))
+        matrix.resize((matrix.shape[0], len(self.table)))
+        entries = (np.array(coefficients), (np.array(owners, dtype=np.int64), columns))
+        return matrix + sparse.csr_array(entries, shape=matrix.shape)
+
+
+def _goal(objective: Any) -> Any:
+    return 0 if objective is None else objective.expr
+
+
+def _relations(constraints: list[Any]) -> Objects:
+    if set(map(type, constraints)) <= {ConstraintData, ScalarConstraint}:
+        relations = slot(constraints, "_expr")
+        if set(map(type, relations)) <= {
+            EqualityExpression,
+            InequalityExpression,
+            RangedExpression,
+        }:
+            return relations
+    return objects(map(_relation, constraints))
+
+
+def _relation(constraint: Any) -> Any:
+    """Return a relation for any kind of row, such as a MatrixConstraint's, which holds none."""
+    if type(constraint) in (ConstraintData, ScalarConstraint) and type(constraint.expr) in (
+        EqualityExpression,
+        InequalityExpression,
+        RangedExpression,
+    ):
+        return constraint.expr
+    lower, body, upper = constraint.to_bounded_expression()
+    return RangedExpression((lower, 0 if body is None else body, upper), False)
+
+
+def _split(relations: Objects) -> tuple[Objects, Objects, list[Batch]]:
+    """Return bounds and bodies as ``to_bounded_expression`` does, which fixes the duals' signs."""
+    lower, upper = np.full((2, len(relations)), None, dtype=object)
+    classes = identities(list(map(type, relations)))
+    ranged = np.flatnonzero(classes == id(RangedExpression))
+    lower[ranged] = slot(relations[ranged], "_lhs")
+    upper[ranged] = slot(relations[ranged], "_rhs")
+
+    rows = np.flatnonzero(classes != id(RangedExpression))
+    left, right = slot(relations[rows], "_l_arg"), slot(relations[rows], "_r_arg")
+    equal = classes[rows] == id(EqualityExpression)
+    capped = classify(right) < VARYING  # left <= bound
+    floored = ~capped & (classify(left) < VARYING)  # bound <= right
+    both = ~capped & ~floored  # left - right <= 0
+    bound = np.where(capped, right, left)
+    bound[both] = 0.0
+    lower[rows[equal | floored]] = bound[equal | floored]
+    upper[rows[equal | ~floored]] = bound[equal | ~floored]
+    bodies = [
+        Batch(slot(relations[ranged], "_body"), ranged, np.ones(len(ranged))),
+        Batch(right[both], rows[both], -np.ones(np.count_nonzero(both))),
+        Batch(np.where(floored, right, left), rows, np.ones(len(rows))),
+    ]
+    return lower, upper, bodies
+
+
+def _linear_form(visitor: Any, component: Any, body: Any) -> tuple[dict[int, float], float]:
+    what = f"{component.ctype.__name__} '{component.name}'"
+    require_values(what, body)
+    try:
+        with LoggingIntercept(module="pyomo"):
+            form = visitor.walk_expression(body)
+    except (ArithmeticError, AttributeError, TypeError, ValueError, PyomoException) as error:
+        raise ModelError(f"{what} cannot be evaluated: {error}") from error
+    if form.nonlinear is not None:
+        term = str(form.nonlinear)
+        raise ModelError(
+            f"{what} is nonlinear: {term[:QUOTED]}{'...' * (len(term) > QUOTED)}. "
+            "steep_ascent solves linear programs only."
+        )
+    *coefficients, constant = evaluate(objects([*form.linear.values(), form.constant])).tolist()
+    for key, coefficient in zip(form.linear, coefficients, strict=True):
+        if not np.isfinite(coefficient):
+            raise ModelError(
+                f"{what} gives '{visitor.var_map[key].name}' a coefficient that is not a finite "
+                f"number ({coefficient}). Look for missing data or a division by zero."
+            )
+    if np.isnan(constant):
+        raise ModelError(
+            f"{what} has a constant term that is not a number (nan). "
+            "Look for missing data or a division by zero."
+        )
+    return dict(zip(form.linear, coefficients, strict=True)), constant
+
+
+def require_values(what: str, expression: Any) -> None:
+    """Refuse an expression with a Param or a fixed variable that has no value."""
+    if not hasattr(expression, "is_expression_type"):
+        return
+    params = [p for p in identify_mutable_parameters(expression) if isinstance(p, ParamData)]
+    fixed = [variable for variable in identify_variables(expression) if variable.fixed]
+    for noun, leaves in (("Param", params), ("fixed variable", fixed)):
+        unset = objects(leaves)[np.isnan(evaluate(objects(leaves)))]
+        if len(unset):
+            raise ModelError(
+                f"{what} uses the {noun} {names(unset)}, which has no value or is NaN."
+            )
+
+
+def _refuse_bounds(constraint: Any) -> NoReturn:
+    what = f"Constraint '{constraint.name}'"
+    try:
+        lower, _, upper = constraint.to_bounded_expression()
+    except (ValueError, PyomoException) as error:
+        raise ModelError(f"{error} Write it as two constraints.") from error
+    require_values(what, lower)
+    require_values(what, upper)
+    raise ModelError(f"{what} has a bound that is not a number (nan).")

@@ -1,0 +1,223 @@
+"""The solver of ``pyomo.contrib.solver``: extract, find the parts, ascend, load."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from io import StringIO
+from time import perf_counter
+from typing import Any
+
+from pyomo.common.collections import Bunch
+from pyomo.common.timing import HierarchicalTimer
+from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
+
+from pyomo_steep.ascent.engine import Engine
+from pyomo_steep.ascent.outcome import Outcome, Status
+from pyomo_steep.display.log import Log
+from pyomo_steep.display.report import Report
+from pyomo_steep.display.verdict import ray_columns
+from pyomo_steep.modelling.config import SteepConfig, configured, flat_options, settings_of
+from pyomo_steep.modelling.errors import names
+from pyomo_steep.modelling.extraction import Extraction, Extractor
+from pyomo_steep.modelling.limits import range_warning
+from pyomo_steep.modelling.loader import Loader
+from pyomo_steep.modelling.parts import PartFinder
+from pyomo_steep.modelling.reporting import build_report
+
+NAME = "steep_ascent"
+
+# Under Pyomo's logger, so that warnings look like Pyomo's and are silenced with them.
+logger = logging.getLogger(f"pyomo.{NAME}")
+
+_TERMINATION = {
+    Status.OPTIMAL: TerminationCondition.convergenceCriteriaSatisfied,
+    Status.INFEASIBLE: TerminationCondition.provenInfeasible,
+    Status.UNBOUNDED: TerminationCondition.unbounded,
+    Status.TIME_LIMIT: TerminationCondition.maxTimeLimit,
+    Status.ITERATION_LIMIT: TerminationCondition.iterationLimit,
+    Status.INTERRUPTED: TerminationCondition.interrupted,
+    Status.NUMERICAL_TROUBLE: TerminationCondition.error,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    results: Results
+    extraction: Extraction
+    summary: str  # the status, and what stands behind it
+
+
+class SteepAscent(SolverBase):  # type: ignore[misc]
+    """Solves a structured linear program block by block, by Grinold's steepest ascent.
+
+    The solver keeps its work between solves, and notices by itself what changed in the model.
+    ``close()``, or the end of a ``with`` block, frees that memory.
+    """
+
+    CONFIG = SteepConfig()
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(name=options.pop("name", NAME))
+        nested = {key: options.pop(key, None) for key in ("options", "solver_options")}
+        checked = configured(self.config, nested, options)
+        for name in flat_options(options):
+            self.config[name] = checked[name]
+        self.options = nested
+        self.report: Report | None = None
+        self._engine: Engine | None = None
+        self._extractor, self._finder = Extractor(), PartFinder()
+
+    @property
+    def options(self) -> Any:
+        """Options for every solve; they outrank ``config``, and yield to those of a call."""
+        return self._options
+
+    @options.setter
+    def options(self, options: Any) -> None:
+        self._options = Bunch(**flat_options(options))
+
+    def available(self) -> Any:
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        return _version()
+
+    def close(self) -> None:
+        """Free the block solvers and the extracted model. The next solve starts afresh."""
+        engine, self._engine = self._engine, None
+        self._extractor, self._finder = Extractor(), PartFinder()
+        if engine is not None:
+            engine.close()
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def solve(self, model: Any, **options: Any) -> Any:
+        """Solve the model and return its ``Results``. The options last for this call."""
+        return self._solve(model, options).results
+
+    def _solve(self, model: Any, *layers: Any) -> Solved:
+        self.report = None
+        started, timestamp = perf_counter(), datetime.now(UTC)
+        config = configured(self.config, self.options, *layers)
+        timer = config.timer or HierarchicalTimer()
+        seconds: dict[str, float] = {}
+        with _timed(timer, "extraction", seconds):
+            extraction = self._extractor.extract(model)
+            parts = self._finder.find(model, extraction)
+
+        text = StringIO()
+        with ExitStack() as stack:
+            streams = [*(config.tee or ()), text]
+            if config.logfile is not None:
+                streams.append(stack.enter_context(open(config.logfile, "w", encoding="utf-8")))
+            log = stack.enter_context(Log(streams, config.rel_gap))
+            log.note(parts.note)
+            if warning := range_warning(extraction.program, extraction.constraints):
+                logger.warning(warning)
+                log.note(warning)
+            self._engine = self._engine or Engine()
+            with _timed(timer, "ascent", {}):
+                settings = settings_of(config, started)
+                outcome = self._engine.solve(extraction.program, parts.partition, settings, log)
+
+            # A point of an unbounded model is feasible, but no answer.
+            x = None if outcome.status is Status.UNBOUNDED else outcome.x
+            loader = Loader(model, extraction, x, outcome.duals)
+            with _timed(timer, "loading", seconds):
+                if config.load_solutions:
+                    if x is not None:
+                        loader.load_vars()
+                    loader.fill_suffixes(extraction.suffixes)
+            seconds["total"] = perf_counter() - started
+            self.report = build_report(extraction, parts, outcome, seconds)
+            log.finish(self.report)
+
+        results = self._results(outcome, loader, extraction)
+        results.solver_config = config
+        results.solver_log = text.getvalue()
+        results.timing_info.start_timestamp = timestamp
+        results.timing_info.wall_time = perf_counter() - started
+        results.timing_info.timer = timer
+        if config.report_timing:
+            print(timer)
+        summary = _summary(outcome, extraction)
+        _raise_if_asked(config, results, summary)
+        return Solved(results, extraction, summary)
+
+    def _results(self, outcome: Outcome, loader: Loader, extraction: Extraction) -> Results:
+        results = Results()
+        results.solution_loader = loader
+        results.solver_name, results.solver_version = self.name, self.version()
+        results.termination_condition = _TERMINATION[outcome.status]
+        if outcome.status is Status.OPTIMAL:
+            results.solution_status = SolutionStatus.optimal
+        elif loader.get_number_of_solutions():
+            results.solution_status = SolutionStatus.feasible
+        if extraction.objective is not None:
+            results.objective_bound = outcome.bound
+            if loader.get_number_of_solutions():
+                results.incumbent_objective = outcome.objective
+        results.extra_info.report = self.report
+        results.extra_info.iteration_count = len(outcome.history)
+        return results
+
+
+@cache
+def _version() -> tuple[int, ...]:
+    try:
+        return tuple(int(part) for part in version("pyomo-steep").split(".") if part.isdigit())
+    except PackageNotFoundError:  # run from a checkout that is not installed
+        return (0, 0, 0)
+
+
+@contextmanager
+def _timed(timer: HierarchicalTimer, name: str, seconds: dict[str, float]) -> Iterator[None]:
+    start = perf_counter()
+    timer.start(name)
+    try:
+        yield
+    finally:
+        timer.stop(name)
+    seconds[name] = perf_counter() - start
+
+
+def _summary(outcome: Outcome, extraction: Extraction) -> str:
+    sentences = [f"The solve ended with the status '{outcome.status}'.", outcome.message]
+    if outcome.conflict is not None and len(outcome.conflict):
+        conflict = [extraction.constraints[row] for row in outcome.conflict]
+        sentences.append(f"These cannot all hold within the variables' bounds: {names(conflict)}.")
+    if outcome.crossed is not None and len(outcome.crossed):
+        crossed = [extraction.variables[column] for column in outcome.crossed]
+        sentences.append(f"The lower bound exceeds the upper for {names(crossed)}.")
+    if outcome.ray is not None:
+        running = [extraction.variables[column] for column in ray_columns(outcome.ray)]
+        sentences.append(f"These variables can run away: {names(running)}.")
+    return " ".join(filter(None, sentences))
+
+
+def _raise_if_asked(config: Any, results: Results, summary: str) -> None:
+    """Raise what ``SolverFactory("highs")`` raises in the same case."""
+    if results.solution_status is SolutionStatus.optimal:
+        return
+    feasible = results.solution_status is SolutionStatus.feasible
+    if config.raise_exception_on_nonoptimal_result:
+        loaded = " The best feasible solution is loaded." * (feasible and config.load_solutions)
+        also = " and load_solutions=False" * (config.load_solutions and not feasible)
+        raise NoOptimalSolutionError(
+            f"{summary}{loaded} See solver.report. To get results instead of this error, pass "
+            f"raise_exception_on_nonoptimal_result=False{also}."
+        )
+    if config.load_solutions and not feasible:
+        raise NoFeasibleSolutionError(
+            f"{summary} There is no solution to load; see solver.report. To get results instead "
+            "of this error, pass load_solutions=False."
+        )

@@ -1,0 +1,186 @@
+"""Merge copies of a variable, tied across parts by equalities, into one shared variable.
+
+An extensive form gives each scenario its own first stage and ties them together. Merged, it is
+the usual two-stage program. Between just two stages a tie is an ordinary hand-over, and stays.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import spsolve
+
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix, Solution
+from pyomo_steep.program.partition import SHARED, Partition, row_span
+
+# What is left of a sum of coefficients at this share of their sizes is rounding.
+CANCELLED = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Merged:
+    program: LinearProgram
+    partition: Partition
+    rows: Ints  # the original index of each remaining row
+    columns: Ints  # the original index of each remaining column; of its first copy, if merged
+    original: LinearProgram
+    target: Ints  # the remaining column of each original one
+    tree: Ints  # ties that connect each variable's copies without a cycle
+
+    def restore_x(self, x: Floats) -> Floats:
+        """Return a point or a ray in the original columns."""
+        return x[self.target]
+
+    def restore(self, solution: Solution) -> Solution:
+        """Return the original program's solution, with duals for the ties.
+
+        A merged column's reduced cost belongs to the copy whose bound holds it. The ties carry
+        every other copy's reduced cost there. Repeated rows and ties that close a cycle get zero.
+        """
+        duals = np.zeros(self.original.rows)
+        duals[self.rows] = solution.duals
+        if len(self.tree):
+            excess = self.original.reduced_costs(duals)
+            total = np.bincount(self.target, excess)
+            at_lower = self.original.sense * total > 0
+            excess[np.where(at_lower, *self._bound_holders())] -= total
+            duals[self.tree] = self._carry(excess)
+        return Solution(self.restore_x(solution.x), duals)
+
+    def restore_conflict(self, rows: Ints) -> Ints:
+        """Return conflicting rows by their original index, with the ties that they rely on."""
+        rows = self.rows[rows]
+        if not len(self.tree):
+            return rows
+        needed = np.zeros(self.original.columns)
+        needed[self.original.matrix[rows].indices] = 1.0
+        touched = np.flatnonzero(np.bincount(self.target, needed))
+        for holders in self._bound_holders():
+            needed[holders[touched]] = 1.0
+        # A tie is needed if it has needed copies on both sides.
+        total = np.bincount(self.target, needed)
+        scale = np.abs(self.original.matrix.data[self.original.matrix.indptr[self.tree]])
+        beyond = np.rint(np.abs(self._carry(needed)) * scale)
+        group = self.target[self.original.matrix.indices[self.original.matrix.indptr[self.tree]]]
+        return np.union1d(rows, self.tree[(beyond > 0) & (beyond < total[group])])
+
+    def _bound_holders(self) -> tuple[Ints, Ints]:
+        """Return for each remaining column the copies with its lower and its upper bound."""
+        starts = np.searchsorted(np.sort(self.target), np.arange(len(self.columns)))
+        return (
+            np.lexsort((-self.original.col_lower, self.target))[starts],
+            np.lexsort((self.original.col_upper, self.target))[starts],
+        )
+
+    def _carry(self, amounts: Floats) -> Floats:
+        """Return the tree's multipliers that give each copy but the first its amount."""
+        later = np.flatnonzero(self.columns[self.target] != np.arange(len(self.target)))
+        incidence = self.original.matrix[self.tree][:, later].T.tocsc()
+        return np.asarray(spsolve(incidence, amounts[later]), dtype=np.float64).reshape(-1)
+
+
+def merge_copies(program: LinearProgram, partition: Partition) -> Merged:
+    ties, group = _find_copies(program, partition)
+    if not len(ties):
+        columns = np.arange(program.columns)
+        return Merged(program, partition, np.arange(program.rows), columns, program, columns, ties)
+
+    columns, target = np.unique(group, return_inverse=True)
+    count = len(columns)
+    summing = sparse.csr_array(
+        (np.ones(len(target)), (np.arange(len(target)), target)), shape=(len(target), count)
+    )
+    matrix = _without_rounding(program.matrix, summing)
+    lower, upper = _common_bounds(program, target, count)
+    col_part = np.where(np.bincount(target) > 1, SHARED, partition.col_part[columns])
+    whole = replace(
+        program, cost=summing.T @ program.cost, matrix=matrix, col_lower=lower, col_upper=upper
+    )
+    keep = ~_repeated_rows(whole, col_part)
+    keep[ties] = False
+    rows = np.flatnonzero(keep)
+    merged = replace(
+        whole, matrix=matrix[rows], row_lower=whole.row_lower[rows], row_upper=whole.row_upper[rows]
+    )
+    tree = _spanning_ties(program, ties)
+    return Merged(
+        merged, replace(partition, col_part=col_part), rows, columns, program, target, tree
+    )
+
+
+def _ends(program: LinearProgram, rows: Ints) -> tuple[Ints, Ints]:
+    starts, indices = program.matrix.indptr[rows], program.matrix.indices
+    return indices[starts].astype(np.int64), indices[starts + 1].astype(np.int64)
+
+
+def _find_copies(program: LinearProgram, partition: Partition) -> tuple[Ints, Ints]:
+    """Return the ties to remove, and each column's first copy."""
+    matrix, part = program.matrix, partition.col_part
+    itself = np.arange(program.columns)
+    ties = np.flatnonzero(
+        (np.diff(matrix.indptr) == 2) & (program.row_lower == 0) & (program.row_upper == 0)
+    )
+    starts = matrix.indptr[ties]
+    left, right = _ends(program, ties)
+    tying = (matrix.data[starts] == -matrix.data[starts + 1]) & (part[left] != part[right])
+    ties, left, right = ties[tying], left[tying], right[tying]
+    if not len(ties):
+        return ties, itself
+
+    graph = sparse.coo_array((np.ones(len(ties)), (left, right)), shape=(program.columns,) * 2)
+    count, labels = csgraph.connected_components(graph, directed=False)
+    group = labels.astype(np.int64)
+    tied = np.union1d(left, right)
+    pairs = np.unique(np.column_stack([group[tied], part[tied]]), axis=0)
+    parts = np.bincount(pairs[pairs[:, 1] != SHARED, 0], minlength=count)
+    places = np.bincount(pairs[:, 0], minlength=count)
+    lower, upper = _common_bounds(program, group, count)
+    # Copies with no common value stay apart, so that their ties are found as the conflict.
+    worth = (parts > 1) & (lower <= upper)
+    if partition.kind == "stages":
+        worth &= places > 2
+    _, first = np.unique(group, return_index=True)
+    return ties[worth[group[left]]], np.where(worth[group], first[group], itself)
+
+
+def _common_bounds(program: LinearProgram, group: Ints, count: int) -> tuple[Floats, Floats]:
+    lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
+    np.maximum.at(lower, group, program.col_lower)
+    np.minimum.at(upper, group, program.col_upper)
+    return lower, upper
+
+
+def _without_rounding(matrix: Matrix, summing: Matrix) -> Matrix:
+    """Return the product, less the entries that should have cancelled."""
+    product = matrix @ summing
+    kept = abs(product) > CANCELLED * (abs(matrix) @ summing)
+    result: Matrix = sparse.csr_array(product.multiply(kept), dtype=np.float64)
+    result.eliminate_zeros()
+    result.sort_indices()
+    return result
+
+
+def _spanning_ties(program: LinearProgram, ties: Ints) -> Ints:
+    ends = np.sort(np.column_stack(_ends(program, ties)), axis=1).astype(np.int32)
+    ends, first = np.unique(ends, axis=0, return_index=True)
+    # Each edge weighs its row's number plus one, so the forest's weights name its rows.
+    weights = ties[first] + 1.0
+    graph = sparse.csr_array((weights, (ends[:, 0], ends[:, 1])), shape=(program.columns,) * 2)
+    return np.sort(csgraph.minimum_spanning_tree(graph).data.astype(np.int64) - 1)
+
+
+def _repeated_rows(program: LinearProgram, col_part: Ints) -> Mask:
+    """Mark the rows of shared columns that equal an earlier one: each scenario's first stage."""
+    rows = np.flatnonzero(row_span(program, col_part).last == SHARED)
+    matrix = program.matrix[rows]
+    fingerprint = matrix @ np.random.default_rng(0).random(program.columns)
+    keys = np.column_stack([fingerprint, program.row_lower[rows], program.row_upper[rows]])
+    _, first, back = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    earlier = first[back.ravel()]
+    equal = np.diff((matrix != matrix[earlier]).tocsr().indptr) == 0
+    repeated = np.zeros(program.rows, dtype=bool)
+    repeated[rows[equal & (earlier != np.arange(len(rows)))]] = True
+    return repeated
