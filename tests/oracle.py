@@ -1,0 +1,132 @@
+"""Independent answers: HiGHS on the whole LP, and checks that use none of the product's."""
+
+from dataclasses import replace
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from pyomo_steep.ascent.engine import Engine
+from pyomo_steep.ascent.settings import Settings
+from pyomo_steep.program.linear import LinearProgram
+from pyomo_steep.program.partition import Partition
+
+METHODS = ["price", "resource", "trajectory"]
+STEPS = ["box", "breakpoint", "line_search"]
+TOLERANCE = 1e-6
+INF = np.inf
+
+
+def program_of(cost, rows, bounds, offset=0.0, sense=1):
+    """Build an LP from rows ``(lower, coefficients, upper)`` and ``(lower, upper)`` bounds."""
+    matrix = np.array([row[1] for row in rows], dtype=float).reshape(len(rows), len(cost))
+    return LinearProgram(
+        np.array(cost, dtype=float),
+        sparse.csr_array(matrix),
+        np.array([row[0] for row in rows], dtype=float),
+        np.array([row[2] for row in rows], dtype=float),
+        np.array([bound[0] for bound in bounds], dtype=float),
+        np.array([bound[1] for bound in bounds], dtype=float),
+        offset,
+        sense,
+    )
+
+
+def parts(*labels, kind="divisions"):
+    return Partition(kind, np.array(labels, dtype=np.int64), max(labels) + 1)
+
+
+def solve(program, partition, observer=None, **options):
+    """Solve by the ascent alone, unless ``absorb`` is given."""
+    return Engine().solve(program, partition, Settings(**{"absorb": False} | options), observer)
+
+
+def _highs(program):
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("presolve", "off")
+    highs.addVars(program.columns, program.col_lower, program.col_upper)
+    highs.changeColsCost(program.columns, np.arange(program.columns), program.sense * program.cost)
+    matrix = program.matrix
+    entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+    highs.addRows(program.rows, program.row_lower, program.row_upper, *entries)
+    highs.run()
+    return highs
+
+
+def is_feasible(program):
+    highs = _highs(replace(program, cost=np.zeros(program.columns)))
+    return highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+
+def whole(program):
+    """Return the status and the optimum that HiGHS finds for the whole LP."""
+    highs = _highs(program)
+    if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+        return "optimal", program.sense * highs.getObjectiveValue() + program.offset
+    return ("unbounded" if is_feasible(program) else "infeasible"), None
+
+
+def assert_feasible(program, x):
+    for value, lower, upper in (
+        (x, program.col_lower, program.col_upper),
+        (program.matrix @ x, program.row_lower, program.row_upper),
+    ):
+        assert (value >= lower - TOLERANCE * (1 + abs(lower))).all()
+        assert (value <= upper + TOLERANCE * (1 + abs(upper))).all()
+
+
+def assert_optimal(program, x, duals, expected):
+    """Check the objective, primal and dual feasibility, and the gap."""
+    assert_feasible(program, x)
+    size = 1 + abs(expected)
+    assert abs(program.cost @ x + program.offset - expected) <= TOLERANCE * size
+    bound = program.offset
+    for prices, at, scale, lower, upper in (
+        (duals, program.matrix @ x, 1.0, program.row_lower, program.row_upper),
+        (
+            program.cost - program.matrix.T @ duals,
+            x,
+            1 + abs(program.cost),
+            program.col_lower,
+            program.col_upper,
+        ),
+    ):
+        side = np.where(program.sense * prices > 0, lower, upper)
+        assert (abs(prices) <= TOLERANCE * scale)[np.isinf(side)].all()
+        bound += prices @ np.where(np.isinf(side), at, side)
+    assert abs(bound - expected) <= TOLERANCE * size
+
+
+def assert_conflict(program, rows):
+    assert not is_feasible(program.select(rows, np.arange(program.columns)))
+
+
+def assert_ray(program, ray):
+    assert program.sense * (program.cost @ ray) < 0
+    for change, lower, upper in (
+        (ray, program.col_lower, program.col_upper),
+        (program.matrix @ ray, program.row_lower, program.row_upper),
+    ):
+        assert (change[np.isfinite(lower)] >= -1e-9).all()
+        assert (change[np.isfinite(upper)] <= 1e-9).all()
+
+
+def assert_matches_highs(program, outcome):
+    """Compare the status with HiGHS's, and check the answer or the certificate."""
+    status, optimum = whole(program)
+    assert outcome.status == status, outcome.message
+    if status == "optimal":
+        assert_optimal(program, outcome.x, outcome.duals, optimum)
+        assert_valid_history(program, outcome, optimum)
+    elif status == "infeasible":
+        assert_conflict(program, outcome.conflict)
+    else:
+        assert_ray(program, outcome.ray)
+
+
+def assert_valid_history(program, outcome, optimum):
+    margin = TOLERANCE * (1 + abs(optimum))
+    for record in outcome.history:
+        assert record.bound is None or program.sense * (record.bound - optimum) <= margin
+        assert record.incumbent is None or program.sense * (optimum - record.incumbent) <= margin

@@ -1,0 +1,84 @@
+"""Small random LPs with structure, and with as many awkward features as fit."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_steep.program.linear import LinearProgram
+from pyomo_steep.program.partition import Partition
+
+
+def awkward(seed, solvable=False):
+    """Return a degenerate LP with free, fixed and shared columns, ranged rows and empty parts.
+
+    Unless ``solvable``, a good share of them is infeasible or unbounded.
+    """
+    rng = np.random.default_rng(seed)
+    count = int(rng.integers(2, 6))
+    col_part = np.repeat(np.arange(-1, count), rng.integers(0, 5, count + 1))
+    col_part = rng.permutation(np.append(col_part, rng.integers(0, count)))
+    rows = []
+    for part in range(count):
+        for _ in range(rng.integers(0, 4)):
+            rows.append((col_part == part) | (col_part == -1) & (rng.random() < 0.5))
+    for _ in range(rng.integers(0, 5)):
+        rows.append(np.isin(col_part, rng.choice(count + 1, rng.integers(2, count + 2)) - 1))
+    pattern = np.array(rows).reshape(len(rows), len(col_part))
+    matrix = pattern * rng.integers(-3, 4, pattern.shape).astype(float)
+
+    point = rng.integers(-2, 4, len(col_part)).astype(float)
+    col_lower, col_upper = _bounds_around(rng, point)
+    row_lower, row_upper = _bounds_around(rng, matrix @ point)
+    if not solvable and rng.random() < 0.45:
+        shift = rng.integers(-6, 7, len(rows))
+        row_lower, row_upper = row_lower + shift, row_upper + shift
+    if solvable or rng.random() < 0.4:
+        duals = _duals_within(rng, row_lower, row_upper)
+        cost = matrix.T @ duals + _duals_within(rng, col_lower, col_upper)
+    else:
+        cost = rng.integers(-3, 4, len(col_part)).astype(float)
+    sense = int(rng.choice([1, -1]))
+    bounds = row_lower, row_upper, col_lower, col_upper
+    offset = float(rng.integers(-9, 10))
+    program = LinearProgram(sense * cost, sparse.csr_array(matrix), *bounds, offset, sense)
+    return program, Partition(str(rng.choice(["divisions", "stages"])), col_part, count)
+
+
+def _bounds_around(rng, point):
+    kind = rng.choice(5, len(point), p=[0.3, 0.2, 0.25, 0.13, 0.12])  # >=, <=, both, =, free
+    lower = point - rng.integers(0, 3, len(point)) * (kind != 3)
+    upper = point + rng.integers(0, 3, len(point)) * (kind != 3)
+    return np.where(np.isin(kind, [1, 4]), -np.inf, lower), np.where(kind % 4 == 0, np.inf, upper)
+
+
+def _duals_within(rng, lower, upper):
+    duals = rng.integers(-3, 4, len(lower)).astype(float)
+    return duals * np.isfinite(np.where(duals > 0, lower, upper))
+
+
+def disguised(program, seed):
+    """Rescale rows and columns by ±0.03 to ±30, reverse the sense and add a constant.
+
+    Also return the function that maps the old optimum to the new.
+    """
+    rng = np.random.default_rng(seed)
+    row, column = (
+        rng.choice([-1, 1], size) * np.exp(rng.uniform(np.log(0.03), np.log(30), size))
+        for size in (program.rows, program.columns)
+    )
+    row_lower, row_upper = np.sort([program.row_lower * row, program.row_upper * row], axis=0)
+    col_lower, col_upper = np.sort([program.col_lower / column, program.col_upper / column], axis=0)
+    matrix = sparse.csr_array(sparse.diags_array(row) @ program.matrix @ sparse.diags_array(column))
+    other = replace(
+        program,
+        cost=-program.cost * column,
+        matrix=matrix,
+        row_lower=row_lower,
+        row_upper=row_upper,
+        col_lower=col_lower,
+        col_upper=col_upper,
+        offset=123.5 - program.offset,
+        sense=-program.sense,
+    )
+    return other, lambda optimum: 123.5 - optimum
