@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_steep.display import canvas
 from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.display.words import counted
-from pyomo_steep.program.linear import Floats, Ints
+from pyomo_steep.program.linear import Floats, Ints, Mask
 from pyomo_steep.program.partition import SHARED, row_span
 
 if TYPE_CHECKING:
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 FIGURE_INCHES = (6.4, 5.2)
 # Cells along each side: few enough that each covers a screen pixel, so that none is dropped.
 MOST_CELLS = 300
-# The border of linking rows or shared variables is drawn at least this thick, to be seen at all.
-LEAST_BORDER = 0.05
+# Linking rows, or shared variables, together get this share of their side, to be seen at all.
+LEAST_SHARE = 0.05
 # Beyond this many parts their shading would be finer than the cells.
 MOST_SHADED = 100
 
@@ -46,14 +46,15 @@ def _draw(ax: Axes, named: NamedProgram) -> None:
     row_part = (
         span.last if partition.kind == "stages" else np.where(span.linking, SHARED, span.last)
     )
+    shared = partition.col_part == SHARED
     rows = program.entry_rows()
     columns = program.matrix.indices
-    row_cells, row_edges, high = _layout(row_part, partition.count)
-    col_cells, col_edges, wide = _layout(partition.col_part, partition.count)
+    row_cells, row_edges, high = _layout(row_part, span.linking, partition.count)
+    col_cells, col_edges, wide = _layout(partition.col_part, shared, partition.count)
 
     layers = {
         f"within a {named.noun}": (canvas.BLUE, slice(None)),
-        "shared variable": (canvas.GREEN, partition.col_part[columns] == SHARED),
+        "shared variable": (canvas.GREEN, shared[columns]),
         "linking row": (canvas.ORANGE, span.linking[rows]),
     }
     image = np.zeros((high, wide, 4))
@@ -79,25 +80,23 @@ def _draw(ax: Axes, named: NamedProgram) -> None:
     canvas.legend(ax, list(keys.values()), list(keys), **beside)
 
 
-def _layout(part: Ints, count: int) -> tuple[Ints, Floats, int]:
-    """Place rows or columns along one side: the border first, then the parts in order.
+def _layout(part: Ints, coupling: Mask, count: int) -> tuple[Ints, Floats, int]:
+    """Place rows or columns along one side: the border, then each part with its couplings first.
 
     Return the first and last cell of each, the parts' edges from 0 to 1, and the number of cells.
     """
-    total = len(part)
-    order = np.argsort(part, kind="stable")
-    sizes = np.bincount(part - SHARED, minlength=count + 1)
-    border = int(sizes[0])
+    total, couplings = len(part), int(coupling.sum())
+    order = np.lexsort((~coupling, part))
+    stretch = LEAST_SHARE / (1 - LEAST_SHARE) * (total - couplings) / max(1, couplings)
+    places = np.append(0.0, np.cumsum(np.where(coupling[order], max(1.0, stretch), 1.0)))
+    places /= places[-1]
     # Few rows or columns all get the same whole number of cells.
     cells = total * (MOST_CELLS // total) or MOST_CELLS
-    places = np.arange(total + 1) / total
-    if 0 < border < LEAST_BORDER * total:
-        places = np.interp(places, [0, border / total, 1], [0, LEAST_BORDER, 1])
-    starts = np.minimum(np.rint(places * cells).astype(np.int64), cells)
+    starts = np.rint(places * cells).astype(np.int64)
     first = np.minimum(starts[:-1], cells - 1)
     extent = np.empty((total, 2), dtype=np.int64)
     extent[order] = np.column_stack([first, np.maximum(first, starts[1:] - 1)])
-    return extent, places[np.cumsum(sizes)], cells
+    return extent, places[np.cumsum(np.bincount(part - SHARED, minlength=count + 1))], cells
 
 
 def _paint(image: Floats, rows: Ints, columns: Ints, colour: Any) -> None:

@@ -26,10 +26,7 @@ else:
 
 
 class _Bar(_Tqdm):
-    # By default tqdm starts a thread that outlives the bar, and takes a lock between processes,
-    # which fixes the program's multiprocessing start method.
-    monitor_interval = 0
-    _lock = threading.RLock()
+    monitor_interval = 0  # or tqdm starts a thread that outlives the bar
 
 
 def is_live(stream: TextIO) -> bool:

@@ -97,7 +97,8 @@ class Report(Shown):
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the model behind, as it may not pickle: its components become their names."""
-        self._page()  # works out every table
+        for lazy in ("prices", "allocations", "costs", "shared", "trajectory", "_full_page"):
+            getattr(self, lazy)
         state = dict(self.__dict__)
         if (named := state.pop("_named", None)) is not None:
             outcome = state.pop("_outcome")
@@ -137,20 +138,34 @@ class Report(Shown):
         return Page(f"steep_ascent: {self.status}", sections + self._table_sections(), tone)
 
     def _table_sections(self) -> list[Section]:
-        noun = self._noun
-        unit = "the objective's change for one more unit"
-        tables: list[tuple[str, str, Callable[[Any], float] | None]] = [
-            ("prices", f"Prices of the linking rows: {unit}", lambda r: abs(r.price or 0)),
-            ("allocations", f"Each {noun}'s use of them", lambda r: abs(r.charge or 0)),
-            ("costs", f"Each {noun}'s share of the objective at those prices", None),
-            ("shared", "Shared variables", lambda r: abs(r.value)),
+        if len(self.costs) <= 1:  # no solution, or nothing but one block
+            return []
+        noun, unit = self._noun, "the objective's change for one more unit"
+
+        def section(
+            field: str, title: str, largest: Callable[[Any], float] | None, *without: str
+        ) -> list[Section]:
+            table = getattr(self, field)
+            measure = None if self._outcome.duals is None else largest
+            shown = grid(table, largest=measure, without=without)
+            return [Section(f"{title} (report.{field})", grid=shown)] if table else []
+
+        trajectory = section(
+            "trajectory",
+            f"State at each {noun}'s end, and {unit}",
+            lambda state: abs(state.value * state.marginal),
+            "component",
+        )
+        prices = [
+            *section("prices", f"Prices of the linking rows: {unit}", lambda row: abs(row.price)),
+            *section("allocations", f"Each {noun}'s use of them", lambda row: abs(row.charge)),
         ]
-        trajectory = ("trajectory", f"State at each {noun}'s end, and {unit}", None)
-        tables.insert(0 if noun == "stage" else len(tables), trajectory)
-        if self._outcome.duals is None:
-            tables = [(field, title, None) for field, title, _ in tables]
-        return [
-            Section(f"{title} (report.{field})", grid=grid(table, largest=largest))
-            for field, title, largest in tables
-            if (table := getattr(self, field)) and len(self.costs) > 1
-        ]
+        shared = section("shared", "Shared variables", lambda row: abs(row.value))
+        share = f"Each {noun}'s share of the objective"
+        if prices:
+            costs = section("costs", f"{share} at those prices", None)
+        else:
+            costs = section("costs", share, None, "charge", "total")
+        if noun == "stage":
+            return trajectory + shared + prices + costs
+        return shared + prices + costs + trajectory

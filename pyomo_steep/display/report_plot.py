@@ -24,9 +24,9 @@ PANEL_INCHES = (4.6, 3.8)
 MOST_BARS = 20
 # More points than this on a line merge, so they go unmarked.
 MOST_MARKERS = 40
-# An early objective this many times further from the last than is typical is left off the plot:
+# An early objective this many times further from the last than most are is left off the plot:
 # it would flatten all the others.
-OUTLIER_FACTOR = 50
+OUTLIER_FACTOR = 10
 
 
 def plot_report(report: Report, ax: Any, kind: str | None) -> Any:
@@ -72,7 +72,7 @@ def _convergence(ax: Axes, report: Report) -> None:
         if np.isfinite(values).any():
             ax.plot(rounds, values, marker=_marker(values), markersize=3, **styles[name])
     distance = np.abs(known - known[-1])
-    typical = np.median(distance[distance > 0]) if distance.any() else 0.0
+    typical = np.quantile(distance[distance > 0], 0.75) if distance.any() else 0.0
     near = known[distance <= OUTLIER_FACTOR * typical]
     if len(near) < len(known):
         margin = 0.08 * np.ptp(near)
@@ -194,7 +194,8 @@ def _title(title: str, shown: int, count: int, which: str) -> str:
 
 
 def _marker(values: Floats) -> str:
-    return "o" if np.isfinite(values).sum() <= MOST_MARKERS else ""
+    lone = np.isfinite(values).sum() == 1  # a line through one point cannot be seen
+    return "o" if lone or len(values) <= MOST_MARKERS else ""
 
 
 def _floats(values: Sequence[float | None]) -> Floats:

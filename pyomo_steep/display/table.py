@@ -14,6 +14,8 @@ Record = TypeVar("Record")
 # Rows that are shown: of a table that is one of several on a page, and of a table on its own.
 ROWS_IN_PAGE = 12
 ROWS_ALONE = 30
+# A number this small, also beside the rest of its column, is rounding error and is shown as 0.
+NOISE = 1e-11
 
 
 class Shown:
@@ -50,24 +52,28 @@ def grid(
     table: Table[Record],
     most: int = ROWS_IN_PAGE,
     largest: Callable[[Record], float] | None = None,
+    without: Sequence[str] = (),
 ) -> Grid:
     """Format a table. A long one keeps its largest records or, without a measure, its two ends."""
-    records: Sequence[Record | None] = table
+    records: Sequence[Record] = table
     footer = "" if table else "(no rows)"
     if len(table) > most and largest:
-        records = heapq.nlargest(most, table, key=largest)
-        footer = f"... the {most} largest of {len(table):,} rows"
+        kept = heapq.nlargest(most, range(len(table)), key=lambda i: largest(table[i]))
+        records = [table[i] for i in sorted(kept)]
+        footer = f"(the {most} largest of {len(table):,} rows)"
     elif len(table) > most:
-        records = [*table[: most // 2], None, *table[-(most // 2) :]]
+        records = [*table[: most // 2], *table[-(most // 2) :]]
         footer = f"({len(table):,} rows)"
-    values = [
-        ["..." if record is None else getattr(record, field) for field in table._columns]
-        for record in records
-    ]
-    first = values[0] if values else table._columns
-    numeric = [not isinstance(value, str) for value in first]
-    return Grid(table._columns, [[_cell(v) for v in row] for row in values], numeric, footer)
+    header = [field for field in table._columns if field not in without]
+    columns = [[getattr(record, field) for record in records] for field in header]
+    numeric = [not any(isinstance(value, str) for value in column) for column in columns]
+    cells = [_numbers(c) if is_number else c for c, is_number in zip(columns, numeric, strict=True)]
+    rows: list[Sequence[str]] = list(zip(*cells, strict=True))
+    if len(table) > most and not largest:
+        rows.insert(most // 2, ["..."] * len(header))
+    return Grid(header, rows, numeric, footer)
 
 
-def _cell(value: str | float | None) -> str:
-    return value if isinstance(value, str) else number(value)
+def _numbers(column: Sequence[float | None]) -> list[str]:
+    noise = NOISE * min(1.0, max((abs(value) for value in column if value), default=0.0))
+    return [number(0.0 if value and abs(value) < noise else value) for value in column]

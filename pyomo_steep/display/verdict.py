@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from itertools import islice, zip_longest
+
 import numpy as np
 
 from pyomo_steep.ascent.outcome import Outcome, Status
 from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.display.page import Grid, Section
-from pyomo_steep.display.words import OBJECTIVE_DIGITS, counted, duration, error, number
+from pyomo_steep.display.words import OBJECTIVE_DIGITS, counted, duration, error, listed, number
 from pyomo_steep.program.linear import Floats, Ints
 
 # Constraints of a conflict, or variables of a ray, that are named: about one screen.
@@ -75,13 +78,20 @@ def _time_spent(seconds: dict[str, float]) -> str:
 
 def _conflict(named: NamedProgram, rows: Ints) -> Section:
     lower, upper = named.program.row_lower, named.program.row_upper
+    components = defaultdict(list)
+    for row in rows.tolist():
+        components[named.rows.component(row)].append(row)
+    # Each component gets its turn: the one odd constraint among thousands is often the cause.
+    turns = (row for turn in zip_longest(*components.values()) for row in turn if row is not None)
     cells = [
         [named.rows.name(i), named.row_place(i), _limits(lower[i], upper[i])]
-        for i in rows[:MOST_CULPRITS].tolist()
+        for i in sorted(islice(turns, MOST_CULPRITS))
     ]
+    shares = [f"{len(members):,} of {name}" for name, members in components.items()]
     verb = "cannot hold" if len(rows) == 1 else "cannot all hold"
     return Section(
         f"Conflict: {counted(len(rows), 'constraint')} {verb} within the variables' bounds",
+        sentences=[f"They are {listed(shares, most=8)}."] if len(rows) > len(cells) else [],
         grid=Grid(
             ["constraint", named.noun, "variable terms must be"],
             cells,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from pyomo.common.collections import ComponentMap
 
-from pyomo_steep.ascent.outcome import Outcome
+from pyomo_steep.ascent.outcome import Outcome, Status
 from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.display.report import Report
 from pyomo_steep.display.table import ROWS_ALONE
@@ -26,6 +26,8 @@ def build_report(
     """Return the report of a solve, without yet naming or adding up anything."""
     # The solver may reuse its arrays in the next solve.
     x, duals = (None if v is None else v.copy() for v in (outcome.x, outcome.duals))
+    if outcome.status is Status.UNBOUNDED:
+        x = None  # feasible, but no answer
     conflict, ray = _Conflict(), _Ray()
     if outcome.conflict is not None:
         conflict.extend(extraction.constraints[row] for row in outcome.conflict.tolist())
