@@ -1,0 +1,82 @@
+"""Names that MPS, LP and ``.dec`` files can hold, as close to the model's own as possible."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+from pyomo_steep.modelling.exchange.dec import KEYWORDS
+from pyomo_steep.modelling.exchange.lpfile import Format
+
+# Set on the components of a model that was read: their indices are the file's names.
+NAMED_BY_INDEX = "_steep_named_by_index"
+# Readers take 255 bytes; this leaves room for what makes a name unique.
+MAX_BYTES = 240
+
+_FORBIDDEN: dict[Format, re.Pattern[str]] = {
+    "mps": re.compile(r"[\s\\\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff]"),
+    "lp": re.compile(r"[^A-Za-z0-9!\"#$%&(),.;?@_{}~]"),
+}
+# SCIP takes any line of a .dec file that begins like a keyword for that keyword.
+_DEC_START = "BLOCK|NBLOCKS|MASTERCONS"
+# These would start a comment or a number.
+_BAD_START: dict[Format, re.Pattern[str]] = {
+    "mps": re.compile(rf"[$*]|{_DEC_START}"),
+    "lp": re.compile(rf"[0-9.;]|[eE][0-9]*$|(?i:inf|nan)|{_DEC_START}"),
+}
+_MPS_WORDS = """
+    NAME OBJSENSE OBJSENCE OBJNAME MAX MIN ROWS COLUMNS RHS RANGES BOUNDS ENDATA SOS SETS QUADOBJ
+    QMATRIX QSECTION QCMATRIX CSECTION INDICATORS DELAYEDROWS MODELCUTS USERCUTS LAZYCONS GENCONS
+    PWLOBJ PWLNAM PWLCON 'MARKER' RHS_V RANGE BOUND
+"""
+_LP_WORDS = """
+    MIN MINIMIZE MINIMISE MINIMUM MAX MAXIMIZE MAXIMISE MAXIMUM ST S.T. ST. SUBJECT SUCH BOUND
+    BOUNDS FREE GEN GENERAL GENERALS INT INTEGER INTEGERS BIN BINARY BINARIES SEMI SEMIS SOS END
+    LAZY USER
+"""
+_RESERVED: dict[Format, frozenset[str]] = {
+    "mps": KEYWORDS.union(_MPS_WORDS.split()),
+    "lp": KEYWORDS.union(_LP_WORDS.split()),
+}
+
+
+def own_names(components: Sequence[Any]) -> list[str]:
+    """Return each component's name in Pyomo, or in the file that it came from."""
+    return [
+        str(data.index()) if hasattr(data.parent_component(), NAMED_BY_INDEX) else data.name
+        for data in components
+    ]
+
+
+def legal_names(names: Sequence[str], kind: Format) -> list[str]:
+    """Change only the names that must change, and number those that would then collide."""
+    wanted = [_legal(name, kind) for name in names]
+    if len(set(wanted)) == len(wanted):
+        return wanted
+    # A name that was fine as it stood has the first claim.
+    claims = sorted(range(len(names)), key=lambda position: wanted[position] != names[position])
+    taken, last_number = set(wanted), {}
+    for position in claims:
+        name = wanted[position]
+        if name not in last_number:
+            last_number[name] = 1
+            continue
+        while wanted[position] in taken:
+            last_number[name] += 1
+            wanted[position] = f"{name}~{last_number[name]}"
+        taken.add(wanted[position])
+    return wanted
+
+
+def _legal(name: str, kind: Format) -> str:
+    if kind == "lp":
+        name = name.replace("[", "(").replace("]", ")").replace("'", "")
+        if not name.isascii():
+            letters = unicodedata.normalize("NFKD", name)
+            name = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    name = _FORBIDDEN[kind].sub("_", name)
+    if not name or _BAD_START[kind].match(name) or name.upper() in _RESERVED[kind]:
+        name = f"_{name}"
+    return name.encode()[:MAX_BYTES].decode(errors="ignore")

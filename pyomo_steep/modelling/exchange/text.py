@@ -1,0 +1,52 @@
+"""The one place where a file's bytes become text, however the file was saved."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+
+GZIP_MAGIC = b"\x1f\x8b"
+# UTF-32's marks begin like UTF-16's, so they come first.
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+DOS_END_OF_FILE = "\x1a"
+
+
+def read_text(path: Path) -> str:
+    """Return the text of a file, gzipped or not, with every line ended by a line feed."""
+    data = path.read_bytes()
+    try:
+        if data.startswith(GZIP_MAGIC):
+            data = gzip.decompress(data)
+        text = _decoded(data)
+    except (OSError, EOFError, zlib.error, UnicodeError) as error:
+        raise ValueError(f"{path} is damaged or cut short: {error}") from error
+    if "\0" in text:
+        raise ValueError(f"{path} is not a text file.")
+    # Files that were joined end to end have byte-order marks in the middle too.
+    text = text.replace("\ufeff", "").rstrip(DOS_END_OF_FILE)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded(data: bytes) -> str:
+    for mark, encoding in MARKS.items():
+        if data.startswith(mark):
+            return data.decode(encoding)
+    # These files begin in ASCII, so UTF-16 without a mark shows by its zero bytes.
+    if data[:2].count(0) == 1:
+        return data.decode("utf-16-le" if data[0] else "utf-16-be")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        pass
+    # Only names and comments can hold such bytes, so a wrong code page changes no number.
+    try:
+        return data.decode("cp1252")
+    except UnicodeDecodeError:
+        return data.decode("latin-1")

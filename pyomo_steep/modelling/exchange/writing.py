@@ -1,0 +1,122 @@
+"""From a Pyomo model to an MPS or LP file, and a ``.dec`` file beside it."""
+
+from __future__ import annotations
+
+import errno
+import gzip
+import os
+import shutil
+import tempfile
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from pyomo_steep.modelling.errors import names
+from pyomo_steep.modelling.exchange.dec import format_dec
+from pyomo_steep.modelling.exchange.lpfile import (
+    SMALLEST_COEFFICIENT,
+    Format,
+    LpFile,
+    file_format,
+    without_gz,
+    write_lp,
+)
+from pyomo_steep.modelling.exchange.names import legal_names, own_names
+from pyomo_steep.modelling.exchange.placing import blocks_of_rows
+from pyomo_steep.modelling.extraction import Extraction, extract
+from pyomo_steep.modelling.parts import find_parts
+from pyomo_steep.program.linear import LinearProgram
+
+# zlib's own default: the highest level takes several times as long, to save a few per cent.
+GZIP_LEVEL = 6
+
+
+def write(model: Any, path: str | os.PathLike[str]) -> None:
+    """Write the model as an MPS or LP file, and its structure as a ``.dec`` file beside it.
+
+    Args:
+        model: A linear Pyomo model, which may have integer variables. Without tags, the
+            structure is the one that the solver would detect.
+        path: A name that ends in ``.mps``, ``.lp``, ``.mps.gz`` or ``.lp.gz``. ``plan.mps`` and
+            ``plan.mps.gz`` both get ``plan.dec``. Existing files are replaced only once both
+            new ones are complete.
+    """
+    path = Path(path)
+    kind = file_format(path)
+    dec_path = without_gz(path).with_suffix(".dec")
+    if not path.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "No such folder", str(path.parent))
+    for target in (path, dec_path):
+        if target.is_dir():
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(target))
+
+    extraction = extract(model, allow_integers=True)
+    partition = find_parts(model, extraction).partition
+    _warn_of_tiny_coefficients(extraction)
+    with PauseGC():
+        content = _content(extraction, kind)
+    dec = format_dec(content.row_names, blocks_of_rows(content.program, partition))
+
+    # A move within one folder is atomic, so no reader ever sees half a file.
+    with tempfile.TemporaryDirectory(prefix=".steep-", dir=path.parent) as folder:
+        draft, dec_draft = Path(folder, f"model.{kind}"), Path(folder, "model.dec")
+        write_lp(content, legal_names([model.local_name], "lp")[0], draft)
+        dec_draft.write_bytes(dec.encode())
+        if without_gz(path) != path:
+            draft = _zipped(draft)
+        draft.replace(path)
+        dec_draft.replace(dec_path)
+
+
+def _content(extraction: Extraction, kind: Format) -> LpFile:
+    program, integer = extraction.program, extraction.integer
+    program, row_names = _one_sided(program, own_names(extraction.constraints), kind)
+    col_names = own_names(extraction.variables)
+    return LpFile(program, integer, legal_names(row_names, kind), legal_names(col_names, kind))
+
+
+def _one_sided(
+    program: LinearProgram, row_names: list[str], kind: Format
+) -> tuple[LinearProgram, list[str]]:
+    """Write two rows for each range that the format cannot hold.
+
+    LP files have no ranges. An MPS range has no sign, so crossed bounds would become feasible.
+    """
+    lower, upper = program.row_lower, program.row_upper
+    ranged = np.isfinite(lower) & np.isfinite(upper) & (lower != upper)
+    split = ranged if kind == "lp" else lower > upper
+    if not split.any():
+        return program, row_names
+    rows = np.repeat(np.arange(program.rows), 1 + split)
+    second = np.diff(rows, prepend=-1) == 0
+    first = split[rows] & ~second
+    program = replace(
+        program,
+        matrix=program.matrix[rows],
+        row_lower=np.where(second, -np.inf, lower[rows]),
+        row_upper=np.where(first, np.inf, upper[rows]),
+    )
+    endings = np.select([first, second], ["_lower", "_upper"], "").tolist()
+    return program, [row_names[row] + end for row, end in zip(rows.tolist(), endings, strict=True)]
+
+
+def _warn_of_tiny_coefficients(extraction: Extraction) -> None:
+    program = extraction.program
+    rows = np.unique(program.entry_rows()[np.abs(program.matrix.data) <= SMALLEST_COEFFICIENT])
+    if len(rows):
+        warnings.warn(
+            f"Coefficients of at most {SMALLEST_COEFFICIENT:g} are left out of the file, in "
+            f"{names([extraction.constraints[row] for row in rows])}. Rescale these constraints.",
+            stacklevel=3,
+        )
+
+
+def _zipped(path: Path) -> Path:
+    zipped = path.with_suffix(path.suffix + ".gz")
+    with path.open("rb") as source, gzip.GzipFile(zipped, "wb", GZIP_LEVEL, mtime=0) as target:
+        shutil.copyfileobj(source, target)
+    return zipped
