@@ -127,7 +127,7 @@ def flat_options(given: Any) -> dict[str, Any]:
     for name, value in given.items():
         # Pyomo's own tools pass timelimit=None when none was asked for.
         if name not in _NESTED and not (name in _ALIASES and value is None):
-            flat[_ALIASES.get(name, name)] = value
+            flat[_ALIASES.get(name, str(name))] = value
     return flat
 
 

@@ -74,9 +74,8 @@ class Extractor:
         kept = ~folded
 
         lower, upper = without_far_bounds(values.lower, values.upper)
-        constants = values.constants
         fixed_part = values.matrix[:, used[folded]]
-        constants = constants + fixed_part @ columns.lower[folded]
+        constants = values.constants + fixed_part @ columns.lower[folded]
         with np.errstate(invalid="ignore"):
             lower = np.where(np.isinf(lower), lower, lower - constants[:-1])
             upper = np.where(np.isinf(upper), upper, upper - constants[:-1])

@@ -75,7 +75,7 @@ def components(block: Any) -> list[Any]:
 
 def members(component: Any) -> Iterable[Any]:
     data = component._data
-    return data.values() if type(data) is dict else component.values()  # type: ignore[no-any-return]
+    return data.values() if type(data) is dict else component.values()
 
 
 def ancestors(block: Any) -> Iterator[Any]:

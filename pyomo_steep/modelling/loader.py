@@ -109,7 +109,8 @@ class Loader(SolutionLoader):  # type: ignore[misc]
         body = program.matrix @ self._point()
         below, above = program.row_lower - body, program.row_upper - body
         upper = np.isinf(below) | (np.isfinite(above) & (np.abs(above) > np.abs(below)))
-        return np.where(upper, above, below)
+        slacks: Floats = np.where(upper, above, below)
+        return slacks
 
 
 def _filled(mapping: ComponentMap, column: Column) -> ComponentMap:

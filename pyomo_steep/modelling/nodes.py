@@ -69,16 +69,23 @@ def objects(items: Iterable[Any], count: int = -1) -> Objects:
 
 
 def slot(nodes: Collection[Any], name: str) -> Objects:
-    return objects(map(attrgetter(name), nodes), len(nodes))
+    return objects(map(attrgetter(name), _listed(nodes)), len(nodes))
 
 
 def identities(items: Collection[Any]) -> Ints:
-    return np.fromiter(map(id, items), dtype=np.int64, count=len(items))
+    """Return each item's ``id``, which is the address that an array of objects stores."""
+    array = items if isinstance(items, np.ndarray) else objects(items, len(items))
+    return np.frombuffer(array.tobytes(), dtype=np.uintp).astype(np.int64)
+
+
+def _listed(items: Collection[Any]) -> Collection[Any]:
+    """Python loops over a list much faster than over an array."""
+    return items.tolist() if isinstance(items, np.ndarray) else items
 
 
 def identical(these: Collection[Any], those: Collection[Any]) -> bool:
     """Compare by identity, as ``==`` on Pyomo's objects builds an expression."""
-    return len(these) == len(those) and all(map(is_, these, those))
+    return len(these) == len(those) and all(map(is_, _listed(these), _listed(those)))
 
 
 def runs(items: Objects) -> Iterator[tuple[Any, slice]]:
@@ -91,7 +98,8 @@ def runs(items: Objects) -> Iterator[tuple[Any, slice]]:
 def classify(nodes: Objects) -> Kinds:
     """Return each node's ``Node``, plus ``VARYING`` where it may hold variables."""
     try:
-        return np.frombuffer(bytes(map(_kind_of_class.__getitem__, map(type, nodes))), np.uint8)
+        kinds = map(_kind_of_class.__getitem__, map(type, nodes.tolist()))
+        return np.frombuffer(bytes(kinds), np.uint8)
     except KeyError:
         for cls, node in dict(zip(map(type, nodes), nodes, strict=True)).items():
             kind = next((kind for base, kind in _BASES if issubclass(cls, base)), Node.OTHER)
@@ -108,9 +116,10 @@ def groups(kinds: Kinds) -> Iterator[tuple[int, Mask | slice]]:
 
 def summands(sums: Objects) -> tuple[Objects, Ints]:
     """Return the sums' terms one after another, and how many each sum has."""
-    counts = list(map(attrgetter("_nargs"), sums))
+    listed = sums.tolist()
+    counts = list(map(attrgetter("_nargs"), listed))
     # Sums share their lists with the longer sums that were built from them.
-    terms = chain.from_iterable(map(islice, map(attrgetter("_args"), sums), counts))
+    terms = chain.from_iterable(map(islice, map(attrgetter("_args"), listed), counts))
     return objects(terms, sum(counts)), np.array(counts, dtype=np.int64)
 
 

@@ -15,6 +15,7 @@ from pyomo.core.expr.relational_expr import (
     EqualityExpression,
     InequalityExpression,
     RangedExpression,
+    TrivialRelationalExpression,
 )
 from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 from pyomo.repn.linear import LinearRepnVisitor
@@ -38,6 +39,14 @@ from pyomo_steep.program.linear import Floats, Ints, Mask, Matrix
 
 # The most characters of an expression that a message quotes.
 QUOTED = 120
+
+_PLAIN_CONSTRAINTS = {ConstraintData, ScalarConstraint}
+_PLAIN_RELATIONS = {
+    EqualityExpression,
+    InequalityExpression,
+    RangedExpression,
+    TrivialRelationalExpression,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,9 +122,10 @@ class Rows:
             if not isinstance(variable, VarData):
                 raise ModelError(f"'{variable.name}' is not a Var of pyomo.environ.")
         columns = self.table.locate(objects(variables))
-        matrix.resize((matrix.shape[0], len(self.table)))
+        shape = (matrix.shape[0], len(self.table))
         entries = (np.array(coefficients), (np.array(owners, dtype=np.int64), columns))
-        return matrix + sparse.csr_array(entries, shape=matrix.shape)
+        redone: Matrix = sparse.csr_array(entries, shape=shape)
+        return redone + sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=shape)
 
 
 def _goal(objective: Any) -> Any:
@@ -123,24 +133,16 @@ def _goal(objective: Any) -> Any:
 
 
 def _relations(constraints: list[Any]) -> Objects:
-    if set(map(type, constraints)) <= {ConstraintData, ScalarConstraint}:
+    if set(map(type, constraints)) <= _PLAIN_CONSTRAINTS:
         relations = slot(constraints, "_expr")
-        if set(map(type, relations)) <= {
-            EqualityExpression,
-            InequalityExpression,
-            RangedExpression,
-        }:
+        if set(map(type, relations.tolist())) <= _PLAIN_RELATIONS:
             return relations
     return objects(map(_relation, constraints))
 
 
 def _relation(constraint: Any) -> Any:
     """Return a relation for any kind of row, such as a MatrixConstraint's, which holds none."""
-    if type(constraint) in (ConstraintData, ScalarConstraint) and type(constraint.expr) in (
-        EqualityExpression,
-        InequalityExpression,
-        RangedExpression,
-    ):
+    if type(constraint) in _PLAIN_CONSTRAINTS and type(constraint.expr) in _PLAIN_RELATIONS:
         return constraint.expr
     lower, body, upper = constraint.to_bounded_expression()
     return RangedExpression((lower, 0 if body is None else body, upper), False)
@@ -149,7 +151,7 @@ def _relation(constraint: Any) -> Any:
 def _split(relations: Objects) -> tuple[Objects, Objects, list[Batch]]:
     """Return bounds and bodies as ``to_bounded_expression`` does, which fixes the duals' signs."""
     lower, upper = np.full((2, len(relations)), None, dtype=object)
-    classes = identities(list(map(type, relations)))
+    classes = identities(list(map(type, relations.tolist())))
     ranged = np.flatnonzero(classes == id(RangedExpression))
     lower[ranged] = slot(relations[ranged], "_lhs")
     upper[ranged] = slot(relations[ranged], "_rhs")

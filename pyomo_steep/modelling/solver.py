@@ -18,6 +18,7 @@ from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
+from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_steep.ascent.engine import Engine
 from pyomo_steep.ascent.outcome import Outcome, Status
@@ -133,6 +134,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
             x = None if outcome.status is Status.UNBOUNDED else outcome.x
             loader = Loader(model, extraction, x, outcome.duals)
             with _timed(timer, "loading", seconds):
+                StaleFlagManager.mark_all_as_stale()
                 if config.load_solutions:
                     if x is not None:
                         loader.load_vars()

@@ -96,9 +96,8 @@ def merge_copies(program: LinearProgram, partition: Partition) -> Merged:
     matrix = _without_rounding(program.matrix, summing)
     lower, upper = _common_bounds(program, target, count)
     col_part = np.where(np.bincount(target) > 1, SHARED, partition.col_part[columns])
-    whole = replace(
-        program, cost=summing.T @ program.cost, matrix=matrix, col_lower=lower, col_upper=upper
-    )
+    cost = np.bincount(target, program.cost).astype(np.float64)
+    whole = replace(program, cost=cost, matrix=matrix, col_lower=lower, col_upper=upper)
     keep = ~_repeated_rows(whole, col_part)
     keep[ties] = False
     rows = np.flatnonzero(keep)
@@ -157,7 +156,7 @@ def _without_rounding(matrix: Matrix, summing: Matrix) -> Matrix:
     """Return the product, less the entries that should have cancelled."""
     product = matrix @ summing
     kept = abs(product) > CANCELLED * (abs(matrix) @ summing)
-    result: Matrix = sparse.csr_array(product.multiply(kept), dtype=np.float64)
+    result: Matrix = product.multiply(kept).tocsr()
     result.eliminate_zeros()
     result.sort_indices()
     return result
@@ -176,11 +175,11 @@ def _repeated_rows(program: LinearProgram, col_part: Ints) -> Mask:
     """Mark the rows of shared columns that equal an earlier one: each scenario's first stage."""
     rows = np.flatnonzero(row_span(program, col_part).last == SHARED)
     matrix = program.matrix[rows]
-    fingerprint = matrix @ np.random.default_rng(0).random(program.columns)
+    fingerprint = np.asarray(matrix @ np.random.default_rng(0).random(program.columns))
     keys = np.column_stack([fingerprint, program.row_lower[rows], program.row_upper[rows]])
     _, first, back = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     earlier = first[back.ravel()]
-    equal = np.diff((matrix != matrix[earlier]).tocsr().indptr) == 0
+    equal = np.diff((matrix - matrix[earlier]).indptr) == 0
     repeated = np.zeros(program.rows, dtype=bool)
     repeated[rows[equal & (earlier != np.arange(len(rows)))]] = True
     return repeated
