@@ -2,10 +2,11 @@
 
 import pyomo.environ as _pyomo  # noqa: F401  (loads the plugins that the solver builds on)
 
+from pyomo_steep.modelling.exchange import read, write
 from pyomo_steep.modelling.legacy import register as _register
 from pyomo_steep.modelling.structure import structure
 from pyomo_steep.modelling.tags import divisions, stages
 
-__all__ = ["divisions", "stages", "structure"]
+__all__ = ["divisions", "read", "stages", "structure", "write"]
 
 _register()

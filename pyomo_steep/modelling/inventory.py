@@ -99,6 +99,15 @@ def active_blocks(model: Any) -> Iterator[Any]:
                 pending.extend(reversed(_active_members(inner)))
 
 
+def all_blocks(model: Any) -> Iterator[Any]:
+    """Yield each block within a model, active or not; this works on an abstract model too."""
+    yield model
+    for component in components(model):
+        if isinstance(component, Block) and not component.is_reference():
+            for block in members(component):
+                yield from all_blocks(block)
+
+
 def _active_members(containers: list[Any]) -> list[Any]:
     active = [container for container in containers if container.active]
     found = list(filter(_is_active, chain.from_iterable(map(members, active))))

@@ -11,7 +11,7 @@ import numpy as np
 from pyomo.core.base import Var
 
 from pyomo_steep.modelling.errors import ModelError
-from pyomo_steep.modelling.inventory import members
+from pyomo_steep.modelling.inventory import all_blocks, components, members
 from pyomo_steep.modelling.nodes import identities
 from pyomo_steep.modelling.placement import UNPLACED
 from pyomo_steep.program.linear import Ints
@@ -52,8 +52,9 @@ class Labelling:
     def of(cls, model: Any, label: Callable[[Any], Hashable]) -> Labelling:
         variables = [
             variable
-            for component in model.component_objects(Var)
-            if component.is_constructed() and not component.is_reference()
+            for block in all_blocks(model)
+            for component in components(block)
+            if isinstance(component, Var) and not component.is_reference()
             for variable in members(component)
         ]
         known: dict[Any, int] = {}

@@ -52,13 +52,10 @@ class LegacySteepAscent(SteepAscent):
     def __init__(self, **options: Any) -> None:
         super().__init__(**_relevant(options))
         self._command_line = False
-        self._log_file: str | None = None  # `pyomo solve --log` prints it
 
     def solve(self, model: Any, **options: Any) -> Any:
         """Solve the model and return its ``SolverResults``. The options last for this call."""
         asked = _asked_suffixes(options.pop("suffixes", None) or ())
-        if self._command_line and options.get("keepfiles"):
-            self._log_file = options["logfile"] = self.options.get("logfile") or f"{NAME}.log"
         solved = self._solve(model, _relevant(options))
         results = _legacy_results(model, solved)
         loader, config = solved.results.solution_loader, solved.results.solver_config

@@ -10,7 +10,8 @@ from pyomo.common.errors import PyomoException
 from pyomo.common.log import LoggingIntercept
 from pyomo.core.base.constraint import ConstraintData, ScalarConstraint
 from pyomo.core.base.param import ParamData
-from pyomo.core.base.var import VarData
+from pyomo.core.base.var import Var, VarData
+from pyomo.core.expr.numeric_expr import Expr_if
 from pyomo.core.expr.relational_expr import (
     EqualityExpression,
     InequalityExpression,
@@ -103,14 +104,14 @@ class Rows:
 
     def _ask_pyomo(self, rows: Ints, matrix: Matrix, constants: Floats) -> Matrix:
         """Have Pyomo's general walker redo rows, such as ``x**p`` with p = 1, or refuse them."""
-        visitor = LinearRepnVisitor({})
+        visitor = _general_walker()
         owners: list[int] = []
         variables: list[Any] = []
         coefficients: list[float] = []
         for row in rows.tolist():
             if row < len(self.constraints):
                 component = self.constraints[row]
-                body = component.to_bounded_expression()[1]
+                body = _bounded(component)[1]
             else:
                 component, body = self.objective, self._goal
             linear, constants[row] = _linear_form(visitor, component, body)
@@ -144,8 +145,23 @@ def _relation(constraint: Any) -> Any:
     """Return a relation for any kind of row, such as a MatrixConstraint's, which holds none."""
     if type(constraint) in _PLAIN_CONSTRAINTS and type(constraint.expr) in _PLAIN_RELATIONS:
         return constraint.expr
-    lower, body, upper = constraint.to_bounded_expression()
+    lower, body, upper = _bounded(constraint)
     return RangedExpression((lower, 0 if body is None else body, upper), False)
+
+
+def _bounded(constraint: Any) -> Any:
+    if type(constraint) in _PLAIN_CONSTRAINTS:
+        return constraint.to_bounded_expression()
+    return constraint.lower, constraint.body, constraint.upper
+
+
+def _general_walker() -> Any:
+    # Pyomo fails on an Expr_if that compares Params, unless it has met a variable's comparison.
+    x = Var()
+    x.construct()
+    for condition in (x <= 0, x == 0, RangedExpression((0, x, 1), False)):
+        LinearRepnVisitor({}).walk_expression(Expr_if(condition, 0, 1))
+    return LinearRepnVisitor({})
 
 
 def _split(relations: Objects) -> tuple[Objects, Objects, list[Batch]]:
@@ -220,7 +236,7 @@ def require_values(what: str, expression: Any) -> None:
 def _refuse_bounds(constraint: Any) -> NoReturn:
     what = f"Constraint '{constraint.name}'"
     try:
-        lower, _, upper = constraint.to_bounded_expression()
+        lower, _, upper = _bounded(constraint)
     except (ValueError, PyomoException) as error:
         raise ModelError(f"{error} Write it as two constraints.") from error
     require_values(what, lower)

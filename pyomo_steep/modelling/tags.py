@@ -17,7 +17,7 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.set import SetData
 
 from pyomo_steep.modelling.errors import ModelError
-from pyomo_steep.modelling.inventory import active_blocks, ancestors
+from pyomo_steep.modelling.inventory import active_blocks, all_blocks, ancestors
 from pyomo_steep.modelling.labelling import Labelling
 from pyomo_steep.program.partition import Kind
 
@@ -117,7 +117,7 @@ def _tag(kind: Kind, target: Any, by: Any, size: int) -> None:
         else:
             holder, tag = target, _flat_tag(kind, target, by, int(size))
         *_, root = ancestors(holder)
-        for block in [root, holder, *root.block_data_objects()]:
+        for block in all_blocks(root):
             vars(block).pop(_ATTRIBUTE, None)
     setattr(holder, _ATTRIBUTE, tag)
 

@@ -55,11 +55,18 @@ class Merged:
         rows = self.rows[rows]
         if not len(self.tree):
             return rows
+        # A copy is needed if the rows use it.
         needed = np.zeros(self.original.columns)
         needed[self.original.matrix[rows].indices] = 1.0
-        touched = np.flatnonzero(np.bincount(self.target, needed))
-        for holders in self._bound_holders():
-            needed[holders[touched]] = 1.0
+        inside = np.flatnonzero(needed)
+        # So is a copy with a tighter bound than all the copies that the rows use.
+        lower, upper = _common_bounds(
+            self.original.select(rows, inside), self.target[inside], len(self.columns)
+        )
+        touched = np.bincount(self.target, needed) > 0
+        of_lower, of_upper = self._bound_holders()
+        needed[of_lower[touched & (self.program.col_lower > lower)]] = 1.0
+        needed[of_upper[touched & (self.program.col_upper < upper)]] = 1.0
         # A tie is needed if it has needed copies on both sides.
         total = np.bincount(self.target, needed)
         scale = np.abs(self.original.matrix.data[self.original.matrix.indptr[self.tree]])
