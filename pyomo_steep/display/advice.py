@@ -147,7 +147,10 @@ def _other_cut(survey: Survey, tagging: Tagging) -> Iterator[str]:
         return
     program, found = untagged
     width = coordinate(program, found).width
-    if sum(part.variables > 0 for part in survey.parts) < 2 or 2 * width <= survey.form.width:
+    count = sum(part.variables > 0 for part in survey.parts)
+    # Two stages are narrower than many only because each has a single neighbour.
+    narrower = 2 * width <= survey.form.width and found.count >= min(count, FEW_PARTS)
+    if count < 2 or narrower:
         yield (
             f"Try it without the tags: the solver then finds "
             f"{counted(found.count, found.kind[:-1])} of width {width:,}."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import shutil
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -57,6 +58,9 @@ class Progress:
             mininterval=0,
             miniters=0,
             position=0,
+            # tqdm would show nothing on a terminal that reports no size, as in some containers.
+            ncols=shutil.get_terminal_size().columns - 1,
+            nrows=shutil.get_terminal_size().lines,
         )
         self._shown = False
         self._lock = threading.Lock()

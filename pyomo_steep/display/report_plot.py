@@ -11,7 +11,7 @@ import numpy as np
 from pyomo_steep.display import canvas
 from pyomo_steep.display.accounts import StateValue
 from pyomo_steep.display.canvas import BLUE, COLOURS, GREEN, GREY, ORANGE
-from pyomo_steep.display.series import follow_states
+from pyomo_steep.display.series import dearest, follow_states
 from pyomo_steep.program.linear import Floats
 
 if TYPE_CHECKING:
@@ -144,7 +144,7 @@ def _state_lines(
     ax: Axes, report: Report, title: str, height: Callable[[StateValue], float | None]
 ) -> None:
     series = follow_states(report.trajectory)
-    shown = series[: len(COLOURS)]
+    shown = dearest(series, len(COLOURS))
     ax.set_title(_title(title, len(shown), len(series), "dearest"))
     if all(height(state) is None for _, states in shown for state in states):
         canvas.say(ax, "none to show")

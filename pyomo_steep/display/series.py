@@ -5,13 +5,19 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from typing import TypeAlias
 
 from pyomo_steep.display.accounts import StateValue
+
+Series: TypeAlias = tuple[str, list[StateValue]]
+
+# A state worth less than this share of the dearest would only clutter a crowded plot.
+NEGLIGIBLE_WORTH = 1e-4
 
 _SEPARATORS = re.compile(r"([\[\],])")
 
 
-def follow_states(trajectory: Sequence[StateValue]) -> list[tuple[str, list[StateValue]]]:
+def follow_states(trajectory: Sequence[StateValue]) -> list[Series]:
     """Return each state's name and records, the one worth most to the objective first."""
     by_component = defaultdict(list)
     for state in trajectory:
@@ -19,6 +25,14 @@ def follow_states(trajectory: Sequence[StateValue]) -> list[tuple[str, list[Stat
     series = [line for states in by_component.values() for line in _lines(states)]
     series.sort(key=_worth, reverse=True)
     return [(_common_name(states), states) for states in series]
+
+
+def dearest(series: list[Series], most: int) -> list[Series]:
+    """Where not all states fit in a plot, keep those that matter to the objective."""
+    if len(series) <= most:
+        return series
+    least = NEGLIGIBLE_WORTH * _worth(series[0][1])[0]
+    return [line for line in series[:most] if _worth(line[1])[0] >= least]
 
 
 def _lines(states: list[StateValue]) -> list[list[StateValue]]:

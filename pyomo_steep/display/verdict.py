@@ -10,7 +10,7 @@ import numpy as np
 from pyomo_steep.ascent.outcome import Outcome, Status
 from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.display.page import Grid, Section
-from pyomo_steep.display.words import OBJECTIVE_DIGITS, counted, duration, error, listed, number
+from pyomo_steep.display.words import OBJECTIVE_DIGITS, counted, error, listed, number
 from pyomo_steep.program.linear import Floats, Ints
 
 # Constraints of a conflict, or variables of a ray, that are named: about one screen.
@@ -73,7 +73,9 @@ def _time_spent(seconds: dict[str, float]) -> str:
     phases = {name: seconds[name] for name in order if name in seconds and name != "total"}
     total = seconds.get("total", sum(phases.values()))
     phases["other"] = phases.get("other", 0.0) + max(0.0, total - sum(phases.values()))
-    return f"{duration(total)}: " + ", ".join(f"{k} {v:.2f}" for k, v in phases.items())
+    decimals = 2 if total < 10 else 1
+    shares = ", ".join(f"{name} {spent:.{decimals}f}" for name, spent in phases.items())
+    return f"{total:.{decimals}f} s: {shares}"
 
 
 def _conflict(named: NamedProgram, rows: Ints) -> Section:

@@ -1,4 +1,6 @@
 import io
+import os
+import select
 import threading
 
 import pyomo.environ as pyo
@@ -84,6 +86,21 @@ def test_the_live_line_leaves_the_same_screen_as_a_file_and_no_thread(prompt_pro
     assert terminal.screen() == file.getvalue()
     assert "\r" not in file.getvalue()
     assert set(threading.enumerate()) <= threads
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="no pseudo-terminals here")
+def test_the_live_line_shows_on_a_real_terminal_of_unknown_size(prompt_progress):
+    screen, device = os.openpty()
+    seen = b""
+    with (
+        open(screen, "rb", buffering=0) as reader,
+        open(device, "w") as stream,
+        Log([stream]) as log,
+    ):
+        log.round(Round(1, 1.0, 1.0, 2.0, 0.0, 0.1))
+        while b"| round 1" not in seen and select.select([reader], [], [], 30)[0]:
+            seen += reader.read(4096)
+    assert b"| round 1" in seen
 
 
 def test_an_error_ends_the_live_line(prompt_progress):

@@ -14,7 +14,7 @@ from pytest import approx
 import pyomo_steep as steep
 from pyomo_steep.display import canvas
 from pyomo_steep.display.accounts import StateValue
-from pyomo_steep.display.series import follow_states
+from pyomo_steep.display.series import dearest, follow_states
 from tests.display.models import AWKWARD_NAMES, builder, company, solved, store, warehouse
 
 KINDS = ["convergence", "gap", "prices", "allocations", "shared", "trajectory", "marginals"]
@@ -115,6 +115,13 @@ def test_names_are_drawn_as_text(name):
         figure, ax = pyplot.subplots()
         plot(ax)
         assert name in " ".join(re.findall(r"<text [^>]*>(.*?)</text>", drawn_text(figure)))
+
+
+def test_a_crowded_trajectory_keeps_the_states_that_matter():
+    marginals = [1e-9, 5.0, 0.0, -70.0]
+    series = follow_states([StateValue("0", f"x{k}", "x", 1.0, y) for k, y in enumerate(marginals)])
+    assert [name for name, _ in dearest(series, 3)] == ["x3", "x1"]
+    assert len(dearest(series, 4)) == 4
 
 
 def colours(ax, rows, columns):
