@@ -23,7 +23,7 @@ def build(
     hours = rng.uniform(0.5, 1.5, (items, len(ROUTES))).tolist()
     jobs: list[list[tuple[int, int]]] = [[] for _ in range(machines)]
     for i in range(items):
-        for way, k in zip(ROUTES, np.resize(rng.permutation(machines), len(ROUTES)), strict=True):
+        for way, k in enumerate(np.resize(rng.permutation(machines), len(ROUTES)).tolist()):
             jobs[k].append((i, way))
     open_hours = mean_demand.sum() / machines * rng.uniform(0.7, 0.9, (periods, machines))
 

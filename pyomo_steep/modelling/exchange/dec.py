@@ -179,11 +179,9 @@ class _Parser:
     def _number(self, keyword: str) -> int:
         if not self.words:
             self._fail(f"the file ends where {keyword} needs a number.")
-        line, word = self.words.pop()
+        self.line, word = self.words.pop()
         if not _COUNT.fullmatch(word):
-            self.line = line
             self._fail(f"{keyword} needs a count or a block's number, not {word[:_SHOWN]!r}.")
-        self.line = line
         return int(word)
 
     def _check_count(self, claim: str, count: int) -> None:
@@ -197,8 +195,9 @@ class _Parser:
                 raise ValueError(f"{self.path} has neither NBLOCKS nor any BLOCK.")
             return
         first = 0 if 0 in self.block_lines else 1
-        for block, self.line in self.block_lines.items():
+        for block, line in self.block_lines.items():
             if block >= first + self.declared:
+                self.line = line
                 self._fail(
                     f"this is block {block}, but NBLOCKS is {self.declared} "
                     f"and the blocks count from {first}."

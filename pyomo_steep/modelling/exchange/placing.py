@@ -2,14 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from pyomo_steep.modelling.exchange.dec import MASTER, UNLISTED, Dec
+from pyomo_steep.modelling.exchange.names import NAMED_BY_INDEX
+from pyomo_steep.modelling.tags import find_tag
 from pyomo_steep.program.linear import Ints, LinearProgram
 from pyomo_steep.program.partition import SHARED, Kind, Partition, row_span
 
 # Two blocks with a common variable may as well be divisions.
 MIN_STAGES = 3
+_AS_READ = "_steep_rows_as_read"
+
+
+def remember_rows(model: Any, names: Sequence[str], dec: Dec) -> None:
+    """Keep the file's own placing of the rows, of which the tag shows only the effect."""
+    blocks = dict(zip(names, np.maximum(dec.row_block, MASTER).tolist(), strict=True))
+    setattr(model, _AS_READ, (find_tag(model), blocks))
+
+
+def rows_as_read(model: Any, constraints: Sequence[Any]) -> Ints | None:
+    """Return each row's block in the file that was read, unless rows or tags are new since."""
+    found, blocks = getattr(model, _AS_READ, (None, {}))
+    current = find_tag(model)
+    if found is None or current is None or current[1] is not found[1]:
+        return None
+    listed = [
+        blocks.get(row.index()) if hasattr(row.parent_component(), NAMED_BY_INDEX) else None
+        for row in constraints
+    ]
+    return None if None in listed else np.array(listed, dtype=np.int64)
 
 
 def blocks_of_rows(program: LinearProgram, partition: Partition) -> Ints:

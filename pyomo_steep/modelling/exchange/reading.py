@@ -15,7 +15,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo_steep.modelling.exchange.dec import Dec, parse_dec
 from pyomo_steep.modelling.exchange.lpfile import LpFile, read_lp, without_gz
 from pyomo_steep.modelling.exchange.names import NAMED_BY_INDEX
-from pyomo_steep.modelling.exchange.placing import blocks_of_columns
+from pyomo_steep.modelling.exchange.placing import blocks_of_columns, remember_rows
 from pyomo_steep.modelling.exchange.text import read_text
 from pyomo_steep.modelling.tags import divisions, stages
 from pyomo_steep.program.linear import Floats, LinearProgram
@@ -81,8 +81,10 @@ def _model(title: str, content: LpFile) -> Any:
         strict=True,
     ):
         body = LinearExpression(terms[start:end])
-        equal = lower is not None and lower == upper
-        model.constraints[name] = (body, upper) if equal else (lower, body, upper)
+        if lower is None:  # Pyomo wants a bound on a free row too
+            model.constraints[name] = (None, body, np.inf if upper is None else upper)
+        else:
+            model.constraints[name] = (body, lower) if lower == upper else (lower, body, upper)
     model.objective = Objective(expr=_objective(program, variables), sense=program.sense)
     return model
 
@@ -117,3 +119,4 @@ def _tag(model: Any, content: LpFile, dec: Dec) -> None:
 
     if block_of:
         (stages if kind == "stages" else divisions)(model, by=block)
+        remember_rows(model, content.row_names, dec)

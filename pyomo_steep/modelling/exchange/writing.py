@@ -26,10 +26,10 @@ from pyomo_steep.modelling.exchange.lpfile import (
     write_lp,
 )
 from pyomo_steep.modelling.exchange.names import legal_names, own_names
-from pyomo_steep.modelling.exchange.placing import blocks_of_rows
+from pyomo_steep.modelling.exchange.placing import blocks_of_rows, rows_as_read
 from pyomo_steep.modelling.extraction import Extraction, extract
 from pyomo_steep.modelling.parts import find_parts
-from pyomo_steep.program.linear import LinearProgram
+from pyomo_steep.program.linear import Ints
 
 # zlib's own default: the highest level takes several times as long, to save a few per cent.
 GZIP_LEVEL = 6
@@ -55,11 +55,13 @@ def write(model: Any, path: str | os.PathLike[str]) -> None:
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(target))
 
     extraction = extract(model, allow_integers=True)
-    partition = find_parts(model, extraction).partition
+    row_block = rows_as_read(model, extraction.constraints)
+    if row_block is None:
+        row_block = blocks_of_rows(extraction.program, find_parts(model, extraction).partition)
     _warn_of_tiny_coefficients(extraction)
     with PauseGC():
-        content = _content(extraction, kind)
-    dec = format_dec(content.row_names, blocks_of_rows(content.program, partition))
+        content, rows = _content(extraction, kind)
+    dec = format_dec(content.row_names, row_block[rows])
 
     # A move within one folder is atomic, so no reader ever sees half a file.
     with tempfile.TemporaryDirectory(prefix=".steep-", dir=path.parent) as folder:
@@ -72,25 +74,16 @@ def write(model: Any, path: str | os.PathLike[str]) -> None:
         dec_draft.replace(dec_path)
 
 
-def _content(extraction: Extraction, kind: Format) -> LpFile:
-    program, integer = extraction.program, extraction.integer
-    program, row_names = _one_sided(program, own_names(extraction.constraints), kind)
-    col_names = own_names(extraction.variables)
-    return LpFile(program, integer, legal_names(row_names, kind), legal_names(col_names, kind))
+def _content(extraction: Extraction, kind: Format) -> tuple[LpFile, Ints]:
+    """Return what goes into the file, and the model's row behind each of its rows.
 
-
-def _one_sided(
-    program: LinearProgram, row_names: list[str], kind: Format
-) -> tuple[LinearProgram, list[str]]:
-    """Write two rows for each range that the format cannot hold.
-
-    LP files have no ranges. An MPS range has no sign, so crossed bounds would become feasible.
+    A range becomes two rows where the format cannot hold it. LP files have no ranges, and an
+    MPS range has no sign, so that crossed bounds would become feasible.
     """
+    program, own = extraction.program, own_names(extraction.constraints)
     lower, upper = program.row_lower, program.row_upper
     ranged = np.isfinite(lower) & np.isfinite(upper) & (lower != upper)
     split = ranged if kind == "lp" else lower > upper
-    if not split.any():
-        return program, row_names
     rows = np.repeat(np.arange(program.rows), 1 + split)
     second = np.diff(rows, prepend=-1) == 0
     first = split[rows] & ~second
@@ -101,7 +94,9 @@ def _one_sided(
         row_upper=np.where(first, np.inf, upper[rows]),
     )
     endings = np.select([first, second], ["_lower", "_upper"], "").tolist()
-    return program, [row_names[row] + end for row, end in zip(rows.tolist(), endings, strict=True)]
+    row_names = [own[row] + ending for row, ending in zip(rows.tolist(), endings, strict=True)]
+    col_names = legal_names(own_names(extraction.variables), kind)
+    return LpFile(program, extraction.integer, legal_names(row_names, kind), col_names), rows
 
 
 def _warn_of_tiny_coefficients(extraction: Extraction) -> None:

@@ -9,11 +9,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
 from pyomo_steep.program.detect.borders import divide, spread
 from pyomo_steep.program.detect.graph import Graph
-from pyomo_steep.program.detect.hinted import Hint, hinted
+from pyomo_steep.program.detect.groups import Hint, from_groups, lined_up
 from pyomo_steep.program.detect.split import Split
 from pyomo_steep.program.detect.staircase import STAGE_NONZEROS, staircases
 from pyomo_steep.program.linear import LinearProgram
@@ -23,8 +21,8 @@ __all__ = ["Detected", "Hint", "detect"]
 
 # HiGHS solves a smaller program in about the time of a single round.
 MIN_NONZEROS = 2000
-# The search ends at a partition with this many parts, none larger than this many stages ...
-ENOUGH_PARTS = 4
+# The search ends at a partition with this many parts, none with more nonzeros than this ...
+ENOUGH_PARTS, ENOUGH_SMALL = 4, 4 * STAGE_NONZEROS
 # ... and, if it comes from a hint, no wider than this: the sparsity could gain little on it.
 ENOUGH_NARROW = 40
 # Parts in the modeller's own terms are easier to read, and worth this factor of estimated work.
@@ -54,28 +52,28 @@ def detect(program: LinearProgram, hints: Iterable[Hint] = ()) -> Detected | Non
         return None
     best = None
     for hint in hints:
-        best = _cheapest(best, hinted(program, hint), hint)
+        best = _cheapest(best, from_groups(program, hint.col_group), hint)
         if best and _fine_enough(best.split) and best.split.width <= ENOUGH_NARROW:
             return _described(best)
 
     graph = Graph.of(program)
-    best = _cheapest(best, [divide(program, graph, graph.degree.astype(np.float64))])
+    best = _cheapest(best, lined_up(program, divide(program, graph, graph.degree.astype(float))))
     if not (best and _fine_enough(best.split)):
         best = _cheapest(best, staircases(program, graph))
     if not (best and best.split.count >= ENOUGH_PARTS):
-        best = _cheapest(best, [divide(program, graph, spread(graph))])
+        best = _cheapest(best, lined_up(program, divide(program, graph, spread(graph))))
     return _described(best) if best else None
 
 
 def _cheapest(
-    best: _Candidate | None, splits: Iterable[Split | None], hint: Hint | None = None
+    best: _Candidate | None, splits: Iterable[Split], hint: Hint | None = None
 ) -> _Candidate | None:
-    candidates = [_Candidate(split, hint) for split in splits if split and split.pays]
+    candidates = [_Candidate(split, hint) for split in splits if split.pays]
     return min(filter(None, [best, *candidates]), key=lambda found: found.work, default=None)
 
 
 def _fine_enough(split: Split) -> bool:
-    return split.count >= ENOUGH_PARTS and split.sizes.max() <= ENOUGH_PARTS * STAGE_NONZEROS
+    return split.count >= ENOUGH_PARTS and split.sizes.max() <= ENOUGH_SMALL
 
 
 def _described(found: _Candidate) -> Detected:

@@ -5,21 +5,19 @@ from __future__ import annotations
 from itertools import product
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_steep.program.detect.graph import Graph, distinct_pairs, renumbered, totals
 from pyomo_steep.program.detect.split import (
     MAX_BORDER,
+    MAX_SHARE,
     MAX_WIDTH,
-    NARROW,
-    NONZEROS_PER_QUANTITY,
     PART_OVERHEAD,
     Split,
     estimated_work,
     localised,
     measure,
+    of_useful_size,
     packed,
-    regrouped,
 )
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED
@@ -30,12 +28,12 @@ BORDER_SHARE = 0.2
 GAPS_TRIED = 4
 # The search for the best edge visits each nonzero at most about this often.
 SEARCH_PASSES = 4
-# A component this much smaller than the typical one is a crumb, not a division ...
+# A component this much smaller than the typical one may be a loose end of another.
+SMALL_RATIO = 4
+# One this much smaller is a crumb, never a division ...
 CRUMB_RATIO = 20
 # ... and crumbs join the restricted problem while they hold at most this share of the nonzeros.
 CRUMB_SHARE = 0.05
-# Each part costs a cut in each round, so more parts than this are packed together.
-MAX_PARTS = 10_000
 # Steps of a random walk that even out a block but not the whole, and walks taken side by side.
 WALK_STEPS, WALKS = 12, 6
 
@@ -63,7 +61,7 @@ def divide(program: LinearProgram, graph: Graph, score: Floats) -> Split | None:
     if work == np.inf:
         return None
     col_part = localised(program, part[node[program.rows :]])
-    return _of_useful_size(program, measure(program, "divisions", col_part))
+    return of_useful_size(program, measure(program, "divisions", col_part))
 
 
 def spread(graph: Graph) -> Floats:
@@ -72,7 +70,7 @@ def spread(graph: Graph) -> Floats:
     Values even out within a block long before they do between blocks. So this finds linking
     rows and shared columns that have no more nonzeros than the others.
     """
-    edges = sparse.csr_array(graph.edges + graph.edges.T, dtype=np.float32)
+    edges = graph.both_ways.astype(np.float32)
     share = (1 / np.maximum(graph.degree, 1)).astype(np.float32)[:, None]
     values = np.random.default_rng(0).standard_normal((graph.nodes, WALKS), dtype=np.float32)
     values[graph.weight == 0] = 0  # walks start on the columns, and are there every second step
@@ -101,42 +99,49 @@ def _edges_to_try(score: Floats) -> list[float]:
 def _divisions(graph: Graph, border: Mask) -> tuple[float, Ints]:
     """Return the estimated work with this border, and each node's division."""
     rest = graph.without(border)
-    sizes = totals(rest.components, rest.weight)
-    part = _without_crumbs(sizes, share_them=bool(border.any()))[rest.components]
-    part[border] = SHARED
-    if part.max() < 1:
-        return np.inf, part
-    sizes = totals(part + 1, graph.weight)
-
+    component, sizes = rest.components, totals(rest.components, rest.weight)
+    if sizes.max() > MAX_SHARE * sizes.sum():
+        return np.inf, component
     ends = np.concatenate([graph.tail, graph.head]), np.concatenate([graph.head, graph.tail])
-    touching = border[ends[0]] & (part[ends[1]] != SHARED)
-    link, division = distinct_pairs(ends[0][touching], part[ends[1][touching]], len(sizes))
-    width = int(np.bincount(division[np.bincount(link)[link] > 1]).max(initial=0))
-    if width > MAX_WIDTH["divisions"]:
-        return np.inf, part
-    crumbs = float(graph.weight[(part == SHARED) & ~border].sum())
-    return estimated_work("divisions", sizes[1:], crumbs, width), part
+    touching = border[ends[0]] & ~border[ends[1]]
+    link, linked = distinct_pairs(ends[0][touching], component[ends[1][touching]], len(sizes))
+    marks = np.random.default_rng(0).random(graph.nodes)
+    likeness = sizes + totals(linked, marks[link], len(sizes))  # equal for twins
+    division = _assigned(sizes, likeness, share_crumbs=bool(border.any()))
+
+    inside = division[linked] != SHARED
+    link, linked = distinct_pairs(link[inside], division[linked[inside]], len(sizes))
+    joins = np.bincount(link) > 1
+    width = int(np.bincount(linked[joins[link]]).max(initial=0))
+    if division.max() < 1 or width > MAX_WIDTH["divisions"]:
+        return np.inf, component
+    sizes = totals(division + 1, sizes)
+    # Charging the whole border keeps a division from being broken up along its own long rows.
+    work = estimated_work("divisions", sizes[1:], sizes[0], int(joins.sum()))
+    return work, np.where(border, SHARED, division[component])
 
 
-def _without_crumbs(sizes: Floats, share_them: bool) -> Ints:
-    """Return each component's division. Crumbs, such as a linking row's slack, get none."""
+def _assigned(sizes: Floats, likeness: Floats, share_crumbs: bool) -> Ints:
+    """Return each component's division.
+
+    A scenario often falls into one large component and several small ones, so small twins are
+    dealt out among the large. Crumbs without twins, such as a linking row's slack, are shared.
+    """
     ascending = np.sort(sizes)
     typical = ascending[np.searchsorted(np.cumsum(ascending), sizes.sum() / 2)]
-    crumb = (sizes * CRUMB_RATIO <= typical) & (sizes < PART_OVERHEAD)
-    part = np.cumsum(~crumb) - 1
-    if crumb.all() or sizes[crumb].sum() > CRUMB_SHARE * sizes.sum():
-        part[crumb] = part[-1] + 1 + packed(sizes[crumb], max(typical, 1.0))
+    small = sizes * SMALL_RATIO <= typical
+    _, kind, twins = np.unique(likeness, return_inverse=True, return_counts=True)
+    dealt = small & (sizes > 0) & (twins[kind] >= (~small).sum())
+    crumb = ~dealt & (sizes * CRUMB_RATIO <= typical) & (sizes < PART_OVERHEAD)
+    division = np.cumsum(~dealt & ~crumb) - 1
+    count, large = division[-1] + 1, division[~small]
+    if not len(large):
+        return np.zeros(len(sizes), dtype=np.int64)
+
+    rank = np.argsort(np.argsort(kind, kind="stable")) - (np.cumsum(twins) - twins)[kind]
+    division[dealt] = large[(rank * len(large) // twins[kind])[dealt]]
+    if sizes[crumb].sum() > CRUMB_SHARE * sizes.sum():
+        division[crumb] = count + packed(sizes[crumb], typical)
     else:
-        part[crumb] = SHARED if share_them else np.argmin(sizes[~crumb])
-    return renumbered(part)
-
-
-def _of_useful_size(program: LinearProgram, split: Split) -> Split:
-    """Pack divisions together where they are too many, or too small for their interface."""
-    needed = NONZEROS_PER_QUANTITY * split.width if split.width > NARROW else 0
-    target = max(needed, split.sizes.sum() / MAX_PARTS)
-    if split.sizes.mean() >= target:
-        return split
-    # Packing may widen the interface, so leave room.
-    group = packed(split.sizes, 2 * target)
-    return measure(program, "divisions", regrouped(split.partition.col_part, group))
+        division[crumb] = SHARED if share_crumbs else large[0]
+    return renumbered(division)

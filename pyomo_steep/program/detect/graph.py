@@ -81,12 +81,12 @@ class Graph:
         return csgraph.depth_first_order(rooted, self.nodes)[0][1:].astype(np.int64)
 
     @cached_property
-    def _both_ways(self) -> Matrix:
+    def both_ways(self) -> Matrix:
         return sparse.csr_array(self.edges + self.edges.T)
 
     def _rooted(self, sources: Ints) -> Matrix:
         """Add a last node with an edge to each source, since scipy searches from one node."""
-        both = self._both_ways
+        both = self.both_ways
         heads = np.concatenate([both.indices, sources], dtype=np.int32)
         starts = np.concatenate([both.indptr, [len(heads)]], dtype=np.int32)
         return sparse.csr_array((np.ones(len(heads)), heads, starts), shape=(self.nodes + 1,) * 2)

@@ -20,6 +20,8 @@ NARROW = 12
 NONZEROS_PER_QUANTITY = 10
 # With more than this share of the nonzeros in one place, each round is nearly a whole solve.
 MAX_SHARE = 0.6
+# Each part costs a cut in each round, so more parts than this are packed together.
+MAX_PARTS = 10_000
 # A part's solve takes about its nonzeros to this power ...
 WORK_EXPONENT = 1.5
 # ... and calling a solver and keeping a cut cost about as much as this many more nonzeros.
@@ -102,11 +104,27 @@ def measure(program: LinearProgram, kind: Kind, col_part: Ints) -> Split:
     )
 
 
+def of_useful_size(program: LinearProgram, split: Split) -> Split:
+    """Pack divisions together where they are too many, or too small for their interface."""
+    needed = NONZEROS_PER_QUANTITY * split.width if split.width > NARROW else 0
+    target = max(needed, split.sizes.sum() / MAX_PARTS)
+    if split.sizes.mean() >= target:
+        return split
+    # Packing may widen the interface, so leave room.
+    group = packed(split.sizes, 2 * target)
+    return measure(program, "divisions", regrouped(split.partition.col_part, group))
+
+
 def localised(program: LinearProgram, col_part: Ints, reach: int = 0) -> Ints:
     """Move each shared column that only one part's rows use into that part.
 
-    With a ``reach``, the rows may lie in that many following parts as well.
+    With a ``reach``, the rows may lie in that many following parts as well. A column in no row
+    at all goes with the column before it.
     """
+    idle = np.bincount(program.matrix.indices, minlength=program.columns) == 0
+    if (idle & (col_part == SHARED)).any():
+        placed = np.where(col_part == SHARED, np.argmax(col_part != SHARED), np.arange(len(idle)))
+        col_part = np.where(idle, col_part[np.maximum.accumulate(placed)], col_part)
     entries = np.flatnonzero((col_part == SHARED)[program.matrix.indices])
     if not len(entries):
         return col_part

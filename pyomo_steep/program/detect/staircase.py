@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -97,7 +98,7 @@ def _levels(graph: Graph, target: float) -> Ints:
     def farthest(distance: Ints) -> Ints:
         key = np.full(int(component.max()) + 1, -1)
         np.maximum.at(key, component, distance * graph.nodes + np.arange(graph.nodes))
-        return key[large] % graph.nodes
+        return np.asarray(key[large] % graph.nodes)
 
     last_nodes = farthest(np.zeros(graph.nodes, dtype=np.int64))
     distance = graph.distances(farthest(graph.distances(last_nodes)))
@@ -144,7 +145,7 @@ def _minimum_cuts(graph: Graph, level: Ints, window: Ints, rows: int) -> Mask:
 
     limit = COLUMN_COST * MAX_WIDTH["stages"] // 2 + 1
     taps, source, sink = 2 * size, 2 * size + strands, 2 * size + strands + 1
-    arcs = [
+    arcs: list[tuple[ArrayLike, ArrayLike, ArrayLike]] = [
         (np.arange(size), size + np.arange(size), np.where(nodes < rows, ROW_COST, COLUMN_COST)),
         (size + tail[inner], head[inner], limit),
         (size + head[inner], tail[inner], limit),

@@ -1,4 +1,4 @@
-"""Partitions that the modeller's own grouping of the variables suggests."""
+"""From groups of columns, the modeller's own or found ones, to divisions or stages."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_steep.program.detect.graph import distinct_pairs
-from pyomo_steep.program.detect.split import Split, localised, measure, regrouped
+from pyomo_steep.program.detect.graph import Graph, distinct_pairs
+from pyomo_steep.program.detect.split import Split, localised, measure, of_useful_size, regrouped
 from pyomo_steep.program.detect.staircase import narrow_places, stage_size
 from pyomo_steep.program.linear import Ints, LinearProgram
 from pyomo_steep.program.partition import SHARED, RowSpan, row_span
@@ -37,14 +37,14 @@ class Hint:
         ]
 
 
-def hinted(program: LinearProgram, hint: Hint) -> Iterator[Split]:
+def from_groups(program: LinearProgram, col_group: Ints) -> Iterator[Split]:
     """Yield the groups as they are and, where they are short stages, joined to longer ones."""
-    count = len(hint.names)
+    count = int(col_group.max()) + 1
     # A variable between two neighbours, such as a stock at the turn of an hour, is a state.
-    col_part = localised(program, hint.col_group, reach=int(count > 2))
+    col_part = localised(program, col_group, reach=int(count > 2))
     span = row_span(program, col_part)
     if not _follow_one_another(span, count):
-        yield measure(program, "divisions", col_part)
+        yield of_useful_size(program, measure(program, "divisions", col_part))
         return
     split = measure(program, "stages", col_part)
     yield split
@@ -58,6 +58,30 @@ def hinted(program: LinearProgram, hint: Hint) -> Iterator[Split]:
         group = np.searchsorted(ends, np.arange(split.count))
         joined = localised(program, regrouped(split.partition.col_part, group))
         yield measure(program, "stages", joined)
+
+
+def lined_up(program: LinearProgram, split: Split | None) -> Iterator[Split]:
+    """Yield divisions as they are or, if each is tied to at most two neighbours, as stages."""
+    if split is None:
+        return
+    col_part, count = split.partition.col_part, split.count
+    span = row_span(program, col_part)
+    rows, columns = program.entry_rows(), program.matrix.indices
+    shared, linking = col_part[columns] == SHARED, span.linking[rows]
+    tied = (shared != linking) & (span.last[rows] != SHARED)
+    tie = np.where(shared, program.rows + columns.astype(np.int64), rows)[tied]
+    tie, part = distinct_pairs(
+        tie, np.where(shared, span.last[rows], col_part[columns])[tied], count
+    )
+    ends = part[np.bincount(tie)[tie] == 2]
+    neighbours = Graph(*distinct_pairs(ends[::2], ends[1::2], count), split.sizes)
+    if neighbours.degree.max() != 2 or 2 * len(neighbours.tail) <= count:
+        yield split
+        return
+    # Number the ends of the chains first, so that the search starts from them.
+    number = np.argsort(np.argsort(neighbours.degree, kind="stable"))
+    stage = np.argsort(neighbours.contracted(number).depth_first())[number]
+    yield from from_groups(program, regrouped(col_part, stage))
 
 
 def _follow_one_another(span: RowSpan, count: int) -> bool:
