@@ -119,5 +119,6 @@ class Extractor:
     def _to_fold(self, variables: Objects, fixed: Mask) -> Mask:
         folded = fixed.copy()
         if fixed.any():
-            folded[fixed] = ~np.isin(identities(variables[fixed]), identities(self._variables))
+            columns = identities(self._variables)
+            folded[fixed] = ~np.isin(identities(variables[fixed]), columns, assume_unique=True)
         return folded

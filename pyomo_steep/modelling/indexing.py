@@ -171,7 +171,7 @@ def _settle(
 
 def _seed(program: LinearProgram, guesses: list[_Guess], count: int) -> list[_Guess]:
     """Choose a guess that no row can judge: it covers most members, and keeps its rows narrow."""
-    coverage = [len(np.unique(guess.members)) for guess in guesses]
+    coverage = [int(np.count_nonzero(np.bincount(guess.members))) for guess in guesses]
     widest = max(coverage)
     if widest <= MAJORITY * count:
         return []

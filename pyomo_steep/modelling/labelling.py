@@ -64,7 +64,7 @@ class Labelling:
     def place(self, variables: list[Any]) -> tuple[Ints, list[Any]]:
         """Return each variable's position among the labels, and the labels in their order."""
         ids, wanted = identities(self.variables), identities(variables)
-        met = np.isin(wanted, ids, kind="sort")
+        met = np.isin(wanted, ids, assume_unique=True)
         order = np.argsort(ids)
         codes = np.full(len(variables), UNPLACED)
         codes[met] = self.codes[order[np.searchsorted(ids, wanted[met], sorter=order)]]
@@ -75,7 +75,7 @@ class Labelling:
 
         labels = list(known)
         placed = codes >= 0
-        ranked = _in_order(np.unique(codes[placed]).tolist(), labels)
+        ranked = _in_order(np.flatnonzero(np.bincount(codes[placed])).tolist(), labels)
         position = np.zeros(len(labels), dtype=np.int64)
         position[ranked] = np.arange(len(ranked))
         codes[placed] = position[codes[placed]]

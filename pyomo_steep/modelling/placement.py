@@ -24,7 +24,8 @@ def place_by_rows(program: LinearProgram, member: Ints, kind: Kind, size: int) -
     member = member.copy()
     unplaced = member == UNPLACED
     if unplaced.any() and (member >= 0).any():
-        matrix = program.matrix[np.unique(program.entry_rows()[unplaced[program.matrix.indices]])]
+        touching = np.bincount(program.entry_rows()[unplaced[program.matrix.indices]])
+        matrix = program.matrix[np.flatnonzero(touching)]
         home, guess = _nearest(matrix, member)
         member[unplaced & _serves_several(matrix, home, guess, kind, size)] = SHARED
         _, member = _nearest(matrix, member)

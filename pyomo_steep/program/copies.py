@@ -50,30 +50,6 @@ class Merged:
             duals[self.tree] = self._carry(excess)
         return Solution(self.restore_x(solution.x), duals)
 
-    def restore_conflict(self, rows: Ints) -> Ints:
-        """Return conflicting rows by their original index, with the ties that they rely on."""
-        rows = self.rows[rows]
-        if not len(self.tree):
-            return rows
-        # A copy is needed if the rows use it.
-        needed = np.zeros(self.original.columns)
-        needed[self.original.matrix[rows].indices] = 1.0
-        inside = np.flatnonzero(needed)
-        # So is a copy with a tighter bound than all the copies that the rows use.
-        lower, upper = _common_bounds(
-            self.original.select(rows, inside), self.target[inside], len(self.columns)
-        )
-        touched = np.bincount(self.target, needed) > 0
-        of_lower, of_upper = self._bound_holders()
-        needed[of_lower[touched & (self.program.col_lower > lower)]] = 1.0
-        needed[of_upper[touched & (self.program.col_upper < upper)]] = 1.0
-        # A tie is needed if it has needed copies on both sides.
-        total = np.bincount(self.target, needed)
-        scale = np.abs(self.original.matrix.data[self.original.matrix.indptr[self.tree]])
-        beyond = np.rint(np.abs(self._carry(needed)) * scale)
-        group = self.target[self.original.matrix.indices[self.original.matrix.indptr[self.tree]]]
-        return np.union1d(rows, self.tree[(beyond > 0) & (beyond < total[group])])
-
     def _bound_holders(self) -> tuple[Ints, Ints]:
         """Return for each remaining column the copies with its lower and its upper bound."""
         starts = np.searchsorted(np.sort(self.target), np.arange(len(self.columns)))

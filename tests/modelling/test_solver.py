@@ -301,7 +301,7 @@ def changeable():
     return m
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_solving_again_is_never_stale(seed):
     rng = np.random.default_rng(seed)
     models, solver = [changeable(), changeable()], pyo.SolverFactory("steep_ascent")

@@ -97,23 +97,3 @@ def test_which_ties_are_merged(kind, parts, columns):
 def test_copies_without_a_common_value_stay_apart():
     program = replace(chain(2), col_lower=np.array([0.0, 6.0]), col_upper=np.array([5.0, 9.0]))
     assert merge_copies(program, Partition("divisions", np.arange(2), 2)).program is program
-
-
-def test_a_conflict_gains_just_the_ties_that_it_needs():
-    ties, unit = chain(6).matrix.toarray(), np.eye(6)
-    program = program_of(
-        [*ties, unit[2], unit[4]],
-        [0] * 5 + [3, -np.inf],
-        [0] * 5 + [np.inf, 1],
-        [0] * 6,
-        [5] * 6,
-        [0] * 6,
-    )
-    merged = merge_copies(program, Partition("divisions", np.arange(6), 6))
-    assert merged.restore_conflict(np.arange(2)).tolist() == [2, 3, 5, 6]
-
-    bounded = replace(program, col_upper=np.array([5, 2, 5, 5, 5, 5.0]))
-    merged = merge_copies(bounded, Partition("divisions", np.arange(6), 6))
-    conflict = merged.restore_conflict(np.array([0]))
-    assert conflict.tolist() == [1, 5]
-    assert solved(bounded.select(conflict, np.arange(6))) is None
