@@ -14,6 +14,8 @@ Record = TypeVar("Record")
 # Rows that are shown: of a table that is one of several on a page, and of a table on its own.
 ROWS_IN_PAGE = 12
 ROWS_ALONE = 30
+# A table is not cut just to save this many rows.
+SPARE_ROWS = 8
 # A number this small, also beside the rest of its column, is rounding error and is shown as 0.
 NOISE = 1e-11
 
@@ -56,12 +58,13 @@ def grid(
 ) -> Grid:
     """Format a table. A long one keeps its largest records or, without a measure, its two ends."""
     records: Sequence[Record] = table
+    is_long = len(table) > most + SPARE_ROWS
     footer = "" if table else "(no rows)"
-    if len(table) > most and largest:
+    if is_long and largest:
         kept = heapq.nlargest(most, range(len(table)), key=lambda i: largest(table[i]))
         records = [table[i] for i in sorted(kept)]
         footer = f"(the {most} largest of {len(table):,} rows)"
-    elif len(table) > most:
+    elif is_long:
         records = [*table[: most // 2], *table[-(most // 2) :]]
         footer = f"({len(table):,} rows)"
     header = [field for field in table._columns if field not in without]
@@ -69,7 +72,7 @@ def grid(
     numeric = [not any(isinstance(value, str) for value in column) for column in columns]
     cells = [_numbers(c) if is_number else c for c, is_number in zip(columns, numeric, strict=True)]
     rows: list[Sequence[str]] = list(zip(*cells, strict=True))
-    if len(table) > most and not largest:
+    if is_long and not largest:
         rows.insert(most // 2, ["..."] * len(header))
     return Grid(header, rows, numeric, footer)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from itertools import islice, zip_longest
 
 import numpy as np
 
@@ -83,17 +82,17 @@ def _conflict(named: NamedProgram, rows: Ints) -> Section:
     components = defaultdict(list)
     for row in rows.tolist():
         components[named.rows.component(row)].append(row)
-    # Each component gets its turn: the one odd constraint among thousands is often the cause.
-    turns = (row for turn in zip_longest(*components.values()) for row in turn if row is not None)
     cells = [
         [named.rows.name(i), named.row_place(i), _limits(lower[i], upper[i])]
-        for i in sorted(islice(turns, MOST_CULPRITS))
+        for i in _sample(list(components.values()))
     ]
     shares = [f"{len(members):,} of {name}" for name, members in components.items()]
     verb = "cannot hold" if len(rows) == 1 else "cannot all hold"
     return Section(
         f"Conflict: {counted(len(rows), 'constraint')} {verb} within the variables' bounds",
-        sentences=[f"They are {listed(shares, most=8)}."] if len(rows) > len(cells) else [],
+        sentences=[f"By component: {listed(shares, most=8)}. A sample:"]
+        if len(rows) > len(cells)
+        else [],
         grid=Grid(
             ["constraint", named.noun, "variable terms must be"],
             cells,
@@ -101,6 +100,16 @@ def _conflict(named: NamedProgram, rows: Ints) -> Section:
             _more(len(rows), "report.conflict"),
         ),
     )
+
+
+def _sample(components: list[list[int]]) -> list[int]:
+    """Pick rows from all over each component: one odd row among thousands is often the cause."""
+    picked: list[int] = []
+    for done, rows in enumerate(sorted(components, key=len)):
+        share = -(-(MOST_CULPRITS - len(picked)) // (len(components) - done))
+        places = np.linspace(0, len(rows) - 1, min(len(rows), share))
+        picked += [rows[round(place)] for place in places.tolist()]
+    return sorted(picked)
 
 
 def _crossed(named: NamedProgram, columns: Ints) -> Section:
