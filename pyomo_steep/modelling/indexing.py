@@ -34,6 +34,7 @@ class _Guess:
     """One reading of the indices of a family: the variables of one name in like blocks."""
 
     family: tuple[str, ...]
+    certain: bool  # the Set stands here, and the only question is whether elsewhere fits better
     columns: Ints
     members: Ints
 
@@ -42,6 +43,19 @@ def place_by_index(
     program: LinearProgram, variables: list[Any], index_set: Any, listed: list[Any], kind: Kind
 ) -> Ints:
     """Return each column's position in ``listed``, the Set's members, or ``UNPLACED``."""
+    member = _place(program, variables, index_set, listed, kind)
+    if (member == UNPLACED).any() and all(isinstance(entry, tuple) for entry in listed):
+        # Among pairs such as (period, step), the step alone tells which pair is meant.
+        for coordinate in reversed(list(zip(*listed, strict=False))):
+            if len(set(coordinate)) == len(listed):
+                by_coordinate = _place(program, variables, None, list(coordinate), kind)
+                return np.where(member == UNPLACED, by_coordinate, member)
+    return member
+
+
+def _place(
+    program: LinearProgram, variables: list[Any], index_set: Any, listed: list[Any], kind: Kind
+) -> Ints:
     reader = _IndexReader(index_set, listed)
     member = np.full(len(variables), UNPLACED)
     pieces: dict[Any, list[tuple[Ints, Ints]]] = defaultdict(list)
@@ -58,13 +72,13 @@ def place_by_index(
         blocks = ancestors(component.parent_block())
         family = (component.local_name, *(b.parent_component().local_name for b in blocks))
         for position, members in readings.items():
-            pieces[family, position].append((np.arange(where.start, where.stop), members))
+            pieces[family, certain, position].append((np.arange(where.start, where.stop), members))
 
     guesses = []
-    for (family, _), found in pieces.items():
+    for (family, certain, _), found in pieces.items():
         columns, members = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
         if np.mean(members >= 0) > MAJORITY:
-            guesses.append(_Guess(family, columns[members >= 0], members[members >= 0]))
+            guesses.append(_Guess(family, certain, columns[members >= 0], members[members >= 0]))
     if guesses:
         _settle(program, member, guesses, len(listed), reach=int(kind == "stages"))
     return member
@@ -157,7 +171,7 @@ def _settle(
                 scores[guess] = float(np.mean(miss <= reach)), float(np.mean(miss <= 0))
         if scores:
             settled = {guess.family for guess in scores}
-            believed = [guess for guess in scores if scores[guess][0] > MAJORITY]
+            believed = [guess for guess in scores if guess.certain or scores[guess][0] > MAJORITY]
             ranked = sorted(believed, key=scores.__getitem__, reverse=True)
         else:
             ranked = _seed(program, guesses, count if (member >= 0).any() else 0)

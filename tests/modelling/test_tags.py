@@ -254,6 +254,23 @@ def test_a_set_that_indexes_nothing_is_matched_by_its_members():
     assert [found[f"make[2,{t}]"] for t in m.clock] == [0, 1, 2]
 
 
+def test_a_flow_between_two_divisions_belongs_to_one_of_them():
+    m = pyo.ConcreteModel()
+    m.towns = pyo.Set(initialize="abcd")
+    m.make, m.ship = pyo.Var(m.towns), pyo.Var(m.towns, m.towns)
+    m.spare = pyo.Var(["first", "last"])
+    m.balance = pyo.Constraint(
+        m.towns, rule=lambda m, t: m.make[t] + sum(m.ship[:, t]) - sum(m.ship[t, :]) == 1
+    )
+    m.first = pyo.Constraint(expr=m.make["a"] <= m.spare["first"])
+    m.last = pyo.Constraint(expr=m.make["d"] <= m.spare["last"])
+    m.all_spares = pyo.Constraint(expr=sum(m.spare.values()) + sum(m.make.values()) <= 9)
+    steep.divisions(m, by=m.towns)
+    found = places(m)
+    assert found["ship[b,d]"] in (1, 3)
+    assert (found["spare[first]"], found["spare[last]"]) == (0, 3)
+
+
 def test_a_set_of_pairs():
     m = by_set()
     m.steps = pyo.Set(initialize=[((t - 1) // 6, t) for t in m.hours])
@@ -267,6 +284,13 @@ def test_a_set_of_pairs():
         1,
     ]
     assert found["size"] == -1
+
+
+def test_a_set_of_pairs_that_indexes_nothing_is_matched_by_its_steps():
+    m = storage()
+    m.steps = pyo.Set(initialize=[((t - 1) // 6, t) for t in m.hours])
+    steep.stages(m, by=m.steps, size=4)
+    assert places(m) == places(by_set())
 
 
 def test_a_tag_that_places_nothing_is_ignored_with_a_note():
