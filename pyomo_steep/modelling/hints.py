@@ -98,11 +98,13 @@ def _by_index_sets(families: list[_Family], variables: Sequence[Any]) -> Iterato
     """
     axes: dict[tuple[frozenset[Hashable], int], list[_Use]] = defaultdict(list)
     for family in families:
+        if family.component.dim() == 1 and len(family.columns) > len(variables) / 2:
+            return  # one long list, such as a VarList, holds most of the model
         indices = [_as_tuple(variables[column].index()) for column in family.columns]
         seen: Counter[frozenset[Hashable]] = Counter()
         for position, members in enumerate(zip(*indices, strict=False)):
             distinct = frozenset(members)
-            # A set that has a member for every column, such as a VarList's, groups nothing.
+            # A set that has a member for nearly every column groups nothing.
             if 1 < len(distinct) <= len(variables) / 2:
                 axes[distinct, seen[distinct]].append(_Use(family, position, members))
                 seen[distinct] += 1

@@ -18,6 +18,8 @@ MAX_BORDER = 2000
 NARROW = 12
 # Beyond it a part must outweigh this many of its cuts, or the cuts are the larger problem.
 NONZEROS_PER_QUANTITY = 10
+# Few parts save little in each round, so they bear only this much width for each part.
+WIDTH_PER_PART = 20
 # With more than this share of the nonzeros in one place, each round is nearly a whole solve.
 MAX_SHARE = 0.6
 # Each part costs a cut in each round, so more parts than this are packed together.
@@ -51,7 +53,7 @@ class Split:
         return (
             self.count > 1
             and max(self.sizes.max(), self.outside) <= MAX_SHARE * (self.sizes.sum() + self.outside)
-            and self.width <= MAX_WIDTH[kind]
+            and self.width <= min(MAX_WIDTH[kind], WIDTH_PER_PART * self.count)
             and self.width <= max(NARROW, self.sizes.mean() / NONZEROS_PER_QUANTITY)
         )
 

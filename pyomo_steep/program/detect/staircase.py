@@ -52,6 +52,8 @@ def staircases(program: LinearProgram, graph: Graph) -> Iterator[Split]:
             window = _windows(rest, level, count)
             cut = _minimum_cuts(rest, level, window, program.rows)
             if not cut.any():
+                if level.max() > 2 * WINDOW * count:
+                    break  # longer stages would not make the windows any longer
                 continue
             size = rest.weight.sum() / count
             col_part = _stages(rest, level, cut, size, program.rows)
