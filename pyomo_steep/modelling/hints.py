@@ -121,7 +121,7 @@ def _index_hint(uses: list[_Use], columns: int) -> Hint:
     number = {member[0]: n for n, member in enumerate(filter(None, members))}
     group: Ints = np.full(columns, SHARED)
     for use in uses:
-        group[use.family.columns] = [number[member] for member in use.members]
+        group[use.family.columns] = [number.get(member, SHARED) for member in use.members]
     name = next(filter(None, map(_set_name, uses)), None)
     if name:
         return Hint(f"the set {name}", group, [f"{name}[{member}]" for member in number])
