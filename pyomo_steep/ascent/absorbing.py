@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from pyomo_steep.ascent.search import Search
 from pyomo_steep.program.linear import Mask
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_steep.ascent.loop import Referee, Rule
-from pyomo_steep.ascent.restricted import Proposal
-from pyomo_steep.ascent.search import Evaluation
+from pyomo_steep.ascent.restricted import Box, Proposal
+from pyomo_steep.ascent.search import Evaluation, Search
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, SolverFailure
-from pyomo_steep.program.linear import Mask
+from pyomo_steep.program.linear import Floats, Mask
 
 FIRST_RADIUS = 0.1  # of each coordinate's size
 ENOUGH_GAIN = 1e-4  # of the predicted gain, to move
@@ -20,33 +20,43 @@ GOOD_GAIN = 0.5  # of the predicted gain, to widen a box that binds
 GROWTH, SHRINKAGE = 2.0, 0.7
 WIDENING = 4.0  # of a box that hides all further gain
 IDLE_SOLVES = 30  # a cut that has been slack for so long is dropped
-PERSISTENT_MOVES = 4  # a violation that has not halved in so many moves needs a higher penalty
+LEVEL_ROOM = 8.0  # a state may move so much further if the states around it move along
+WORTHWHILE = 0.1  # a predicted gain under this share of the fines will not end a violation
+TOLERATED_GROWTH = 10.0  # of the violation, before its penalty is raised
 CUT_NOISE = 1e-14  # of a cut's terms: a smaller violation is rounding
 
 
 class BoxStep(Rule):
-    radius = FIRST_RADIUS
+    def __init__(self, search: Search, guess: Floats, units: Floats) -> None:
+        super().__init__(search, guess, units)
+        self.radius = FIRST_RADIUS  # in each coordinate's size
+
+    def reset(self, guess: Floats) -> None:
+        super().reset(guess)
+        self.radius = FIRST_RADIUS
 
     def start(self, referee: Referee) -> None:
         super().start(referee)
         self._trial = self.here
-        self._violations = self.here.violations
-        self._persistence = np.zeros(len(self._violations), dtype=np.int64)
+        self._tolerated = self.here.violations.sum() + self.sizes().sum()
 
     def direction(self, tolerance: Callable[[float], float]) -> Proposal:
         search = self.search
         while True:
-            here, box = self.here, self.box(self.radius * self.sizes())
+            here, box = self.here, self._box()
             proposal = search.propose(here.point, here.values, box)
             if proposal is not None:
                 enough = tolerance(here.total)
-                if proposal.gain > enough and not self.stalled:
-                    return proposal
+                spent = proposal.gain <= enough or self.stalled
                 if not here.feasible:
-                    self._stiffen(here.violations > 0)
-                    self.stalled = False
-                    continue
-                if not proposal.binding or here.total - search.bound <= enough:
+                    fine = float(search.shares * search.penalties @ here.violations)
+                    if not proposal.binding and (spent or proposal.gain < WORTHWHILE * fine):
+                        self._stiffen(here.violations > 0)
+                        self.stalled = False
+                        continue
+                if not spent:
+                    return proposal
+                if here.feasible and (not proposal.binding or here.total - search.bound <= enough):
                     return proposal
             self.radius, self.stalled = self.radius * WIDENING, False
             if self.radius > search.patience * search.split.extent:
@@ -64,23 +74,29 @@ class BoxStep(Rule):
         moves = gain > 0 and gain >= ENOUGH_GAIN * direction.gain
         repeats = np.array_equal(trial.point, self._trial.point) and self._trial is not here
         self.stalled, self._trial = not moves and (repeats or not len(new)), trial
+        if moves and direction.binding and gain >= GOOD_GAIN * direction.gain:
+            self.radius *= GROWTH
+        elif -gain > direction.gain and np.isfinite(gain):
+            self.radius *= SHRINKAGE
+        self.moved = 0.0
         if moves:
             self.move_to(trial)
             self._watch_violations(trial)
-            if direction.binding and gain >= GOOD_GAIN * direction.gain:
-                self.radius *= GROWTH
-        else:
-            self.moved = 0.0
-            if -gain > direction.gain and np.isfinite(gain):
-                self.radius *= SHRINKAGE
         search.restricted.add(new)
         search.tidy((search.restricted.idle > IDLE_SOLVES) & moves, self.here)
 
+    def _box(self) -> Box:
+        """Box the change of state across each stage, as that is what a stage feels most."""
+        sizes, pairs = self.sizes(), abs(self.search.split.changes)
+        box = self.box(np.where(pairs.sum(axis=0) > 1, LEVEL_ROOM, 1.0) * self.radius * sizes)
+        if not pairs.nnz:
+            return box
+        return replace(box, changes=self.radius * pairs @ np.minimum(sizes, np.median(sizes)) / 2)
+
     def _watch_violations(self, here: Evaluation) -> None:
-        persists = (here.violations > self._violations / 2) & (self._violations > 0)
-        self._persistence = np.where(persists, self._persistence + 1, 0)
-        self._violations = np.where(persists, self._violations, here.violations)
-        self._stiffen(self._persistence >= PERSISTENT_MOVES)
+        if here.violations.sum() > TOLERATED_GROWTH * self._tolerated:
+            self._tolerated = here.violations.sum()
+            self._stiffen(here.violations > 0)
 
     def _stiffen(self, blocks: Mask) -> None:
         """Raise these blocks' penalties. Cuts stay valid, as the function only rises."""
@@ -91,4 +107,3 @@ class BoxStep(Rule):
         rise = (search.penalties - before) * here.violations
         total = here.total + float(search.shares @ rise)
         self.here = replace(here, values=here.values + rise, total=total)
-        self._persistence[blocks] = 0

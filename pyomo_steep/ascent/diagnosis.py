@@ -49,7 +49,9 @@ def diagnose(
     elastic, rows = least_violation(scaled)
     span = row_span(program, partition.col_part)
     home = span.last if method == "trajectory" else np.where(span.linking, SHARED, span.last)
-    nearest = optimise(elastic, replace(partition, col_part=np.append(partition.col_part, home[rows])))
+    nearest = optimise(
+        elastic, replace(partition, col_part=np.append(partition.col_part, home[rows]))
+    )
     weights = _cleaned(nearest.duals)
     if proves_infeasible(scaled, weights):
         return Diagnosis(conflict=_shrunk(scaled, np.flatnonzero(weights), alarm))

@@ -79,7 +79,12 @@ class _Solve:
         self._settings, self._progress = settings, progress
         form, resumed = problem.form, optimiser.resumes(problem, settings)
         self._plan = Plan(
-            form.method, settings.step, problem.partition.count, form.width, form.coordinated, resumed
+            form.method,
+            settings.step,
+            problem.partition.count,
+            form.width,
+            form.coordinated,
+            resumed,
         )
         self._absorbed = 0
 
@@ -136,7 +141,9 @@ class _Solve:
         problem = Problem.of(program, partition, self._plan.method, Settings.rel_gap)
         optimiser = Optimiser(self._alarm)
         try:
-            return optimiser.optimise(problem, settings, self._progress, CONFIDENT_PATIENCE).solution
+            return optimiser.optimise(
+                problem, settings, self._progress, CONFIDENT_PATIENCE
+            ).solution
         finally:
             self._absorbed = max(self._absorbed, optimiser.absorbed)
             optimiser.close()

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from pyomo_steep.ascent.restricted import Proposal
+from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.search import Evaluation, Search
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.program.linear import Floats
@@ -75,6 +75,12 @@ class Rule(ABC):
         self.here, self.moved, self.stalled = evaluation, 0.0, False
         search.consider(evaluation)
 
+    def reset(self, guess: Floats) -> None:
+        """Forget an ascent that went astray."""
+        self.guess = guess
+        self.search.restart()
+        self.search.penalties = self.search.first_penalties()
+
     def move_to(self, evaluation: Evaluation) -> None:
         point = evaluation.point[: len(self.guess)]
         self.moved = float(np.abs((point - self.guess) * self.units).max(initial=0.0))
@@ -95,12 +101,12 @@ class Rule(ABC):
         typical = max(1.0, float(size.sum()) / max(count, 1))
         return np.minimum(size + typical, (master.col_upper - master.col_lower)[:count])
 
-    def box(self, radius: Floats) -> Floats:
-        """Extend the coordinates' radii to the master's other columns, which move freely."""
-        box = np.full(self.search.restricted.master.columns, np.inf)
-        boxed = self.search.coordinated
-        box[boxed] = radius[boxed]
-        return box
+    def box(self, radius: Floats) -> Box:
+        """Box the coordinates alone: the master's other columns and the changes move freely."""
+        search = self.search
+        radii = np.full(search.restricted.master.columns, np.inf)
+        radii[search.coordinated] = radius[search.coordinated]
+        return Box(radii, np.full(search.split.changes.shape[0], np.inf))
 
     def _centre(self) -> Floats:
         master = self.search.restricted.master

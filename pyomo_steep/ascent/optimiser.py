@@ -17,7 +17,7 @@ from pyomo_steep.ascent.progress import Progress
 from pyomo_steep.ascent.search import Search
 from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.ascent.split import Split
-from pyomo_steep.ascent.start import first_guess
+from pyomo_steep.ascent.start import first_guess, start_from_samples
 from pyomo_steep.ascent.tight import BreakpointStep, LineSearchStep
 from pyomo_steep.ascent.whole import Whole
 from pyomo_steep.blocks.alarm import Alarm, Stopped
@@ -67,7 +67,9 @@ class Optimiser:
         progress.check_limits()
         parts = problem.partition.count
         if parts > 1 and self._goes_whole(problem, settings):
-            progress.note("All blocks stay absorbed: HiGHS solves the whole LP from its last basis.")
+            progress.note(
+                "All blocks stay absorbed: HiGHS solves the whole LP from its last basis."
+            )
         elif parts > 1:
             self._whole = None
             try:
@@ -99,7 +101,9 @@ class Optimiser:
             self._alarm.set(np.inf)
             halves = (None, search.proof) if problem.form.priced else (search.best, None)
             with suppress(BlocksLost, Stopped):
-                return problem.feasible(self._ascent.scaling.undo(search.solution(*halves)).x), bound
+                return problem.feasible(
+                    self._ascent.scaling.undo(search.solution(*halves)).x
+                ), bound
         return None, bound
 
     def rest(self) -> None:
@@ -155,10 +159,14 @@ class Optimiser:
         judge = self._judge = Judge(problem, ascent.scaling, progress, settings.absorb)
         search, restarts = ascent.rule.search, 0
         search.patience *= patience
+        sampling = settings.step == "box" and not search.restricted.cuts
         try:
             while True:
                 self.absorbed = int(search.split.parts[search.absorbed].sum())
                 try:
+                    if sampling:
+                        sampling = False
+                        start_from_samples(ascent.rule, judge)
                     ascend(ascent.rule, judge)
                     return judge.answer
                 except Absorbing as absorbing:

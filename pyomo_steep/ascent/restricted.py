@@ -21,7 +21,15 @@ from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, WARM, Ending, Solver
 from pyomo_steep.program.cones import tangent_bounds
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """How far each of the master's columns may move, and each change of state across a stage."""
+
+    radius: Floats
+    changes: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +48,11 @@ class Proposal:
 
 
 class Restricted:
-    def __init__(self, master: LinearProgram, blocks: int, cuts: Cuts, alarm: Alarm) -> None:
+    def __init__(
+        self, master: LinearProgram, blocks: int, cuts: Cuts, changes: Matrix, alarm: Alarm
+    ) -> None:
         self.master, self._blocks = master, blocks
+        self._first_cut = master.rows + changes.shape[0]  # the boxed changes come between
         # One spare column keeps the LP from being empty.
         zeros = np.zeros(blocks + 1)
         matrix = master.matrix.copy()
@@ -54,8 +65,9 @@ class Restricted:
             col_upper=np.concatenate([master.col_upper, zeros]),
         )
         self._solver = Solver(padded, alarm, WARM | {"simplex_strategy": 1})
+        self._solver.add_free_rows(changes)
         self._columns = np.arange(master.columns + blocks)
-        self._shares = zeros[:-1]
+        self._shares = zeros[:blocks]
         self.cuts = cuts[np.zeros(len(cuts), dtype=bool)]
         self.idle = np.empty(0, dtype=np.int64)  # for each cut: solves since it was last tight
         self._row_scale = np.empty(0)
@@ -89,7 +101,7 @@ class Restricted:
 
     def drop(self, dropped: Mask) -> None:
         if dropped.any():
-            self._solver.delete_rows(self.master.rows + np.flatnonzero(dropped))
+            self._solver.delete_rows(self._first_cut + np.flatnonzero(dropped))
             kept = ~dropped
             self.cuts, self.idle = self.cuts[kept], self.idle[kept]
             self._row_scale = self._row_scale[kept]
@@ -104,7 +116,7 @@ class Restricted:
         self._solver.forget_basis()
 
     def within_box(
-        self, centre: Floats, values: Floats, shares: Floats, radius: Floats
+        self, centre: Floats, values: Floats, shares: Floats, box: Box
     ) -> Proposal | None:
         """Solve around a centre where the blocks have these values. None: the box is empty."""
         master = self.master
@@ -113,20 +125,20 @@ class Restricted:
         rows = master.row_lower - activity, master.row_upper - activity
         room = master.col_lower - centre, master.col_upper - centre
         level = float(master.cost @ centre + shares @ values)
-        return self._solve(rows, room, radius, self.cuts.excess(centre, values), shares, level)
+        return self._solve(rows, room, box, self.cuts.excess(centre, values), shares, level)
 
-    def steepest(self, centre: Floats, shares: Floats, radius: Floats) -> Proposal | None:
+    def steepest(self, centre: Floats, shares: Floats, box: Box) -> Proposal | None:
         """Solve for a direction, with every cut taken as tight and only the bounds that are."""
         master = self.master
         rows = tangent_bounds(master.row_lower, master.row_upper, master.matrix @ centre)
         room = tangent_bounds(master.col_lower, master.col_upper, centre)
-        return self._solve(rows, room, radius, np.zeros(len(self.cuts)), shares, -np.inf)
+        return self._solve(rows, room, box, np.zeros(len(self.cuts)), shares, -np.inf)
 
     def _solve(
         self,
         rows: tuple[Floats, Floats],
         room: tuple[Floats, Floats],
-        radius: Floats,
+        box: Box,
         excess: Floats,
         shares: Floats,
         level: float,
@@ -138,13 +150,13 @@ class Restricted:
         # Until a block has sent a point, nothing is known of its value.
         known = np.bincount(cuts.block[~cuts.ray], minlength=self._blocks) > 0
         span = np.where(known, np.inf, 0.0)
-        lower, upper = np.maximum(room[0], -radius), np.minimum(room[1], radius)
+        lower, upper = np.maximum(room[0], -box.radius), np.minimum(room[1], box.radius)
         solver.set_col_bounds(self._columns, np.append(lower, -span), np.append(upper, span))
         floors = excess * self._row_scale
         solver.set_row_bounds(
-            np.arange(self.master.rows + len(cuts)),
-            np.append(rows[0], floors),
-            np.append(rows[1], np.full(len(cuts), np.inf)),
+            np.arange(self._first_cut + len(cuts)),
+            np.concatenate([rows[0], -box.changes, floors]),
+            np.concatenate([rows[1], box.changes, np.full(len(cuts), np.inf)]),
         )
         ending = solver.solve()
         self.pivots = solver.pivots
@@ -155,8 +167,8 @@ class Restricted:
 
         vertex = solver.vertex()
         x, duals, pull = vertex.x, vertex.duals, vertex.reduced_costs[:width]
-        weights = duals[self.master.rows :] * self._row_scale
-        slack = vertex.activity[self.master.rows :] - floors
+        weights = duals[self._first_cut :] * self._row_scale
+        slack = vertex.activity[self._first_cut :] - floors
         self.idle = np.where((weights != 0) | (slack <= SOLVER_TOLERANCE), 0, self.idle + 1)
 
         # The duals stay feasible if the box's edges are moved out to the true bounds.
@@ -164,6 +176,8 @@ class Restricted:
         edge = np.where(pull > 0, lower, upper)[pulling]
         far = np.where(pull > 0, *room)[pulling]
         beyond = float(np.abs(pull[pulling]) @ np.abs(np.where(far == edge, 0.0, far - x[pulling])))
+        if (np.abs(duals[self.master.rows : self._first_cut]) > SOLVER_TOLERANCE).any():
+            beyond = np.inf
         complete = known[shares > 0].all()
         used = weights != 0
         return Proposal(

@@ -15,12 +15,12 @@ import numpy as np
 
 from pyomo_steep.ascent.cuts import Cuts, by_block
 from pyomo_steep.ascent.effort import Effort
-from pyomo_steep.ascent.restricted import Proposal, Restricted
+from pyomo_steep.ascent.restricted import Box, Proposal, Restricted
 from pyomo_steep.ascent.split import Split
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Answer, Doubt
 from pyomo_steep.blocks.crew import Crew, Requests
-from pyomo_steep.program.linear import Floats, Mask, Solution, same_matrix
+from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution, same_matrix
 
 FIRST_PENALTY = 10.0  # times a block's largest cost
 PENALTY_GROWTH = 10.0
@@ -53,9 +53,8 @@ class Search:
         self.coordinated = np.flatnonzero(split.coordinated(self.absorbed))
         self.shares = np.ones(self._count)  # each block's weight in the function; 0 if left out
         self._rigid, self._stamp = rigid or split.priced, 0
-        master = split.master(self.absorbed)
-        self.restricted = Restricted(master, self._count, self._cuts({}), alarm)
-        self.penalties = self._first_penalties()
+        self._rebuild(split.master(self.absorbed), self._cuts({}))
+        self.penalties = self.first_penalties()
         self.begin()
 
     def begin(self) -> None:
@@ -101,17 +100,17 @@ class Search:
         slopes[moved] = [answers[block].value for block in moved]
         return slopes, self._cuts(answers)
 
-    def propose(self, centre: Floats, values: Floats, radius: Floats) -> Proposal | None:
+    def propose(self, centre: Floats, values: Floats, box: Box) -> Proposal | None:
         """Solve the restricted problem within a box, and keep its bound if that is the best."""
         with self.effort.restricted_problem(self.restricted):
-            proposal = self.restricted.within_box(centre, values, self.shares, radius)
+            proposal = self.restricted.within_box(centre, values, self.shares, box)
         if proposal is not None and proposal.bound > self.bound:
             self.proof = proposal
         return proposal
 
-    def steepest(self, centre: Floats, radius: Floats) -> Proposal | None:
+    def steepest(self, centre: Floats, box: Box) -> Proposal | None:
         with self.effort.restricted_problem(self.restricted):
-            return self.restricted.steepest(centre, self.shares, radius)
+            return self.restricted.steepest(centre, self.shares, box)
 
     @property
     def bound(self) -> float:
@@ -158,8 +157,12 @@ class Search:
         self.coordinated = np.flatnonzero(self.split.coordinated(self.absorbed))
         self.shares = np.where(self.absorbed, 0.0, 1.0)
         cuts = self.restricted.cuts
-        master = self.split.master(self.absorbed)
-        self.restricted = Restricted(master, self._count, cuts[~blocks[cuts.block]], self.alarm)
+        self._rebuild(self.split.master(self.absorbed), cuts[~blocks[cuts.block]])
+        self.best = self.proof = None
+
+    def weigh(self, shares: Floats) -> None:
+        """Change the function to a weighted sum of the blocks."""
+        self.shares = shares
         self.best = self.proof = None
 
     def forget(self, blocks: Iterable[int]) -> None:
@@ -188,15 +191,20 @@ class Search:
             self.restricted.update(master, constants)
         else:
             self.restricted.update(self.restricted.master, constants)
-            self.restricted = Restricted(master, self._count, self.restricted.cuts, self.alarm)
-        self.penalties = np.maximum(self.penalties, self._first_penalties())
+            self._rebuild(master, self.restricted.cuts)
+        self.penalties = np.maximum(self.penalties, self.first_penalties())
         self.begin()
 
-    def _first_penalties(self) -> Floats:
+    def first_penalties(self) -> Floats:
         if self._rigid:
             return np.full(self._count, np.inf)
         largest = [np.abs(block.program.cost).max() for block in self.split.blocks]
         return FIRST_PENALTY * np.maximum(largest, 1.0)
+
+    def _rebuild(self, master: LinearProgram, cuts: Cuts) -> None:
+        self.restricted: Restricted = Restricted(
+            master, self._count, cuts, self.split.changes, self.alarm
+        )
 
     def _next_stamp(self) -> int:
         self._stamp += 1

@@ -88,6 +88,26 @@ class Split:
         numbers = np.abs(program.cost if self.priced else np.concatenate(sides))
         return float(numbers[numbers < STAND_IN_FOR_INFINITY].max(initial=1.0))
 
+    @cached_property
+    def changes(self) -> Matrix:
+        """Return the matrix that takes each state less its like at the boundary before.
+
+        A stage that takes in as many quantities as it hands on is presumed to list them alike.
+        """
+        first = np.full(len(self.quantities), len(self.blocks))
+        for block, coordinates in reversed(list(enumerate(self.coordinates))):
+            first[coordinates] = block
+        uses = np.bincount(np.concatenate([[], *self.coordinates]).astype(np.int64))
+        pairs = [np.empty((2, 0), dtype=np.int64)]
+        for block, coordinates in enumerate(() if self.priced else self.coordinates):
+            state = coordinates[uses[coordinates] == 2]
+            taken, handed = state[first[state] < block], state[first[state] == block]
+            if len(taken) == len(handed):
+                pairs.append(np.array([handed, taken]))
+        later, earlier = np.hstack(pairs)
+        identity = sparse.eye_array(len(self.quantities), format="csr")
+        return identity[later] - identity[earlier]
+
     def coordinated(self, absorbed: Mask) -> Mask:
         """Mark the quantities on which a block outside the restricted problem depends."""
         marked = np.zeros(len(self.quantities), dtype=bool)

@@ -1,11 +1,22 @@
-"""The first guess of the coordinates."""
+"""A good place to start: a first guess, improved on a sample of the blocks where they are alike."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from pyomo_steep.ascent.split import Split
-from pyomo_steep.program.linear import Floats
+from pyomo_steep.ascent.loop import Referee, Rule, ascend
+from pyomo_steep.ascent.search import Search
+from pyomo_steep.ascent.split import STAND_IN_FOR_INFINITY, Split
+from pyomo_steep.blocks.block import Doubt
+from pyomo_steep.blocks.highs import SolverFailure
+from pyomo_steep.program.linear import Floats, Ints
+
+SAMPLED_SIZE = 100_000  # of all blocks together; below it a sample saves nothing worth having
+THINNING = 6  # each sample has one block for so many of the next
+SMALLEST_SAMPLE = 3
+ALIKE = 0.5  # blocks stand in for each other if they touch this share of all coordinates
+SAMPLE_GAP = 1e-3  # a sample's optimum is further than this from the true one anyway
+SAMPLE_ROUNDS = 100
 
 
 def first_guess(split: Split) -> Floats:
@@ -15,6 +26,64 @@ def first_guess(split: Split) -> Floats:
     lower = split.program.col_lower[split.quantities]
     upper = split.program.col_upper[split.quantities]
     guess = np.clip(0.0, lower, upper)
-    bounded = upper - lower < 1e6
+    bounded = upper - lower < STAND_IN_FOR_INFINITY
     guess[bounded] = (lower[bounded] + upper[bounded]) / 2
     return guess
+
+
+def start_from_samples(rule: Rule, referee: Referee) -> None:
+    """Ascend on ever larger samples, each block weighted to stand for those left out.
+
+    The long early steps, which cost the most pivots, are then taken by few blocks. Their cuts
+    stay valid, and their bases serve their neighbours.
+    """
+    search = rule.search
+    for sample in _samples(search):
+        guess = rule.guess
+        search.weigh(
+            np.isin(np.arange(len(search.shares)), sample) * len(search.shares) / len(sample)
+        )
+        try:
+            ascend(rule, _Rough(referee))
+        except (Doubt, SolverFailure):  # a sample may have no optimum though the LP has
+            rule.reset(guess)
+        finally:
+            search.weigh(np.ones(len(search.shares)))
+
+
+def _samples(search: Search) -> list[Ints]:
+    split = search.split
+    widths = [len(coordinates) for coordinates in split.coordinates]
+    if search.effort.sizes.sum() < SAMPLED_SIZE or np.mean(widths) < ALIKE * len(
+        search.coordinated
+    ):
+        return []
+    samples = [np.arange(len(widths))]
+    while (count := len(samples[0]) // THINNING) >= SMALLEST_SAMPLE:
+        middles = (2 * np.arange(count) + 1) * len(samples[0]) // (2 * count)
+        samples.insert(0, samples[0][middles])
+    return samples[:-1]
+
+
+class _Rough:
+    """A referee who wants only a rough optimum, and keeps no records."""
+
+    def __init__(self, referee: Referee) -> None:
+        self._referee, self._rounds = referee, 0
+
+    def tolerance(self, value: float) -> float:
+        return SAMPLE_GAP * max(1.0, abs(value))
+
+    def accepts(self, search: Search, stalled: bool) -> bool:
+        best = search.best
+        closed = best is not None and best.total - search.bound <= self.tolerance(best.total)
+        return closed or stalled or self._rounds >= SAMPLE_ROUNDS
+
+    def record(self, rule: Rule, last: bool) -> None:
+        self.tick(rule.search)
+
+    def tick(self, search: Search) -> None:
+        self._rounds += 1
+        if self._rounds > 2 * SAMPLE_ROUNDS:
+            raise Doubt("the sample has no first point")
+        self._referee.tick(search)

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
+
+import numpy as np
 
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Block, BlockData
@@ -16,6 +19,7 @@ Requests = Mapping[int, tuple[Any, ...]]  # the arguments for each block, by its
 
 # Below this size a block's solve is mostly Python, and threads only fight over the GIL.
 THREADED_SIZE = 500
+PIONEER_GAP = 6  # neighbouring blocks, such as weeks, tend to have similar bases
 
 
 class BlocksLost(Exception):
@@ -50,7 +54,6 @@ class ThreadCrew:
         self.threads, self._alarm = threads, alarm
         self._data: dict[int, BlockData] = {}
         self._blocks: dict[int, Block] = {}
-        self._leaders: dict[tuple[int, ...], int] = {}  # the first block solved of each shape
         self._pool: ThreadPoolExecutor | None = None
 
     def assign(self, blocks: Mapping[int, BlockData]) -> None:
@@ -62,19 +65,14 @@ class ThreadCrew:
         self._data.update(blocks)
 
     def run(self, verb: str, requests: Requests) -> dict[int, Any]:
-        results: dict[int, Any] = {}
-        bases: dict[int, Any] = {}
         if verb == "update":
             self._data |= {number: request[0] for number, request in requests.items()}
-        new = [number for number in requests if number not in self._blocks]
-        if new and verb == "evaluate":
-            # Blocks of one shape start from the basis of the first, which must be solved before.
-            leader = {n: self._leaders.setdefault(_shape(self._data[n]), n) for n in new}
-            results = self._map(verb, {n: requests[n] for n in new if leader[n] == n}, bases)
-            led = set(leader.values()) & self._blocks.keys()
-            basis = {number: self._blocks[number].basis() for number in led}
-            bases = {number: basis.get(leader[number]) for number in new}
-        results |= self._map(verb, {n: r for n, r in requests.items() if n not in results}, bases)
+        results: dict[int, Any] = {}
+        if verb == "evaluate":
+            # A new block starts from the basis of a solved one of its shape, so some go first.
+            for wave in self._pioneers([n for n in requests if n not in self._blocks]):
+                results |= self._map(verb, {number: requests[number] for number in wave})
+        results |= self._map(verb, {n: r for n, r in requests.items() if n not in results})
         return {number: results[number] for number in requests}
 
     def post(self, verb: str, requests: Requests) -> None:
@@ -91,9 +89,35 @@ class ThreadCrew:
 
     def close(self) -> None:
         self.rest()
-        self._data, self._blocks, self._leaders = {}, {}, {}
+        self._data, self._blocks = {}, {}
 
-    def _map(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
+    def _pioneers(self, new: list[int]) -> list[list[int]]:
+        """Return the first block of each shape that none has yet, and then a few spread out."""
+        known = self._by_shape(self._blocks) if new else {}
+        groups = [group for shape, group in self._by_shape(new).items() if shape not in known]
+        spread = [number for group in groups for number in group[PIONEER_GAP::PIONEER_GAP]]
+        return [[group[0] for group in groups], spread]
+
+    def _nearest_bases(self, new: list[int]) -> dict[int, Any]:
+        """Return for each new block the basis of the nearest solved block of its shape."""
+        known = self._by_shape(self._blocks) if new else {}
+        nearest = {}
+        for shape, group in self._by_shape(new).items():
+            if solved := known.get(shape):
+                distances = np.abs(np.subtract.outer(group, solved))
+                nearest |= {n: solved[k] for n, k in zip(group, distances.argmin(1), strict=True)}
+        bases = {number: self._blocks[number].basis() for number in set(nearest.values())}
+        return {number: bases[other] for number, other in nearest.items()}
+
+    def _by_shape(self, numbers: Iterable[int]) -> dict[tuple[int, ...], list[int]]:
+        groups = defaultdict(list)
+        for number in sorted(numbers):
+            data = self._data[number]
+            groups[*data.program.matrix.shape, *data.coupling.shape].append(number)
+        return groups
+
+    def _map(self, verb: str, requests: Requests) -> dict[int, Any]:
+        bases = self._nearest_bases([number for number in requests if number not in self._blocks])
         results: dict[int, Any] = {}
         errors: dict[int, Exception] = {}
         queue = iter(list(requests.items()))
@@ -133,10 +157,6 @@ class ThreadCrew:
         if basis is not None:
             block.start_from(basis)
         return block
-
-
-def _shape(data: BlockData) -> tuple[int, ...]:
-    return *data.program.matrix.shape, *data.coupling.shape
 
 
 def _cores() -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_steep.blocks.block import Answer, Block, Cut, Doubt
-from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, Ending, Solver, SolverFailure
+from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, Ending, SolverFailure
 from pyomo_steep.program.check import support, unbacked
 from pyomo_steep.program.cones import tangent_bounds
 from pyomo_steep.program.linear import Floats, LinearProgram
