@@ -72,7 +72,7 @@ class Cuts:
 
     def noise(self, point: Floats, share: float) -> Floats:
         """Return this share of the size of each cut's terms at a point."""
-        terms = abs(self.gradients) @ np.abs(point[: self.gradients.shape[1]])
+        terms: Floats = abs(self.gradients) @ np.abs(point[: self.gradients.shape[1]])
         return share * (np.abs(self.constant) + terms)
 
 

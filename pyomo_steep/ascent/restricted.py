@@ -55,8 +55,8 @@ class Restricted:
         self._first_cut = master.rows + changes.shape[0]  # the boxed changes come between
         # One spare column keeps the LP from being empty.
         zeros = np.zeros(blocks + 1)
-        matrix = master.matrix.copy()
-        matrix.resize((master.rows, master.columns + len(zeros)))
+        entries = master.matrix.data, master.matrix.indices, master.matrix.indptr
+        matrix = sparse.csr_array(entries, shape=(master.rows, master.columns + len(zeros)))
         padded = replace(
             master,
             cost=np.concatenate([master.cost, zeros]),

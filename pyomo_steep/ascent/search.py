@@ -144,7 +144,8 @@ class Search:
         """Return the solution behind a point and a proposal. A missing one leaves zeros."""
         master = self.restricted.master
         point = np.zeros(master.columns) if at is None else at.point
-        duals, block, key, weight = np.zeros(master.rows), *np.empty((3, 0), dtype=np.int64)
+        duals, weight = np.zeros(master.rows), np.empty(0)
+        block, key = np.empty((2, 0), dtype=np.int64)
         if proof is not None:
             duals, block, key, weight = proof.master_duals, proof.block, proof.key, proof.weight
         held, stamp = by_block(block, self._count), None if at is None else at.stamp

@@ -77,7 +77,7 @@ class Split:
 
     @property
     def quantities(self) -> Ints:
-        """List the program's rows (prices) or columns (pins) that the master's columns start with."""
+        """List the program's rows (prices) or columns (pins) that lead the master's columns."""
         return self.rows[-1] if self.priced else self.columns[-1]
 
     @cached_property
@@ -106,7 +106,7 @@ class Split:
                 pairs.append(np.array([handed, taken]))
         later, earlier = np.hstack(pairs)
         identity = sparse.eye_array(len(self.quantities), format="csr")
-        return identity[later] - identity[earlier]
+        return sparse.csr_array(identity[later] - identity[earlier])
 
     def coordinated(self, absorbed: Mask) -> Mask:
         """Mark the quantities on which a block outside the restricted problem depends."""

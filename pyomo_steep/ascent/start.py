@@ -25,7 +25,7 @@ def first_guess(split: Split) -> Floats:
         return np.zeros(len(split.quantities))
     lower = split.program.col_lower[split.quantities]
     upper = split.program.col_upper[split.quantities]
-    guess = np.clip(0.0, lower, upper)
+    guess: Floats = np.clip(0.0, lower, upper)
     bounded = upper - lower < STAND_IN_FOR_INFINITY
     guess[bounded] = (lower[bounded] + upper[bounded]) / 2
     return guess

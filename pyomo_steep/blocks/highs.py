@@ -183,7 +183,9 @@ class Solver:
             # Presolve makes no callbacks. The limit counts all of the object's runs together.
             self._configure({"time_limit": self._highs.getRunTime() + self._alarm.remaining()})
         failed = self._highs.run() == highspy.HighsStatus.kError
-        self.pivots += max(0, self._highs.getInfoValue("simplex_iteration_count")[1])
+        counted, pivots = self._highs.getInfoValue("simplex_iteration_count")
+        if counted == highspy.HighsStatus.kOk:  # otherwise the number is arbitrary
+            self.pivots += max(0, pivots)
         status = self._highs.getModelStatus()
         if status in _STOPS:
             raise Stopped

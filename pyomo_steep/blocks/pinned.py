@@ -24,11 +24,10 @@ class PinnedBlock(Block):
     def along(self, stamp: int, direction: Floats, at: int | None) -> Answer:
         # The dual of IV:(6) and V:(7): the LP in the change of x, with only the active bounds.
         whole = self._whole
-        vertex = None if at is None else self._vertices[at]
-        col_lower, col_upper = tangent_bounds(whole.col_lower, whole.col_upper, vertex and vertex.x)
-        row_lower, row_upper = tangent_bounds(
-            whole.row_lower, whole.row_upper, vertex and vertex.activity
-        )
+        x = None if at is None else self._vertices[at].x
+        activity = None if at is None else self._vertices[at].activity
+        col_lower, col_upper = tangent_bounds(whole.col_lower, whole.col_upper, x)
+        row_lower, row_upper = tangent_bounds(whole.row_lower, whole.row_upper, activity)
         row_lower[self._pins] = row_upper[self._pins] = direction
         col_lower[self._slacks] = col_upper[self._slacks] = 0.0
         change = LinearProgram(whole.cost, whole.matrix, row_lower, row_upper, col_lower, col_upper)

@@ -74,9 +74,9 @@ class PricedBlock(Block):
         """Return HiGHS's ray if it has a clear one, and otherwise the steepest in a unit box."""
         cone, ray = recession(program), solver.ray()
         if ray is not None and ray.any():
-            ray = ray / np.abs(ray).max()
-            if program.cost @ ray < -LEVEL_RAY and primal_residual(cone, ray) <= SOLVER_TOLERANCE:
-                return ray
+            unit: Floats = ray / np.abs(ray).max()
+            if program.cost @ unit < -LEVEL_RAY and primal_residual(cone, unit) <= SOLVER_TOLERANCE:
+                return unit
         steepest = Solver(cone, self._alarm)
         steepest.solve()
         return steepest.vertex().x
