@@ -51,7 +51,8 @@ class LinearProgram:
         return float(self.cost @ x) + self.offset
 
     def reduced_costs(self, duals: Floats) -> Floats:
-        return self.cost - self.matrix.T @ duals
+        charges: Floats = self.matrix.T @ duals
+        return self.cost - charges
 
     def entry_rows(self) -> Ints:
         """Return the row of each stored entry of the matrix."""

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pyomo_steep.program.coordinated import entries_of
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 
 # Coefficients that differ only in these low bits of their 52 count as equal.
@@ -30,11 +29,11 @@ class Pieces:
     ) -> Pieces:
         """Group the chosen entries; those of a column marked ``apart`` are pieces by themselves."""
         entries = np.flatnonzero(chosen)
-        rows, columns, _ = (array[entries] for array in entries_of(program))
+        rows, columns = program.entry_rows()[entries], program.matrix.indices[entries]
         parts = col_part[columns]
         groups = parts if apart is None else np.where(apart[columns], -1 - columns, parts)
         order = np.lexsort((columns, groups, rows))
-        rows, parts, groups = rows[order].astype(np.int64), parts[order], groups[order]
+        rows, parts, groups = rows[order], parts[order], groups[order]
         new = np.ones(len(entries), dtype=bool)
         new[1:] = (np.diff(rows) != 0) | (np.diff(groups) != 0)
         return cls(entries[order], np.cumsum(new) - 1, np.flatnonzero(new), rows[new], parts[new])
