@@ -1,12 +1,29 @@
 """Small random LPs with structure, and with as many awkward features as fit."""
 
+import os
 from dataclasses import replace
 
+import hypothesis
 import numpy as np
+from hypothesis import strategies
 from scipy import sparse
 
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
+
+seeds = strategies.integers(0, 2**32 - 1)
+
+
+def examples(count):
+    """Run a property on so many seeded examples, or on STEEP_EXAMPLES of them from STEEP_SEED."""
+    settings = hypothesis.settings(
+        max_examples=int(os.environ.get("STEEP_EXAMPLES", count)),
+        deadline=None,
+        database=None,
+        phases=[hypothesis.Phase.explicit, hypothesis.Phase.generate],  # a seed does not shrink
+        suppress_health_check=list(hypothesis.HealthCheck),
+    )
+    return lambda test: hypothesis.seed(int(os.environ.get("STEEP_SEED", 0)))(settings(test))
 
 
 def awkward(seed, solvable=False):
@@ -82,3 +99,31 @@ def disguised(program, seed):
         sense=-program.sense,
     )
     return other, lambda optimum: 123.5 - optimum
+
+
+def divisional(seed, divisions=3, products=3, resources=2):
+    """Return the paper's III:(1): divisions with limits of their own share scarce resources."""
+    rng = np.random.default_rng(seed)
+    own = sparse.block_diag([rng.uniform(1, 4, (2, products)) for _ in range(divisions)])
+    shared = rng.uniform(0.5, 3, (resources, divisions * products))
+    matrix = sparse.csr_array(sparse.vstack([own, sparse.csr_array(shared)]))
+    rows, columns = matrix.shape
+    limits = np.append(rng.uniform(10, 20, 2 * divisions), divisions * rng.uniform(4, 6, resources))
+    bounds = np.full(rows, -np.inf), limits, np.zeros(columns), np.full(columns, np.inf)
+    program = LinearProgram(rng.uniform(1, 9, columns), matrix, *bounds, sense=-1)
+    return program, Partition("divisions", np.repeat(np.arange(divisions), products), divisions)
+
+
+def triangular(seed, stages=3, rows=2, columns=4):
+    """Return the appendix's model: each stage sees every earlier one, through a matrix of its own.
+
+    It is built around a feasible point, and its costs are positive, so it has an optimum.
+    """
+    rng = np.random.default_rng(seed)
+    row_stage, col_stage = (np.repeat(np.arange(stages), size) for size in (rows, columns))
+    matrix = rng.uniform(-1, 2, (len(row_stage), len(col_stage)))
+    matrix *= col_stage <= row_stage[:, None]
+    demand = matrix @ rng.uniform(0, 3, len(col_stage))
+    bounds = demand, demand, np.zeros(len(col_stage)), np.full(len(col_stage), np.inf)
+    program = LinearProgram(rng.uniform(1, 9, len(col_stage)), sparse.csr_array(matrix), *bounds)
+    return program, Partition("stages", col_stage, stages)

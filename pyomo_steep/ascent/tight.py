@@ -11,10 +11,11 @@ from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.loop import Referee, Rule
 from pyomo_steep.ascent.restricted import Proposal
 from pyomo_steep.ascent.search import Evaluation
+from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Doubt
-from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, SolverFailure
-from pyomo_steep.program.cones import longest_step
-from pyomo_steep.program.linear import Floats
+from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, Ending, Solver, SolverFailure
+from pyomo_steep.program.cones import STILL, longest_step, tangent_bounds
+from pyomo_steep.program.linear import Floats, LinearProgram, Mask
 
 TIGHT_NOISE = 1e-12  # of a cut's terms: a smaller slack or violation is rounding
 SLOPE_NOISE = 1e-11  # of a slope's terms, which come from two different solvers
@@ -103,7 +104,7 @@ class BreakpointStep(Rule):
         point = line.start.point + length * line.direction
         return self.search.evaluate(np.clip(point, master.col_lower, master.col_upper))
 
-    def _is_tight(self, cuts: Cuts) -> np.typing.NDArray[np.bool_]:
+    def _is_tight(self, cuts: Cuts) -> Mask:
         here = self.here
         return cuts.excess(here.point, here.values) >= -_value_noise(cuts, here.point)
 
@@ -128,10 +129,35 @@ class LineSearchStep(BreakpointStep):
             self._flattest, self._zigzags = steepness, 0
         if self._zigzags >= ZIGZAG_STEPS:
             return super()._search_line(line, steepness)
+        there, found, length = self._best_on(line)
+        while length == line.limit and (onward := self._continued(line, there)):
+            line = onward
+            there, more, length = self._best_on(line)
+            found += more
+        return there, found
 
-        # Minimise the envelope of all pieces seen on the line, until the function meets it.
-        length, found = line.limit, line.start.cuts
-        if np.isinf(length):
+    def _continued(self, line: Line, end: Evaluation) -> Line | None:
+        """Return the rest of a line of prices, if the function still improves along it.
+
+        The master prices the two sides of a ranged row, and the bounds of its own columns, by
+        multipliers. Where one of them reaches zero the function has a kink, and not an end.
+        """
+        search, master, prices = self.search, self.search.restricted.master, len(self.guess)
+        if master.columns == prices:
+            return None
+        moves = line.direction[:prices]
+        direction = _completed(master, end.point, moves, search.alarm)
+        if direction is None:
+            return None
+        slopes, _ = search.along(direction, end)
+        if master.cost @ direction + slopes.sum() >= -SOLVER_TOLERANCE:
+            return None
+        return Line(end, direction, slopes, longest_step(master, end.point, direction))
+
+    def _best_on(self, line: Line) -> tuple[Evaluation, Cuts, float]:
+        """Minimise the envelope of all pieces seen on the line, until the function meets it."""
+        found = line.start.cuts
+        if np.isinf(line.limit):
             found += self.search.along(line.direction, None)[1]
         for _ in range(MOST_PROBES):
             length, expected = self._lowest(line, found)
@@ -139,7 +165,7 @@ class LineSearchStep(BreakpointStep):
             found += there.cuts
             excess = there.cuts.excess(there.point, expected)
             if (excess <= _value_noise(there.cuts, there.point)).all():
-                return _finite(there), found
+                return _finite(there), found, length
         raise SolverFailure("the line search does not end")
 
     def _lowest(self, line: Line, cuts: Cuts) -> tuple[float, Floats]:
@@ -163,6 +189,18 @@ class LineSearchStep(BreakpointStep):
                 top_height[pieces.block[piece]] = heights[piece]
                 top_slope[pieces.block[piece]] = slopes[piece]
         return length, top_height + (0.0 if np.isinf(length) else length) * top_slope
+
+
+def _completed(master: LinearProgram, point: Floats, moves: Floats, alarm: Alarm) -> Floats | None:
+    """Return the cheapest feasible direction from a point whose first entries are these moves."""
+    lower, upper = tangent_bounds(master.col_lower, master.col_upper, point)
+    given = slice(len(moves))
+    if (np.abs(moves - np.clip(moves, lower[given], upper[given])) > STILL).any():
+        return None
+    lower[given] = upper[given] = moves
+    rows = tangent_bounds(master.row_lower, master.row_upper, master.matrix @ point)
+    solver = Solver(LinearProgram(master.cost, master.matrix, *rows, lower, upper), alarm)
+    return solver.vertex().x if solver.solve() is Ending.OPTIMAL else None
 
 
 def _first_crossing(line: Line, cuts: Cuts, length: float) -> float:
