@@ -99,7 +99,10 @@ def assert_optimal(program, x, duals, expected):
 
 
 def assert_conflict(program, rows):
-    assert not is_feasible(program.select(rows, np.arange(program.columns)))
+    """Check that the rows cannot all hold, and that they can without any one of them."""
+    columns = np.arange(program.columns)
+    assert not is_feasible(program.select(rows, columns))
+    assert all(is_feasible(program.select(rows[rows != row], columns)) for row in rows)
 
 
 def assert_ray(program, ray):
