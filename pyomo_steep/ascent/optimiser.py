@@ -213,4 +213,8 @@ def _choices(problem: Problem, settings: Settings) -> tuple[object, ...]:
 
 
 def _crew(settings: Settings, alarm: Alarm) -> Crew:
-    return ThreadCrew(alarm, settings.threads)
+    if settings.client is None:
+        return ThreadCrew(alarm, settings.threads)
+    from pyomo_steep.blocks.cluster import ClusterCrew  # Dask is an extra
+
+    return ClusterCrew(settings.client, alarm, settings.threads)

@@ -63,6 +63,8 @@ class ThreadCrew:
     def adopt(self, blocks: Mapping[int, BlockData]) -> None:
         """Take on more blocks. Each is built when it is first asked for something."""
         self._data.update(blocks)
+        for number in blocks:  # it may have come before, with other numbers
+            self._blocks.pop(number, None)
 
     def run(self, verb: str, requests: Requests) -> dict[int, Any]:
         if verb == "update":
@@ -101,7 +103,7 @@ class ThreadCrew:
     def _nearest_bases(self, new: list[int]) -> dict[int, Any]:
         """Return for each new block the basis of the nearest solved block of its shape."""
         known = self._by_shape(self._blocks) if new else {}
-        nearest = {}
+        nearest: dict[int, int] = {}
         for shape, group in self._by_shape(new).items():
             if solved := known.get(shape):
                 distances = np.abs(np.subtract.outer(group, solved))
@@ -110,7 +112,7 @@ class ThreadCrew:
         return {number: bases[other] for number, other in nearest.items()}
 
     def _by_shape(self, numbers: Iterable[int]) -> dict[tuple[int, ...], list[int]]:
-        groups = defaultdict(list)
+        groups: dict[tuple[int, ...], list[int]] = defaultdict(list)
         for number in sorted(numbers):
             data = self._data[number]
             groups[*data.program.matrix.shape, *data.coupling.shape].append(number)

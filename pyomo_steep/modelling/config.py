@@ -70,6 +70,10 @@ def _function(value: Any) -> Any:
 def _client(value: Any) -> Any:
     if not hasattr(value, "scheduler_info"):
         raise ValueError("valid values are a distributed.Client, or None")
+    if value.asynchronous:
+        raise ValueError("a solve blocks, so it needs a client that is not asynchronous")
+    if value.status != "running":
+        raise ValueError("the client is closed, or has lost its scheduler")
     return value
 
 

@@ -1,0 +1,158 @@
+"""The crew whose blocks live on the workers of a Dask cluster, and survive the loss of one."""
+
+from __future__ import annotations
+
+import pickle
+import time
+import weakref
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import dask.config
+import numpy as np
+from dask.utils import parse_timedelta
+
+from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.blocks.block import BlockData
+from pyomo_steep.blocks.cluster_links import ClusterError, Link, Links
+from pyomo_steep.blocks.cluster_worker import Order
+from pyomo_steep.blocks.crew import BlocksLost, Requests
+from pyomo_steep.blocks.dealing import deal
+
+MOST_LOSSES = 5  # of one block in one solve; more, and it is probably what kills its workers
+RETRY_SECONDS = 0.1  # between looks for a worker that may be restarting
+
+
+class ClusterCrew:
+    """A block gets a worker, and travels there, when it is first asked for something."""
+
+    def __init__(self, client: Any, alarm: Alarm, threads: int | None = None) -> None:
+        self.threads, self._alarm = threads, alarm
+        self._links = Links(client, alarm)
+        weakref.finalize(self, self._links.close)
+        self._data: dict[int, BlockData] = {}
+        self._homes: dict[int, Link] = {}
+        self._posts: dict[Link, list[tuple[str, Requests]]] = defaultdict(list)
+        self._lost: set[int] = set()  # that the ascent has not heard of yet
+        self._losses: Counter[int] = Counter()
+        self._connected = False  # ever
+
+    def assign(self, blocks: Mapping[int, BlockData]) -> None:
+        self.close()
+        self._data = dict(blocks)
+
+    def run(self, verb: str, requests: Requests) -> dict[int, Any]:
+        if verb == "update":
+            return self._update(requests)
+        results = {} if self._lost else self._exchange(verb, requests)
+        if self._lost:
+            lost, self._lost = sorted(self._lost), set()
+            raise BlocksLost(lost)
+        return {number: results[number] for number in requests}
+
+    def post(self, verb: str, requests: Requests) -> None:
+        for link, share in _by_worker(requests, self._homes).items():
+            self._posts[link].append((verb, share))
+
+    def rest(self) -> None:
+        self._links.rest()
+
+    def resume(self, threads: int | None) -> None:
+        self.threads = threads
+        # A loss at the very end of the last solve may have gone unheeded.
+        self._lost |= self._losses.keys() - self._homes.keys()
+        self._losses.clear()
+
+    def close(self) -> None:
+        self._links.close()
+        self._data, self._homes, self._lost = {}, {}, set()
+        self._posts.clear()
+
+    def _update(self, requests: Requests) -> dict[int, Any]:
+        """Never fail half way: a lost block has no valid cut, and the next request tells of it."""
+        self._data |= {number: data for number, (data, _) in requests.items()}
+        results = self._exchange("update", {n: r for n, r in requests.items() if n in self._homes})
+        return {n: results.get(n, np.full(len(keys), np.nan)) for n, (_, keys) in requests.items()}
+
+    def _exchange(self, verb: str, requests: Requests) -> dict[int, Any]:
+        """Send one message to each worker concerned, and return the results that come back."""
+        new = self._deal([number for number in requests if number not in self._homes])
+        homes, orders = self._homes | new, {}
+        for link, share in _by_worker(requests, homes).items():
+            threads = min(link.threads, self.threads or link.threads)
+            blocks = {number: self._data[number] for number in share if number in new}
+            order = Order(threads, blocks, self._posts.pop(link, []), verb, share)
+            orders[link] = pickle.dumps(order, pickle.HIGHEST_PROTOCOL)
+        replies = self._links.ask(orders)
+        self._homes = homes
+        self._mourn(orders.keys() - replies.keys())
+
+        results: dict[int, Any] = {}
+        errors = []
+        for reply in map(pickle.loads, replies.values()):
+            if isinstance(reply, Exception):
+                errors.append(reply)
+            else:
+                results |= reply
+        # A loss comes first: the other trouble will show itself again.
+        if errors and (verb == "update" or not self._lost):
+            raise min(errors, key=lambda error: isinstance(error, Stopped))
+        return results
+
+    def _mourn(self, links: Iterable[Link]) -> None:
+        for link in links:
+            self._posts.pop(link, None)
+            blocks = [number for number, home in self._homes.items() if home is link]
+            for number in blocks:
+                del self._homes[number]
+            self._lost.update(blocks)
+            self._losses.update(blocks)
+            if any(self._losses[number] > MOST_LOSSES for number in blocks):
+                raise ClusterError(
+                    f"The same blocks have lost their Dask worker {MOST_LOSSES + 1} times, last "
+                    f"{link.address}. See the workers' logs: they may be short of memory."
+                )
+
+    def _deal(self, new: list[int]) -> dict[int, Link]:
+        if not new:
+            return {}
+        links = self._workers()
+        position = {link: k for k, link in enumerate(links)}
+        homes = {n: position[link] for n, link in self._homes.items() if link in position}
+        sizes = {number: self._data[number].size for number in (*homes, *new)}
+        dealt = deal(new, sizes, homes, [link.threads for link in links])
+        return {number: links[k] for number, k in dealt.items()}
+
+    def _workers(self) -> list[Link]:
+        """Return the links to all workers. After losing the last, wait a while for a restart."""
+        timeout = parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+        deadline = time.monotonic() + (timeout if self._connected else 0.0)
+        while True:
+            links, workers = self._links.connect()
+            if links:
+                self._connected = True
+                return links
+            self._alarm.check()
+            if time.monotonic() >= deadline:
+                break
+            time.sleep(RETRY_SECONDS)
+        if self._connected:
+            raise ClusterError(f"All Dask workers were lost, and none came back in {timeout:g} s.")
+        if workers:
+            raise ClusterError(
+                "No Dask worker can be reached. This process connects straight to their ports, so "
+                "run it inside the cluster's network."
+            )
+        raise ClusterError(
+            "The Dask cluster has no running workers. Start some, and call "
+            "client.wait_for_workers(n) before solving."
+        )
+
+
+def _by_worker(requests: Requests, homes: Mapping[int, Link]) -> dict[Link, Requests]:
+    shares: dict[Link, dict[int, tuple[Any, ...]]] = defaultdict(dict)
+    for number, request in requests.items():
+        if number in homes:
+            shares[homes[number]][number] = request
+    return dict(shares)

@@ -1,0 +1,391 @@
+"""Blocks on a real Dask cluster, whose workers are processes on loopback."""
+
+import gc
+import os
+import signal
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+pytest.importorskip("distributed")
+
+import dask.config
+from distributed import Client, LocalCluster
+
+from benchmarks import warehouse
+from examples import expansion, hydro, plants
+from pyomo_steep.ascent import start
+from pyomo_steep.ascent.engine import Engine
+from pyomo_steep.ascent.settings import Settings
+from pyomo_steep.blocks import cluster_worker
+from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.blocks.block import Block, BlockData
+from pyomo_steep.blocks.cluster import ClusterCrew
+from pyomo_steep.blocks.cluster_links import ClusterError, Links
+from pyomo_steep.modelling.extraction import extract
+from pyomo_steep.modelling.parts import find_parts
+from tests import oracle, random_lps
+from tests.modelling import answers
+
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
+PATIENCE = 60  # seconds; only a failing test waits so long
+EXAMPLES = {"price": (plants, 8), "resource": (expansion, 4), "trajectory": (hydro, 4)}
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(n_workers=2, threads_per_worker=2, **LOOPBACK) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def client(cluster):
+    with Client(cluster, set_as_default=False) as client:
+        client.wait_for_workers(2, PATIENCE)
+        yield client
+
+
+@pytest.fixture(autouse=True)
+def short_weeks(monkeypatch):
+    for example in (expansion, hydro):
+        monkeypatch.setattr(example, "HOURS", range(16))
+
+
+def arrays(m):
+    extraction = extract(m)
+    return extraction.program, find_parts(m, extraction).partition
+
+
+@pytest.fixture(scope="module")
+def planning():
+    """A small LP that takes several rounds by every method and step rule."""
+    return arrays(warehouse.build(6, items=2, machines=2))
+
+
+def eventually(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return condition()
+
+
+def blocks_on_workers(client):
+    def count():
+        gc.collect()
+        return sum(issubclass(type(thing), Block) for thing in gc.get_objects())
+
+    return sorted(client.run(count).values())
+
+
+def kill(client, workers=1):
+    """Kill workers, and wait until the scheduler knows. Their nannies then restart them."""
+    victims = dict(sorted(client.run(os.getpid).items())[:workers])
+    for pid in victims.values():
+        os.kill(pid, signal.SIGTERM if sys.platform == "win32" else signal.SIGKILL)
+    assert eventually(lambda: not victims.keys() & client.nthreads().keys())
+
+
+def hang_up(client):
+    """Make a worker drop its blocks: to the solve a death, but without the wait for a restart."""
+
+    def drop(dask_worker):
+        for comm, operation in list(dask_worker._comms.items()):
+            if operation == cluster_worker.OPERATION:
+                comm.abort()
+
+    client.run(drop, workers=[min(client.nthreads())])
+
+
+def before(monkeypatch, verb, calls, action):
+    """Act just before these calls of a verb. Return the list of the requests seen so far."""
+    run, seen = ClusterCrew.run, []
+
+    def watched(crew, asked, requests):
+        if asked == verb:
+            seen.append(requests)
+            if len(seen) in calls:
+                action()
+        return run(crew, asked, requests)
+
+    monkeypatch.setattr(ClusterCrew, "run", watched)
+    return seen
+
+
+class Notes:
+    losses = 0
+
+    def begin(self, plan):
+        pass
+
+    def round(self, record):
+        pass
+
+    def note(self, text):
+        self.losses += "worker was lost" in text
+
+
+def with_more_demand(program):
+    equal = program.row_lower == program.row_upper
+    factor = np.where(equal, 1.1, 1.0)
+    return replace(
+        program, row_lower=factor * program.row_lower, row_upper=factor * program.row_upper
+    )
+
+
+@pytest.mark.parametrize("method", EXAMPLES)
+@pytest.mark.parametrize("killed", [False, True], ids=["quiet", "killed"])
+def test_an_example_gets_the_answer_of_threads(client, method, killed, tmp_path):
+    example, size = EXAMPLES[method]
+    m = example.build(size)
+    program, partition = arrays(m)
+    threaded = oracle.solve(program, partition)
+
+    def callback(record):
+        if killed and record.round == 3:
+            kill(client)
+
+    log = tmp_path / "log"
+    with pyo.SolverFactory("steep_ascent") as solver:
+        results = solver.solve(m, client=client, absorb=False, callback=callback, logfile=log)
+    pyo.assert_optimal_termination(results)
+    assert solver.report.method == method
+    assert ("worker was lost" in log.read_text(encoding="utf-8")) == killed
+    extraction = extract(m)
+    x = np.array([variable.value for variable in extraction.variables])
+    duals = np.array([m.dual[constraint] for constraint in extraction.constraints])
+    oracle.assert_optimal(program, x, duals, threaded.objective)
+
+
+@pytest.mark.parametrize("step", oracle.STEPS)
+@pytest.mark.parametrize("method", oracle.METHODS)
+def test_awkward_programs_match_highs(client, method, step):
+    statuses = set()
+    for seed in range(8):
+        program, partition = random_lps.awkward(seed)
+        outcome = oracle.solve(program, partition, method=method, step=step, client=client)
+        oracle.assert_matches_highs(program, outcome)
+        statuses.add(outcome.status)
+    assert statuses == {"optimal", "infeasible", "unbounded"}
+
+
+def test_absorbing_frees_the_workers(client):
+    m = warehouse.build(12, items=60, machines=10)
+    solver = pyo.SolverFactory("steep_ascent")
+    assert answers.solve_and_check(m, solver, client=client).absorbed == 12
+    assert eventually(lambda: blocks_on_workers(client) == [0, 0])
+
+
+@pytest.mark.parametrize("method", oracle.METHODS)
+@pytest.mark.parametrize(
+    ("step", "verb", "calls"),
+    [
+        ("box", "evaluate", {2, 4}),
+        ("box", "recover", {1}),
+        ("breakpoint", "along", {2}),
+        ("line_search", "evaluate", {3}),
+    ],
+)
+def test_a_loss_in_any_request_is_survived(
+    client, planning, monkeypatch, method, step, verb, calls
+):
+    before(monkeypatch, verb, calls, lambda: hang_up(client))
+    notes = Notes()
+    outcome = oracle.solve(*planning, notes, method=method, step=step, client=client)
+    assert notes.losses == len(calls)
+    oracle.assert_matches_highs(planning[0], outcome)
+
+
+def test_a_loss_during_the_sampled_start_is_survived(client, monkeypatch):
+    monkeypatch.setattr(start, "SAMPLED_SIZE", 0)
+    program, partition = arrays(plants.build(24))
+    seen, notes = before(monkeypatch, "evaluate", {2}, lambda: hang_up(client)), Notes()
+    outcome = oracle.solve(program, partition, notes, client=client)
+    assert len(seen[1]) < 24 and notes.losses == 1
+    oracle.assert_matches_highs(program, outcome)
+
+
+@pytest.mark.parametrize("method", oracle.METHODS)
+@pytest.mark.parametrize("lost", [False, True], ids=["quiet", "lost"])
+@pytest.mark.parametrize("change", [with_more_demand, replace], ids=["changed", "same"])
+def test_solving_again(client, planning, method, lost, change):
+    (program, partition), engine, notes = planning, Engine(), Notes()
+    settings = Settings(method=method, absorb=False, client=client)
+    engine.solve(program, partition, settings)
+    if lost:
+        hang_up(client)
+    outcome = engine.solve(change(program), partition, settings, notes)
+    assert outcome.plan.resumed and notes.losses == lost
+    oracle.assert_matches_highs(change(program), outcome)
+
+
+def test_a_loss_after_a_stop_leaves_no_stale_cut(client, planning, monkeypatch):
+    (program, partition), engine = planning, Engine()
+    settings = Settings(method="price", absorb=False, client=client)
+    seen = before(monkeypatch, "recover", {1}, lambda: hang_up(client))
+    stopping = replace(settings, callback=lambda record: record.incumbent is not None)
+    assert engine.solve(program, partition, stopping).status == "interrupted"
+    assert len(seen) == 1
+    oracle.assert_matches_highs(program, engine.solve(program, partition, settings))
+
+
+def test_the_solve_waits_for_a_restart_when_all_workers_die(client, planning, monkeypatch):
+    before(monkeypatch, "evaluate", {3}, lambda: kill(client, workers=2))
+    oracle.assert_matches_highs(planning[0], oracle.solve(*planning, client=client))
+
+
+def test_blocks_that_keep_losing_their_worker_end_the_solve(client, planning, monkeypatch):
+    before(monkeypatch, "recover", range(100), lambda: hang_up(client))
+    with pytest.raises(ClusterError, match="short of memory"):
+        oracle.solve(*planning, client=client)
+
+
+@pytest.mark.parametrize("stop", ["callback", "iteration_limit", "ctrl_c"])
+def test_a_stop_gives_a_feasible_solution_and_the_solve_can_go_on(client, stop):
+    (program, partition), engine = arrays(expansion.build(2)), Engine()
+    options = {
+        "callback": {"callback": lambda record: record.round == 4},
+        "iteration_limit": {"iteration_limit": 4},
+        "ctrl_c": {"callback": lambda r: r.round == 4 and signal.raise_signal(signal.SIGINT)},
+    }[stop]
+    settings = Settings(absorb=False, client=client)
+    stopped = engine.solve(program, partition, replace(settings, **options))
+    assert stopped.status == ("iteration limit" if stop == "iteration_limit" else "interrupted")
+    assert len(stopped.history) == 4
+    oracle.assert_feasible(program, stopped.x)
+    finished = engine.solve(program, partition, settings)
+    oracle.assert_matches_highs(program, finished)
+    assert stopped.bound is None or stopped.bound <= finished.objective <= stopped.objective
+
+
+@pytest.mark.parametrize("pulled", [False, True], ids=["time_limit", "ctrl_c"])
+def test_the_alarm_reaches_workers_in_the_middle_of_a_block(client, pulled):
+    program, _ = arrays(expansion.build(100))  # as one block, this takes many seconds
+    data = BlockData(True, program, program.matrix[:1], *np.array([[-np.inf], [np.inf]]))
+    alarm = Alarm()
+    crew = ClusterCrew(client, alarm)
+    crew.assign({0: data})
+    alarm.set(np.inf if pulled else 0.5)
+    timer = threading.Timer(0.5, setattr, (alarm, "pulled", pulled))
+    timer.start()
+    with pytest.raises(Stopped) as stop:
+        crew.run("evaluate", {0: (1, np.zeros(1), np.inf)})
+    timer.join()
+    crew.close()
+    assert "On a Dask worker" in stop.value.__notes__[0]
+
+
+def test_two_solves_share_a_client(client):
+    problems = [arrays(plants.build(6, seed)) for seed in (1, 2)]
+    both_running = threading.Barrier(2, timeout=PATIENCE)
+
+    def meet(record):
+        if record.round <= 3:
+            both_running.wait()
+
+    with ThreadPoolExecutor(2) as pool:
+        outcomes = pool.map(lambda p: oracle.solve(*p, client=client, callback=meet), problems)
+    for (program, _), outcome in zip(problems, outcomes, strict=True):
+        oracle.assert_matches_highs(program, outcome)
+
+
+def test_blocks_travel_once_and_a_round_is_one_small_message_for_each_worker(client, monkeypatch):
+    program, partition = arrays(expansion.build(2))
+    ask, exchanges, marks = Links.ask, [], []
+
+    def counted(links, orders):
+        replies = ask(links, orders)
+        exchanges.append([len(orders[link]) + len(replies[link]) for link in orders])
+        return replies
+
+    monkeypatch.setattr(Links, "ask", counted)
+    oracle.solve(program, partition, client=client, callback=lambda _: marks.append(len(exchanges)))
+    first, *rounds, last = exchanges
+    assert set(np.diff(marks[:-1])) == {1}
+    assert all(len(sizes) == 2 and max(sizes) < 3000 for sizes in rounds)
+    assert sum(first) > 8 * program.matrix.nnz and sum(last) > 8 * (program.columns - 15)
+
+
+@pytest.mark.parametrize("end", ["close", "collect", "fail", "close_client"])
+def test_the_workers_memory_is_freed(cluster, client, end):
+    m = plants.build(4)
+    with Client(cluster, set_as_default=False) as own:
+        solver = pyo.SolverFactory("steep_ascent", client=own, absorb=False)
+        solver.solve(m)
+        assert eventually(lambda: blocks_on_workers(client) == [2, 2])
+        if end == "close":
+            solver.close()
+        elif end == "collect":
+            del solver
+            gc.collect()
+        elif end == "fail":
+            with pytest.raises(ZeroDivisionError):
+                solver.solve(m, callback=lambda _: 1 / 0)
+        else:
+            own.close()
+        assert eventually(lambda: blocks_on_workers(client) == [0, 0])
+
+
+def test_no_workers_is_an_error():
+    with (
+        LocalCluster(n_workers=0, **LOOPBACK) as empty,
+        Client(empty, set_as_default=False) as client,
+        pytest.raises(ClusterError, match="no running workers"),
+    ):
+        pyo.SolverFactory("steep_ascent").solve(answers.plants(), client=client)
+
+
+def test_losing_every_worker_for_good_is_an_error(planning):
+    with (
+        LocalCluster(n_workers=1, processes=False, protocol="tcp", **LOOPBACK) as own,
+        Client(own, set_as_default=False) as client,
+        dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
+    ):
+
+        def retire(record):
+            own.scale(0)
+            assert eventually(lambda: not client.nthreads())
+
+        with pytest.raises(ClusterError, match="none came back"):
+            oracle.solve(*planning, client=client, callback=retire)
+
+
+def test_a_closed_client_is_an_error(client, planning):
+    solver = pyo.SolverFactory("steep_ascent", client=client)
+    with pytest.raises(ClusterError, match="client is closed"):
+        oracle.solve(*planning, client=client, callback=lambda _: client.close())
+    with pytest.raises(ValueError, match="client is closed"):
+        pyo.SolverFactory("steep_ascent").solve(answers.plants(), client=client)
+    with pytest.raises((ValueError, ClusterError), match="client is closed"):
+        solver.solve(answers.plants())
+    assert answers.solve_and_check(answers.plants(), solver, client=None).blocks == 3
+
+
+def test_a_worker_without_the_package_is_an_error(client):
+    def hide(dask_worker):
+        names = [name for name in sys.modules if name.partition(".")[0] == "pyomo_steep"]
+        dask_worker.hidden = {name: sys.modules.pop(name) for name in names}
+        sys.modules["pyomo_steep"] = None
+
+    def restore(dask_worker):
+        del sys.modules["pyomo_steep"]
+        sys.modules.update(dask_worker.hidden)
+
+    worker = max(client.nthreads())
+    client.run(hide, workers=[worker])
+    try:
+        with pytest.raises(ClusterError, match=f"{worker} cannot load pyomo-steep"):
+            pyo.SolverFactory("steep_ascent").solve(answers.plants(), client=client)
+    finally:
+        client.run(restore, workers=[worker])
+
+
+def test_a_worker_with_another_version_is_an_error(client, planning, monkeypatch):
+    monkeypatch.setattr(cluster_worker, "package_version", lambda: "99.0")
+    with pytest.raises(ClusterError, match=r"this process has 99\.0"):
+        oracle.solve(*planning, client=client)
