@@ -84,21 +84,18 @@ def disguised(program, seed):
         rng.choice([-1, 1], size) * np.exp(rng.uniform(np.log(0.03), np.log(30), size))
         for size in (program.rows, program.columns)
     )
+    other = in_units(program, row, column)
+    other = replace(other, cost=-other.cost, offset=123.5 - other.offset, sense=-other.sense)
+    return other, lambda optimum: 123.5 - optimum
+
+
+def in_units(program, row, column):
+    """Multiply each row by a factor, and count each column in units of a factor."""
     row_lower, row_upper = np.sort([program.row_lower * row, program.row_upper * row], axis=0)
     col_lower, col_upper = np.sort([program.col_lower / column, program.col_upper / column], axis=0)
     matrix = sparse.csr_array(sparse.diags_array(row) @ program.matrix @ sparse.diags_array(column))
-    other = replace(
-        program,
-        cost=-program.cost * column,
-        matrix=matrix,
-        row_lower=row_lower,
-        row_upper=row_upper,
-        col_lower=col_lower,
-        col_upper=col_upper,
-        offset=123.5 - program.offset,
-        sense=-program.sense,
-    )
-    return other, lambda optimum: 123.5 - optimum
+    bounds = row_lower, row_upper, col_lower, col_upper
+    return LinearProgram(program.cost * column, matrix, *bounds, program.offset, program.sense)
 
 
 def divisional(seed, divisions=3, products=3, resources=2):

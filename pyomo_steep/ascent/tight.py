@@ -11,11 +11,10 @@ from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.loop import Referee, Rule
 from pyomo_steep.ascent.restricted import Proposal
 from pyomo_steep.ascent.search import Evaluation
-from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, Ending, Solver, SolverFailure
 from pyomo_steep.program.cones import STILL, longest_step, tangent_bounds
-from pyomo_steep.program.linear import Floats, LinearProgram, Mask
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 
 TIGHT_NOISE = 1e-12  # of a cut's terms: a smaller slack or violation is rounding
 SLOPE_NOISE = 1e-11  # of a slope's terms, which come from two different solvers
@@ -137,18 +136,18 @@ class LineSearchStep(BreakpointStep):
         return there, found
 
     def _continued(self, line: Line, end: Evaluation) -> Line | None:
-        """Return the rest of a line of prices, if the function still improves along it.
+        """Return the rest of a line of coordinates, if the function still improves along it.
 
-        The master prices the two sides of a ranged row, and the bounds of its own columns, by
-        multipliers. Where one of them reaches zero the function has a kink, and not an end.
+        The master's other columns, such as the multipliers of a ranged row's two sides, follow
+        the coordinates. Where one of them meets its bound the function has a kink, not an end.
         """
-        search, master, prices = self.search, self.search.restricted.master, len(self.guess)
-        if master.columns == prices:
+        search, master = self.search, self.search.restricted.master
+        if master.columns == len(search.coordinated):
             return None
-        moves = line.direction[:prices]
-        direction = _completed(master, end.point, moves, search.alarm)
-        if direction is None:
+        cone = _onward_cone(master, end.point, line.direction, search.coordinated)
+        if cone is None or (solver := Solver(cone, search.alarm)).solve() is not Ending.OPTIMAL:
             return None
+        direction = solver.vertex().x
         slopes, _ = search.along(direction, end)
         if master.cost @ direction + slopes.sum() >= -SOLVER_TOLERANCE:
             return None
@@ -191,16 +190,16 @@ class LineSearchStep(BreakpointStep):
         return length, top_height + (0.0 if np.isinf(length) else length) * top_slope
 
 
-def _completed(master: LinearProgram, point: Floats, moves: Floats, alarm: Alarm) -> Floats | None:
-    """Return the cheapest feasible direction from a point whose first entries are these moves."""
+def _onward_cone(
+    master: LinearProgram, point: Floats, direction: Floats, held: Ints
+) -> LinearProgram | None:
+    """Return the LP over the directions from a point that agree with this one in some columns."""
     lower, upper = tangent_bounds(master.col_lower, master.col_upper, point)
-    given = slice(len(moves))
-    if (np.abs(moves - np.clip(moves, lower[given], upper[given])) > STILL).any():
+    if (np.abs(direction - np.clip(direction, lower, upper))[held] > STILL).any():
         return None
-    lower[given] = upper[given] = moves
+    lower[held] = upper[held] = direction[held]
     rows = tangent_bounds(master.row_lower, master.row_upper, master.matrix @ point)
-    solver = Solver(LinearProgram(master.cost, master.matrix, *rows, lower, upper), alarm)
-    return solver.vertex().x if solver.solve() is Ending.OPTIMAL else None
+    return LinearProgram(master.cost, master.matrix, *rows, lower, upper)
 
 
 def _first_crossing(line: Line, cuts: Cuts, length: float) -> float:

@@ -189,7 +189,7 @@ class Function:
     form: Form
 
     def __call__(self, point):
-        return self.highest(point, np.zeros(len(point)))
+        return self.highest(point, self.radius(0 * point))
 
     def radius(self, move):
         """Return the radius of the smallest box that holds a move. It boxes only coordinates."""
