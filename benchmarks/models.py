@@ -1,0 +1,105 @@
+"""The models to measure, each as the Pyomo model that a user would hand to a solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+import pyomo_steep as steep
+from benchmarks import tiny, warehouse
+from benchmarks.corpus import Corpus, arrays
+from examples import expansion, hydro, plants
+from pyomo_steep.modelling.extraction import extract
+from pyomo_steep.program.linear import Floats, LinearProgram
+from pyomo_steep.program.partition import SHARED, Partition
+
+BUILDERS: dict[str, Callable[[int, int], Any]] = {
+    "plants": plants.build,
+    "expansion": expansion.build,
+    "hydro": hydro.build,
+    "warehouse": warehouse.build,
+    "tiny": tiny.build,
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    size: int | None = None  # its number of blocks; None for a stored LP of the corpus
+    seed: int = 0
+    anonymous: bool = False  # one Var and one Constraint, numbered in order, and no tag
+    corpus: Corpus = field(default_factory=Corpus)
+
+    def __str__(self) -> str:
+        return self.name if self.size is None else f"{self.name} {self.size:,}"
+
+    def build(self) -> Any:
+        if self.name in BUILDERS and self.size is not None:
+            m = BUILDERS[self.name](self.size, self.seed)
+            return flat_model(extract(m).program) if self.anonymous else m
+        program, partition = arrays(self.instance())
+        return flat_model(program) if self.anonymous else tagged_model(program, partition)
+
+    def instance(self) -> Any:
+        if self.size is None:
+            return self.corpus.load(self.name)
+        return self.corpus.sample(self.name, self.size, self.seed)
+
+    def known_answer(self) -> tuple[str, float | None]:
+        """Return the right status, and the optimum if one is on record."""
+        if self.size is not None:
+            return "optimal", None
+        stored = self.instance()
+        return stored.status, stored.objective if stored.status == "optimal" else None
+
+
+def flat_model(program: LinearProgram) -> Any:
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(program.columns))
+    _fill(m, program, list(m.x.values()))
+    return m
+
+
+def tagged_model(program: LinearProgram, partition: Partition) -> Any:
+    """Return a model with a block for each part's variables."""
+    m = pyo.ConcreteModel()
+    m.part = pyo.Block(range(partition.count))
+    variables: dict[int, Any] = {}
+    for part, block in [(SHARED, m), *m.part.items()]:
+        columns = np.flatnonzero(partition.col_part == part).tolist()
+        block.x = pyo.Var(range(len(columns)))
+        variables.update(zip(columns, block.x.values(), strict=True))
+    _fill(m, program, [variables[column] for column in range(program.columns)])
+    (steep.stages if partition.kind == "stages" else steep.divisions)(m.part)
+    return m
+
+
+def _fill(m: Any, program: LinearProgram, variables: list[Any]) -> None:
+    bounds = zip(_bounds(program.col_lower), _bounds(program.col_upper), strict=True)
+    for variable, pair in zip(variables, bounds, strict=True):
+        variable.bounds = pair
+
+    def terms(coefficients: Floats, columns: Any) -> list[Any]:
+        pairs = zip(coefficients.tolist(), columns.tolist(), strict=True)
+        return [MonomialTermExpression((value, variables[column])) for value, column in pairs]
+
+    entries = terms(program.matrix.data, program.matrix.indices)
+    spans = pairwise(program.matrix.indptr.tolist())
+    sides = zip(spans, _bounds(program.row_lower), _bounds(program.row_upper), strict=True)
+    m.row = pyo.Constraint(range(program.rows))
+    for row, ((start, end), lower, upper) in enumerate(sides):
+        body = LinearExpression(entries[start:end])
+        if lower is not None or upper is not None:
+            m.row[row] = (body, lower) if lower == upper else (lower, body, upper)
+    costed = np.flatnonzero(program.cost)
+    goal = LinearExpression([*terms(program.cost[costed], costed), float(program.offset)])
+    m.objective = pyo.Objective(expr=goal, sense=program.sense)
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+
+
+def _bounds(bounds: Floats) -> list[float | None]:
+    return [None if abs(bound) == np.inf else bound for bound in bounds.tolist()]

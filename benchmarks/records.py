@@ -1,0 +1,66 @@
+"""What is to be measured, and what came of it."""
+
+from dataclasses import dataclass, field
+
+from benchmarks.models import Case
+
+OURS = "steep_ascent"
+THROUGH_PYOMO = "highs"
+ON_THE_MATRIX = ("simplex", "ipx", "hipo")  # HiGHS's names for its algorithms
+L_SHAPED = "lshaped"
+PEERS = (THROUGH_PYOMO, *ON_THE_MATRIX, L_SHAPED)
+
+
+@dataclass(frozen=True)
+class Job:
+    case: Case
+    solver: str = OURS
+    threads: int | None = None
+    workers: int = 0  # of one thread each, on a local Dask cluster
+    again: bool = False  # whether to move some bounds afterwards and solve again
+
+
+@dataclass(frozen=True)
+class Call:
+    """One request to the blocks, served by one thread."""
+
+    blocks: int
+    seconds: float
+    slowest: float  # the seconds of its slowest block
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """One request to the blocks, served by Dask workers."""
+
+    sent: int  # bytes, to all workers together
+    received: int
+
+
+@dataclass
+class Measurement:
+    seconds: float = 0.0
+    capped: bool = False  # then its seconds and memory are lower bounds
+    missing: bool = False  # the solver is not installed
+    fault: str = ""  # why the answer does not count
+    status: str = "optimal"
+    objective: float | None = None
+    peak: float = 0.0  # MB of the process, the model included
+    baseline: float = 0.0  # MB of the process before it had a model
+    columns: int = 0
+    rounds: int | None = None
+    blocks: int | None = None
+    absorbed: int | None = None
+    split: dict[str, float] = field(default_factory=dict)  # seconds, as in `report.seconds`
+    calls: list[Call] = field(default_factory=list)
+    exchanges: list[Exchange] = field(default_factory=list)
+    first: "Measurement | None" = None  # the solve before this one, by the same solver
+
+    @property
+    def answered(self) -> bool:
+        return not (self.capped or self.missing or self.fault)
+
+    @property
+    def ascent(self) -> float:
+        """Return the seconds between extraction and loading."""
+        return self.seconds - self.split["extraction"] - self.split["loading"]

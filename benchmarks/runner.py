@@ -1,0 +1,87 @@
+"""Runs each measurement in a process of its own, one at a time."""
+
+import multiprocessing
+import traceback
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from benchmarks.checks import differ
+from benchmarks.models import Case
+from benchmarks.records import ON_THE_MATRIX, OURS, Job, Measurement
+from benchmarks.solvers import measure, save_matrix
+from benchmarks.stopwatch import Stopwatch
+
+OUR_CAP = 300.0  # seconds
+
+
+class Runner:
+    """Measures a job once, however many sections show it."""
+
+    def __init__(self, scratch: Path) -> None:
+        self._scratch = scratch
+        self._done: dict[Job, Measurement] = {}
+        self._matrices: dict[Case, Path] = {}
+        # Forks start fast. Not with Pyomo loaded: they would share a lock that a cap leaves held.
+        self._context = multiprocessing.get_context("forkserver")
+        self._context.set_forkserver_preload(["highspy", "scipy.sparse.csgraph"])
+
+    def run(self, job: Job, cap: float = OUR_CAP) -> Measurement:
+        done = self._done.get(job)
+        if done is None or (done.capped and done.seconds < cap):
+            matrix = self._matrix(job) if job.solver in ON_THE_MATRIX else self._scratch
+            done = self._done[job] = self._apart(_measure, job, cap, matrix)
+            self._compare(job, done)
+        return done
+
+    def failures(self) -> list[Job]:
+        """List the jobs in which our solver gave no checked answer."""
+        ours = {job: done for job, done in self._done.items() if job.solver == OURS}
+        return [job for job, done in ours.items() if not (done.answered or done.missing)]
+
+    def _matrix(self, job: Job) -> Path:
+        if job.case not in self._matrices:
+            path = self._matrices[job.case] = self._scratch / f"{len(self._matrices)}.pickle"
+            self._apart(_save_matrix, job, path)
+        return self._matrices[job.case]
+
+    def _compare(self, job: Job, done: Measurement) -> None:
+        """Every solver must find the optimum that our checked answer has."""
+        ours = self._done.get(Job(job.case))
+        if job.again or done.objective is None or ours is None or ours.objective is None:
+            return
+        if ours.answered and differ(done.objective, ours.objective):
+            done.fault = done.fault or f"objective {done.objective:.9g}, not {ours.objective:.9g}"
+
+    def _apart(self, work: Callable[..., Measurement], *arguments: object) -> Measurement:
+        receiver, sender = self._context.Pipe(duplex=False)
+        process = self._context.Process(target=_child, args=(work, sender, *arguments))
+        process.start()
+        sender.close()
+        try:
+            with receiver:
+                measurement: Measurement = receiver.recv()
+        except EOFError:
+            process.join()
+            return Measurement(fault=f"died with exit code {process.exitcode}")
+        except BaseException:
+            process.kill()
+            raise
+        process.join()
+        return measurement
+
+
+def _child(work: Callable[..., Measurement], sender: Connection, *arguments: object) -> None:
+    try:
+        sender.send(work(sender, *arguments))
+    except Exception as error:
+        traceback.print_exc()
+        sender.send(Measurement(fault=f"raised {type(error).__name__}"))
+
+
+def _measure(sender: Connection, job: Job, cap: float, matrix: Path) -> Measurement:
+    return measure(job, Stopwatch(cap, sender.send), matrix)
+
+
+def _save_matrix(_: Connection, job: Job, matrix: Path) -> Measurement:
+    return save_matrix(job, matrix)

@@ -1,0 +1,75 @@
+"""Dask workers against threads, and an estimate for more workers than this machine has."""
+
+import math
+from statistics import median
+
+from benchmarks import tables
+from benchmarks.choices import EXAMPLES, Choices
+from benchmarks.records import Job, Measurement
+from benchmarks.runner import Runner
+
+TARGET = 1.3
+ESTIMATED_WORKERS = (2, 16, 128)
+# Assumptions of the estimate.
+BYTES_PER_SECOND = 1e9 / 8
+MESSAGE_SECONDS = 1e-3  # on the calling machine, for each worker and request
+
+
+def run(choices: Choices, runner: Runner) -> None:
+    tables.heading(
+        "Dask",
+        "The cluster is on this machine and already running. Its workers' memory is not counted.",
+    )
+    tables.header("Model", "Blocks run on", "Time against threads", *tables.DETAILS)
+    cases = choices.cases(EXAMPLES if choices.models else ["expansion", "hydro"])
+    for case in cases:
+        threads = runner.run(Job(case, threads=2))
+        tables.row(case, "2 threads", tables.NOTHING, *tables.details(threads))
+        workers, ratio = runner.run(Job(case, workers=2)), tables.NOTHING
+        if threads.answered and workers.answered:
+            ratio = tables.at_most(workers.seconds / threads.seconds, TARGET)
+        tables.row(case, "2 workers of 1 thread", ratio, *tables.details(workers))
+
+    print(
+        "\nBytes and the serial share are measured; the speed-ups are an **estimate**. They are "
+        "over one thread, for the whole `solve()` and, in brackets, for the ascent."
+    )
+    tables.header(
+        "Model",
+        "Median round, kB out + back",
+        "Whole solve, MB",
+        "One thread, s",
+        "Serial share",
+        *(f"Estimate for {count} workers" for count in ESTIMATED_WORKERS),
+    )
+    for case in cases:
+        exchanges = runner.run(Job(case, workers=2)).exchanges
+        if exchanges and (one := runner.run(Job(case, threads=1))).answered:
+            sent, received = (
+                median(e.sent for e in exchanges),
+                median(e.received for e in exchanges),
+            )
+            traffic = sum(e.sent + e.received for e in exchanges)
+            serial = 1 - sum(call.seconds for call in one.calls) / one.seconds
+            saved = [seconds_saved(one, traffic, count) for count in ESTIMATED_WORKERS]
+            tables.row(
+                case,
+                f"{sent / 1e3:.1f} + {received / 1e3:.1f}",
+                f"{traffic / 1e6:.1f}",
+                tables.seconds(one),
+                f"{serial:.0%}",
+                *(
+                    f"{one.seconds / (one.seconds - s):.1f}x ({one.ascent / (one.ascent - s):.1f}x)"
+                    for s in saved
+                ),
+            )
+
+
+def seconds_saved(one: Measurement, traffic: int, workers: int) -> float:
+    """Estimate the gain over one thread: a request waits for its fullest worker or worst block."""
+    saved = -traffic / BYTES_PER_SECOND
+    for call in one.calls:
+        fullest = call.seconds * math.ceil(call.blocks / workers) / call.blocks
+        messages = MESSAGE_SECONDS * min(workers, call.blocks)
+        saved += call.seconds - max(fullest, call.slowest) - messages
+    return saved

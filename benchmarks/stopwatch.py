@@ -1,0 +1,38 @@
+"""Time and peak memory of a solve, in a process that ends itself at the cap."""
+
+import os
+import resource
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from benchmarks.records import Measurement
+
+
+class Stopwatch:
+    def __init__(self, cap: float, report: Callable[[Measurement], None]) -> None:
+        self._cap, self._report, self._baseline = cap, report, _peak_megabytes()
+
+    @contextmanager
+    def timing(self) -> Iterator[Measurement]:
+        """Fill in the time and memory. The cap is the same kind of stop for every solver."""
+        measurement = Measurement(baseline=self._baseline)
+        timer = threading.Timer(self._cap, self._give_up)
+        timer.start()
+        started = time.perf_counter()
+        try:
+            yield measurement
+        finally:
+            timer.cancel()
+        measurement.seconds, measurement.peak = time.perf_counter() - started, _peak_megabytes()
+
+    def _give_up(self) -> None:
+        self._report(Measurement(self._cap, capped=True, peak=_peak_megabytes()))
+        os._exit(0)
+
+
+def _peak_megabytes() -> float:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6

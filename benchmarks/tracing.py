@@ -1,0 +1,52 @@
+"""Records of each request to the blocks: its seconds on one thread, or its bytes on a cluster."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+from unittest.mock import patch
+
+from benchmarks.records import Call, Exchange
+from pyomo_steep.blocks.block import Block
+from pyomo_steep.blocks.crew import ThreadCrew
+
+
+@contextmanager
+def timed_calls(calls: list[Call]) -> Iterator[None]:
+    run, evaluate = ThreadCrew.run, Block.evaluate
+    each: list[float] = []
+
+    def timed_evaluate(*arguments: Any) -> Any:
+        started = time.perf_counter()
+        answer = evaluate(*arguments)
+        each.append(time.perf_counter() - started)
+        return answer
+
+    def timed_run(*arguments: Any) -> Any:
+        each.clear()
+        started = time.perf_counter()
+        answers = run(*arguments)
+        if answers:
+            calls.append(Call(len(answers), time.perf_counter() - started, max(each, default=0.0)))
+        return answers
+
+    with (
+        patch.object(ThreadCrew, "run", timed_run),
+        patch.object(Block, "evaluate", timed_evaluate),
+    ):
+        yield
+
+
+@contextmanager
+def counted_bytes(exchanges: list[Exchange]) -> Iterator[None]:
+    from pyomo_steep.blocks.cluster_links import Links  # Dask is an extra
+
+    ask = Links.ask
+
+    def counted_ask(links: Links, orders: Any) -> Any:
+        replies = ask(links, orders)
+        exchanges.append(Exchange(sum(map(len, orders.values())), sum(map(len, replies.values()))))
+        return replies
+
+    with patch.object(Links, "ask", counted_ask):
+        yield
