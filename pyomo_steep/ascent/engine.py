@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -94,11 +95,10 @@ class _Solve:
             return outcome
         try:
             outcome = self._with_proof()
-        except (Stopped, KeyboardInterrupt) as stop:
-            interrupted = isinstance(stop, KeyboardInterrupt)
-            outcome = self._best_so_far(
-                Status.INTERRUPTED if interrupted else self._progress.stop_status
-            )
+        except Stopped:
+            outcome = self._best_so_far(self._progress.stop_status)
+        except KeyboardInterrupt:
+            outcome = self._abandoned()
         except (SolverFailure, Doubt) as trouble:
             message = f"No answer could be proved, as {trouble}."
             outcome = replace(self._best_so_far(Status.NUMERICAL_TROUBLE), message=message)
@@ -165,3 +165,15 @@ class _Solve:
         x, bound = self._optimiser.salvage(self._problem)
         bound = max(bound, self._progress.bound)
         return Outcome(status, self._plan, x=x, bound=self._progress.signed(bound))
+
+    def _abandoned(self) -> Outcome:
+        """End after an interrupt at any line, which may have left the solvers half updated.
+
+        A solution from them is checked and so does no harm, but a new bound would be a guess.
+        """
+        x = None
+        with suppress(Exception):
+            x, _ = self._optimiser.salvage(self._problem)
+        self._optimiser.close()
+        bound = self._progress.signed(self._progress.bound)
+        return Outcome(Status.INTERRUPTED, self._plan, x=x, bound=bound)

@@ -1,8 +1,10 @@
 """Limits, the callback and Ctrl-C end a solve with the best that is known, and no thread."""
 
 import signal
+import sys
 import threading
 import time
+from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
 
@@ -69,16 +71,20 @@ def stop_after(rounds, way, clock):
     return {"callback": callback, "time_limit": 3600}
 
 
-def assert_best_so_far(program, outcome):
-    """Check that the solution is feasible, the bound valid, and neither worse than a round's."""
-    optimum, sense = whole(program)[1], program.sense
-    margin = TOLERANCE * (1 + abs(optimum))
+def assert_valid(program, outcome):
+    optimum = whole(program)[1]
     assert outcome.duals is None
     if outcome.x is not None:
         assert_feasible(program, outcome.x)
         assert outcome.objective == pytest.approx(program.cost @ outcome.x + program.offset)
     if outcome.bound is not None:
-        assert sense * (outcome.bound - optimum) <= margin
+        assert program.sense * (outcome.bound - optimum) <= TOLERANCE * (1 + abs(optimum))
+
+
+def assert_best_so_far(program, outcome):
+    """Check that the solution is feasible, the bound valid, and neither worse than a round's."""
+    assert_valid(program, outcome)
+    sense, margin = program.sense, TOLERANCE * (1 + abs(whole(program)[1]))
     for record in outcome.history:
         assert record.incumbent is None or sense * (outcome.objective - record.incumbent) <= margin
         assert record.bound is None or sense * (record.bound - outcome.bound) <= margin
@@ -149,6 +155,45 @@ def test_ctrl_c_in_the_middle_of_a_round(monkeypatch, method, step, presses):
             outcome = engine.solve(program, partition, settings)
         assert outcome.status == "interrupted"
         assert_best_so_far(program, outcome)
+        assert_matches_highs(program, engine.solve(program, partition, settings))
+
+
+class Tripwire:
+    """Raises `KeyboardInterrupt` at one line of the restricted problem, as a second Ctrl-C does."""
+
+    def __init__(self, line):
+        self.line, self.lines = line, 0
+
+    def __enter__(self):
+        self._usual = sys.gettrace()
+        return self
+
+    def __exit__(self, *_):
+        sys.settrace(self._usual)
+
+    def arm(self, record):
+        sys.settrace(self._trace)
+
+    def _trace(self, frame, event, _):
+        if frame.f_globals["__name__"] != "pyomo_steep.ascent.restricted":
+            return None
+        self.lines += event == "line"
+        if self.lines == self.line:
+            self.lines += 1
+            raise KeyboardInterrupt
+        return self._trace
+
+
+@pytest.mark.parametrize("method", ["price", "resource"])
+def test_an_interrupt_in_the_middle_of_an_update_leaves_nothing_stale(method):
+    program, partition = divisional(1, divisions=2)
+    settings = Settings(method=method, step="breakpoint", absorb=False)
+    for line in range(1, 120, 7):
+        engine = Engine()
+        with Tripwire(line) as wire:
+            outcome = engine.solve(program, partition, replace(settings, callback=wire.arm))
+        assert outcome.status == "interrupted"
+        assert_valid(program, outcome)
         assert_matches_highs(program, engine.solve(program, partition, settings))
 
 
