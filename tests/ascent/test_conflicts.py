@@ -1,0 +1,96 @@
+"""A conflict holds no row that it could do without, and a long one costs few solves."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from scipy import sparse
+
+from pyomo_steep.ascent import shrinking
+from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.blocks.highs import Solver
+from pyomo_steep.program.linear import LinearProgram
+from pyomo_steep.program.partition import Partition
+from tests.oracle import INF, METHODS, assert_conflict, is_feasible, program_of, solve
+from tests.random_lps import examples, seeds
+
+
+def cascade(reservoirs, hours):
+    """Each reservoir spills into the next. All must end full, which the first alone cannot."""
+    same, before = sparse.eye_array(hours), sparse.eye_array(hours, k=-1)
+    own, above = sparse.eye_array(reservoirs), sparse.eye_array(reservoirs, k=-1)
+    matrix = sparse.hstack([sparse.kron(own, same - before), sparse.kron(own - above, same)], "csr")
+    matrix.eliminate_zeros()
+    size = reservoirs * hours
+    lower, upper = np.zeros(2 * size), np.repeat([2.0 * hours, INF], size)
+    lower[hours - 1 : size : hours] = 2.0 * hours
+    inflow = np.ones(size)
+    program = LinearProgram(np.ones(2 * size), matrix, inflow, inflow, lower, upper)
+    return program, Partition("stages", np.arange(2 * size) % hours * 4 // hours, 4)
+
+
+def counting_solves(monkeypatch):
+    solves = []
+
+    class Counted(Solver):
+        def solve(self):
+            solves.append(None)
+            return super().solve()
+
+    monkeypatch.setattr(shrinking, "Solver", Counted)
+    return solves
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_long_chain_is_picked_out_in_a_few_solves(monkeypatch, method):
+    solves, hours = counting_solves(monkeypatch), 200
+    outcome = solve(*cascade(3, hours), method=method)
+    assert outcome.conflict.tolist() == list(range(hours))
+    assert 0 < len(solves) < np.log2(hours)
+
+
+def test_a_row_goes_if_a_bound_makes_up_for_it():
+    """``x >= 5`` and ``x <= 0`` conflict most sharply, but ``x >= 5`` fails on its own too."""
+    program = program_of([0], [(5, [1], INF), (-INF, [1], 0)], [(-9, 4)])
+    assert shrinking.shrunk(program, np.arange(2), Alarm()).tolist() == [0]
+
+
+def tangled(seed):
+    """Return sparse rows with more demands than their columns can meet."""
+    rng = np.random.default_rng(seed)
+    matrix = sparse.csr_array(rng.integers(-3, 4, (40, 15)) * (rng.random((40, 15)) < 0.25) * 1.0)
+    matrix = matrix[np.flatnonzero(np.diff(matrix.indptr))]
+    floors = rng.integers(-4, 2, matrix.shape[0]).astype(float)
+    caps = floors + rng.choice([0, 5, INF], len(floors), p=[0.1, 0.2, 0.7])
+    reach = rng.choice([1, 4, INF], (2, 15))
+    return LinearProgram(np.zeros(15), matrix, floors, caps, -reach[0], reach[1])
+
+
+@examples(40)
+@given(seeds.map(tangled).filter(lambda program: not is_feasible(program)))
+def test_every_row_that_is_left_is_needed(program):
+    assert_conflict(program, shrinking.shrunk(program, np.arange(program.rows), Alarm()))
+
+
+def test_what_is_left_when_work_or_time_runs_out_still_conflicts(monkeypatch):
+    program, solves = tangled(0), counting_solves(monkeypatch)
+    rows, columns = np.arange(program.rows), np.arange(program.columns)
+    assert shrinking.shrunk(program, rows, Alarm(pulled=True)).tolist() == rows.tolist()
+    solves.clear()
+    monkeypatch.setattr(shrinking, "SHRINKING_WORK", 0.0)
+    left = shrinking.shrunk(program, rows, Alarm())
+    assert len(solves) == 2
+    assert len(left) < program.rows
+    assert not is_feasible(program.select(left, columns))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_model_with_a_ray_and_no_feasible_point_is_infeasible(method):
+    program, partition = cascade(2, 8)
+    spill = np.eye(program.columns)[-1]
+    matrix = sparse.csr_array(program.matrix.toarray() * (1 - spill))
+    program = replace(program, cost=-spill, matrix=matrix)
+    outcome = solve(program, partition, method=method)
+    assert (outcome.status, outcome.ray) == ("infeasible", None)
+    assert_conflict(program, outcome.conflict)
