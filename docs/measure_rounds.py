@@ -1,0 +1,67 @@
+"""Count the rounds of each step rule, and write them into the table of docs/method.md.
+
+python -m docs.measure_rounds
+
+Every answer is compared with that of HiGHS. Without the corpus, the table is only printed.
+"""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import pyomo.environ as pyo
+
+from docs.images import make_method
+from examples import plants
+from tests import corpus, oracle
+from tests.modelling.answers import solve_and_check
+
+PAGE = Path(__file__).with_name("method.md")
+STEPS = ("breakpoint", "line_search", "box")
+HEAD = "| Model | Directive | Blocks | Width | `breakpoint` | `line_search` | `box` |\n"
+PUBLIC = [
+    ("block_milp", "price"),
+    ("ship04s", "price"),
+    ("block_milp", "resource"),
+    ("lands", "resource"),
+    ("sc50a", "trajectory"),
+    ("stocfor1", "trajectory"),
+]
+
+
+def of_model(build: Callable[[], pyo.ConcreteModel], method: str) -> list[int]:
+    reports = [solve_and_check(build(), method=method, step=s, absorb=False) for s in STEPS]
+    return [reports[0].blocks, reports[0].width, *(report.rounds for report in reports)]
+
+
+def of_public_lp(name: str, method: str) -> list[int]:
+    program, partition = corpus.arrays(corpus.load(name))
+    outcomes = [oracle.solve(program, partition, method=method, step=step) for step in STEPS]
+    for outcome in outcomes:
+        oracle.assert_matches_highs(program, outcome)
+    plan = outcomes[0].plan
+    return [plan.blocks, plan.width, *(len(outcome.history) for outcome in outcomes)]
+
+
+def main() -> None:
+    public = PUBLIC if corpus.CORPUS.is_dir() else []
+    rows = [
+        ("the picture's", "resource", partial(of_model, make_method.build)),
+        *((f"`{name}`", method, partial(of_public_lp, name)) for name, method in public),
+        *(
+            ("`examples/plants.py`", "price", partial(of_model, partial(plants.build, size)))
+            for size in (2, 4)
+        ),
+    ]
+    table = HEAD + "|---|---|--:|--:|--:|--:|--:|\n"
+    for name, method, measure in rows:
+        table += f"| {' | '.join([name, method, *(f'{n:,}' for n in measure(method))])} |\n"
+    print(table, end="")
+    if public:
+        old = PAGE.read_text(encoding="utf-8")
+        PAGE.write_text(re.sub(re.escape(HEAD) + r"(\|.*\n)*", table, old), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
