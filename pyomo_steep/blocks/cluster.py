@@ -19,6 +19,7 @@ from pyomo_steep.blocks.cluster_links import ClusterError, Link, Links
 from pyomo_steep.blocks.cluster_worker import Order
 from pyomo_steep.blocks.crew import BlocksLost, Requests
 from pyomo_steep.blocks.dealing import deal
+from pyomo_steep.blocks.lending import lenders, waves
 
 MOST_LOSSES = 5  # of one block in one solve; more, and it is probably what kills its workers
 RETRY_SECONDS = 0.1  # between looks for a worker that may be restarting
@@ -45,10 +46,12 @@ class ClusterCrew:
     def run(self, verb: str, requests: Requests) -> dict[int, Any]:
         if verb == "update":
             return self._update(requests)
-        results = {} if self._lost else self._exchange(verb, requests)
-        if self._lost:
-            lost, self._lost = sorted(self._lost), set()
-            raise BlocksLost(lost)
+        results: dict[int, Any] = {}
+        for wave in waves(requests, self._homes, self._data):
+            lent = lenders(wave, self._homes, self._data)
+            bases = self._ask("basis", dict.fromkeys(lent.values(), ()), {})
+            starts = {number: bases[lender] for number, lender in lent.items()}
+            results |= self._ask(verb, {number: requests[number] for number in wave}, starts)
         return {number: results[number] for number in requests}
 
     def post(self, verb: str, requests: Requests) -> None:
@@ -69,20 +72,32 @@ class ClusterCrew:
         self._data, self._homes, self._lost = {}, {}, set()
         self._posts.clear()
 
+    def _ask(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
+        """Return every block's result, or tell of all losses so far."""
+        results = {} if self._lost else self._exchange(verb, requests, bases)
+        if self._lost:
+            lost, self._lost = sorted(self._lost), set()
+            raise BlocksLost(lost)
+        return results
+
     def _update(self, requests: Requests) -> dict[int, Any]:
         """Never fail half way: a lost block has no valid cut, and the next request tells of it."""
         self._data |= {number: data for number, (data, _) in requests.items()}
-        results = self._exchange("update", {n: r for n, r in requests.items() if n in self._homes})
+        housed = {number: request for number, request in requests.items() if number in self._homes}
+        results = self._exchange("update", housed, {})
         return {n: results.get(n, np.full(len(keys), np.nan)) for n, (_, keys) in requests.items()}
 
-    def _exchange(self, verb: str, requests: Requests) -> dict[int, Any]:
+    def _exchange(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
         """Send one message to each worker concerned, and return the results that come back."""
+        if not requests:
+            return {}
         new = self._deal([number for number in requests if number not in self._homes])
         homes, orders = self._homes | new, {}
         for link, share in _by_worker(requests, homes).items():
             threads = min(link.threads, self.threads or link.threads)
             blocks = {number: self._data[number] for number in share if number in new}
-            order = Order(threads, blocks, self._posts.pop(link, []), verb, share)
+            starts = {number: bases[number] for number in blocks if number in bases}
+            order = Order(threads, blocks, starts, self._posts.pop(link, []), verb, share)
             orders[link] = pickle.dumps(order, pickle.HIGHEST_PROTOCOL)
         replies = self._links.ask(orders)
         self._homes = homes

@@ -19,6 +19,7 @@ from distributed.protocol.serialize import to_serialize
 
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import BlockData
+from pyomo_steep.blocks.cluster_basis import PlainBasis
 from pyomo_steep.blocks.crew import Requests, ThreadCrew
 
 OPERATION = "pyomo_steep"  # the name of our handler on a worker
@@ -29,6 +30,7 @@ ORDER, STOP, REST = "order", "stop", "rest"  # the kinds of message; only an ord
 class Order:
     threads: int
     blocks: dict[int, BlockData]  # that the worker does not have yet
+    bases: dict[int, PlainBasis]  # for those to start from
     posts: list[tuple[str, Requests]]
     verb: str
     requests: Requests
@@ -90,7 +92,12 @@ def _carry_out(crew: ThreadCrew, packed: bytes) -> bytes:
         crew.adopt(order.blocks)
         for verb, requests in order.posts:
             crew.post(verb, requests)
-        return pickle.dumps(crew.run(order.verb, order.requests), pickle.HIGHEST_PROTOCOL)
+        restored = {basis: basis.restored() for basis in set(order.bases.values())}
+        bases = {number: restored[basis] for number, basis in order.bases.items()}
+        results = crew.serve(order.verb, order.requests, bases)
+        if order.verb == "basis":
+            results = {number: PlainBasis.of(basis) for number, basis in results.items()}
+        return pickle.dumps(results, pickle.HIGHEST_PROTOCOL)
     except Exception as error:
         note = f"On a Dask worker:\n{traceback.format_exc()}"
         error.add_note(note)

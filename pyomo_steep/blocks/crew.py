@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
 
-import numpy as np
-
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Block, BlockData
+from pyomo_steep.blocks.lending import lenders, waves
 from pyomo_steep.blocks.pinned import PinnedBlock
 from pyomo_steep.blocks.priced import PricedBlock
 
@@ -19,7 +17,6 @@ Requests = Mapping[int, tuple[Any, ...]]  # the arguments for each block, by its
 
 # Below this size a block's solve is mostly Python, and threads only fight over the GIL.
 THREADED_SIZE = 500
-PIONEER_GAP = 6  # neighbouring blocks, such as weeks, tend to have similar bases
 
 
 class BlocksLost(Exception):
@@ -67,14 +64,12 @@ class ThreadCrew:
             self._blocks.pop(number, None)
 
     def run(self, verb: str, requests: Requests) -> dict[int, Any]:
-        if verb == "update":
-            self._data |= {number: request[0] for number, request in requests.items()}
         results: dict[int, Any] = {}
-        if verb == "evaluate":
-            # A new block starts from the basis of a solved one of its shape, so some go first.
-            for wave in self._pioneers([n for n in requests if n not in self._blocks]):
-                results |= self._map(verb, {number: requests[number] for number in wave})
-        results |= self._map(verb, {n: r for n, r in requests.items() if n not in results})
+        for wave in waves(requests, self._blocks, self._data):
+            lent = lenders(wave, self._blocks, self._data)
+            bases = {lender: self._blocks[lender].basis() for lender in set(lent.values())}
+            starts = {number: bases[lender] for number, lender in lent.items()}
+            results |= self.serve(verb, {number: requests[number] for number in wave}, starts)
         return {number: results[number] for number in requests}
 
     def post(self, verb: str, requests: Requests) -> None:
@@ -93,33 +88,10 @@ class ThreadCrew:
         self.rest()
         self._data, self._blocks = {}, {}
 
-    def _pioneers(self, new: list[int]) -> list[list[int]]:
-        """Return the first block of each shape that none has yet, and then a few spread out."""
-        known = self._by_shape(self._blocks) if new else {}
-        groups = [group for shape, group in self._by_shape(new).items() if shape not in known]
-        spread = [number for group in groups for number in group[PIONEER_GAP::PIONEER_GAP]]
-        return [[group[0] for group in groups], spread]
-
-    def _nearest_bases(self, new: list[int]) -> dict[int, Any]:
-        """Return for each new block the basis of the nearest solved block of its shape."""
-        known = self._by_shape(self._blocks) if new else {}
-        nearest: dict[int, int] = {}
-        for shape, group in self._by_shape(new).items():
-            if solved := known.get(shape):
-                distances = np.abs(np.subtract.outer(group, solved))
-                nearest |= {n: solved[k] for n, k in zip(group, distances.argmin(1), strict=True)}
-        bases = {number: self._blocks[number].basis() for number in set(nearest.values())}
-        return {number: bases[other] for number, other in nearest.items()}
-
-    def _by_shape(self, numbers: Iterable[int]) -> dict[tuple[int, ...], list[int]]:
-        groups: dict[tuple[int, ...], list[int]] = defaultdict(list)
-        for number in sorted(numbers):
-            data = self._data[number]
-            groups[*data.program.matrix.shape, *data.coupling.shape].append(number)
-        return groups
-
-    def _map(self, verb: str, requests: Requests) -> dict[int, Any]:
-        bases = self._nearest_bases([number for number in requests if number not in self._blocks])
+    def serve(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
+        """Serve these blocks side by side. A new one starts from the basis given for it."""
+        if verb == "update":
+            self._data |= {number: request[0] for number, request in requests.items()}
         results: dict[int, Any] = {}
         errors: dict[int, Exception] = {}
         queue = iter(list(requests.items()))

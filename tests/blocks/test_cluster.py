@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy import sparse
 
 pytest.importorskip("distributed")
 
@@ -30,6 +31,7 @@ from pyomo_steep.blocks.cluster import ClusterCrew
 from pyomo_steep.blocks.cluster_links import ClusterError, Links
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.modelling.parts import find_parts
+from pyomo_steep.program.linear import LinearProgram
 from tests import oracle, random_lps
 from tests.modelling import answers
 
@@ -77,18 +79,15 @@ def eventually(condition):
 
 def blocks_on_workers(client):
     def count():
-        gc.collect()
         return sum(issubclass(type(thing), Block) for thing in gc.get_objects())
 
     return sorted(client.run(count).values())
 
 
 def kill(client, workers=1):
-    """Kill workers, and wait until the scheduler knows. Their nannies then restart them."""
-    victims = dict(sorted(client.run(os.getpid).items())[:workers])
-    for pid in victims.values():
+    """Kill workers without a word to the scheduler. Their nannies then restart them."""
+    for pid in sorted(client.run(os.getpid).values())[:workers]:
         os.kill(pid, signal.SIGTERM if sys.platform == "win32" else signal.SIGKILL)
-    assert eventually(lambda: not victims.keys() & client.nthreads().keys())
 
 
 def hang_up(client):
@@ -160,6 +159,9 @@ def test_an_example_gets_the_answer_of_threads(client, method, killed, tmp_path)
     x = np.array([variable.value for variable in extraction.variables])
     duals = np.array([m.dual[constraint] for constraint in extraction.constraints])
     oracle.assert_optimal(program, x, duals, threaded.objective)
+    if not killed:
+        assert solver.report.rounds == len(threaded.history)
+        assert np.array_equal(x, threaded.x) and np.array_equal(duals, threaded.duals)
 
 
 @pytest.mark.parametrize("step", oracle.STEPS)
@@ -175,7 +177,7 @@ def test_awkward_programs_match_highs(client, method, step):
 
 
 def test_absorbing_frees_the_workers(client):
-    m = warehouse.build(12, items=60, machines=10)
+    m = warehouse.build(12, items=100, machines=10)
     solver = pyo.SolverFactory("steep_ascent")
     assert answers.solve_and_check(m, solver, client=client).absorbed == 12
     assert eventually(lambda: blocks_on_workers(client) == [0, 0])
@@ -201,12 +203,28 @@ def test_a_loss_in_any_request_is_survived(
     oracle.assert_matches_highs(planning[0], outcome)
 
 
+def test_a_loss_while_a_basis_is_fetched_is_survived(client, monkeypatch):
+    (program, partition), notes = arrays(plants.build(8)), Notes()
+    ask, fetches = ClusterCrew._ask, []
+
+    def watched(crew, verb, requests, bases):
+        if verb == "basis" and requests:
+            fetches.append(requests)
+            if len(fetches) == 2:
+                hang_up(client)
+        return ask(crew, verb, requests, bases)
+
+    monkeypatch.setattr(ClusterCrew, "_ask", watched)
+    oracle.assert_matches_highs(program, oracle.solve(program, partition, notes, client=client))
+    assert notes.losses == 1
+
+
 def test_a_loss_during_the_sampled_start_is_survived(client, monkeypatch):
     monkeypatch.setattr(start, "SAMPLED_SIZE", 0)
-    program, partition = arrays(plants.build(24))
+    program, partition = arrays(plants.build(18))
     seen, notes = before(monkeypatch, "evaluate", {2}, lambda: hang_up(client)), Notes()
     outcome = oracle.solve(program, partition, notes, client=client)
-    assert len(seen[1]) < 24 and notes.losses == 1
+    assert len(seen[1]) < 18 and notes.losses == 1
     oracle.assert_matches_highs(program, outcome)
 
 
@@ -265,11 +283,14 @@ def test_a_stop_gives_a_feasible_solution_and_the_solve_can_go_on(client, stop):
 
 @pytest.mark.parametrize("pulled", [False, True], ids=["time_limit", "ctrl_c"])
 def test_the_alarm_reaches_workers_in_the_middle_of_a_block(client, pulled):
-    program, _ = arrays(expansion.build(100))  # as one block, this takes many seconds
-    data = BlockData(True, program, program.matrix[:1], *np.array([[-np.inf], [np.inf]]))
+    # HiGHS needs minutes for this random LP.
+    matrix = sparse.random_array((5000, 10000), density=2e-3, format="csr", rng=0)
+    ones, zeros = np.ones(10000), np.zeros(10000)
+    program = LinearProgram(-ones, matrix, zeros[:5000], ones[:5000], zeros, ones)
     alarm = Alarm()
     crew = ClusterCrew(client, alarm)
-    crew.assign({0: data})
+    crew.assign({0: BlockData(True, program, matrix[:1], zeros[:1], ones[:1])})
+    crew.run("basis", {0: ()})
     alarm.set(np.inf if pulled else 0.5)
     timer = threading.Timer(0.5, setattr, (alarm, "pulled", pulled))
     timer.start()
@@ -305,10 +326,11 @@ def test_blocks_travel_once_and_a_round_is_one_small_message_for_each_worker(cli
 
     monkeypatch.setattr(Links, "ask", counted)
     oracle.solve(program, partition, client=client, callback=lambda _: marks.append(len(exchanges)))
-    first, *rounds, last = exchanges
+    first, rounds, last = exchanges[: marks[0]], exchanges[marks[0] : -1], exchanges[-1]
     assert set(np.diff(marks[:-1])) == {1}
     assert all(len(sizes) == 2 and max(sizes) < 3000 for sizes in rounds)
-    assert sum(first) > 8 * program.matrix.nnz and sum(last) > 8 * (program.columns - 15)
+    assert sum(map(sum, first)) > 8 * program.matrix.nnz
+    assert sum(last) > 8 * (program.columns - 15)
 
 
 @pytest.mark.parametrize("end", ["close", "collect", "fail", "close_client"])
