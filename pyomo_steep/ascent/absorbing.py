@@ -1,17 +1,62 @@
-"""When to give up describing a block by cuts."""
+"""When to give up describing a block by cuts. Every test is on counted work, so runs repeat."""
 
 from __future__ import annotations
 
-from pyomo_steep.ascent.search import Search
-from pyomo_steep.program.linear import Mask
+import numpy as np
 
-GRACE = 0.5
+from pyomo_steep.ascent.effort import pivot_work
+from pyomo_steep.ascent.search import Search
+from pyomo_steep.program.linear import Floats, Mask
+
+GRACE = 0.35  # of work, in which a small model may converge whatever its shape
+HEAVY_CUTS = 2.0  # times the block's own size
+MOST_ABSORBED = 0.5  # of the LP's size; the rest is then not worth coordinating
+
+# Simplex takes about one pivot for each row of the whole LP. With luck these are so sparse that
+# they cost a small share of what `pivot_work` expects.
+LUCKY_SIMPLEX, UNLUCKY_SIMPLEX = 0.12, 1.2
+# An ascent that suits its model ends within so many rounds, and works mostly in the blocks.
+USUAL_ROUNDS = 100
+USUAL_RESTRICTED_SHARE = 0.4
+NEARLY_CLOSED_GAP = 1e-4  # from here the rest is short, so the ascent is allowed...
+LAST_STRETCH = 1.5  # ...this much more
 
 
 class Absorbing(Exception):
-    def __init__(self, blocks: Mask) -> None:
+    def __init__(self, blocks: Mask, reason: str) -> None:
+        super().__init__(reason)
         self.blocks = blocks
 
 
-def to_absorb(search: Search) -> Mask:
-    return ~search.absorbed & (search.effort.total > GRACE + 1e-4 * search.effort.sizes.sum())
+def absorb_if_due(search: Search) -> None:
+    """Raise `Absorbing` with the blocks that the restricted problem should take in whole."""
+    effort, outside = search.effort, ~search.absorbed
+    if effort.total <= GRACE:
+        return
+    if search.complete:
+        heavy = outside & (_cut_sizes(search) > HEAVY_CUTS * effort.sizes)
+        if heavy.any():
+            most = effort.sizes[heavy | search.absorbed].sum() > MOST_ABSORBED * effort.sizes.sum()
+            raise Absorbing(outside if most else heavy, "their cuts outweigh their own rows")
+    if effort.total > _allowance(search):
+        raise Absorbing(outside, "the ascent has cost more than the whole LP should")
+
+
+def _cut_sizes(search: Search) -> Floats:
+    """Return the nonzeros that each block's cuts have, or will have at the optimum."""
+    cuts, needed = search.restricted.cuts, search.split.cuts_needed
+    held = np.bincount(cuts.block, minlength=len(needed))
+    nonzeros = np.bincount(cuts.block, np.diff(cuts.gradients.indptr), len(needed))
+    sizes: Floats = nonzeros * np.maximum(1.0, needed / np.maximum(held, 1))
+    return sizes
+
+
+def _allowance(search: Search) -> float:
+    effort, best = search.effort, search.best
+    healthy = (
+        effort.rounds <= USUAL_ROUNDS and effort.restricted <= USUAL_RESTRICTED_SHARE * effort.total
+    )
+    luck = UNLUCKY_SIMPLEX if healthy else LUCKY_SIMPLEX
+    whole = luck * search.split.program.rows * pivot_work(float(effort.sizes.sum()))
+    closing = best is not None and best.total - search.bound <= NEARLY_CLOSED_GAP * abs(best.total)
+    return GRACE + whole * (LAST_STRETCH if closing else 1.0)

@@ -15,6 +15,7 @@ from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, SolverFailure
 from pyomo_steep.program.linear import Floats, Mask
 
 FIRST_RADIUS = 0.1  # of each coordinate's size
+NEAR_RADIUS = 0.05  # around a point that is believed to be near the optimum
 ENOUGH_GAIN = 1e-4  # of the predicted gain, to move
 GOOD_GAIN = 0.5  # of the predicted gain, to widen a box that binds
 GROWTH, SHRINKAGE = 2.0, 0.7
@@ -35,9 +36,12 @@ class BoxStep(Rule):
         super().reset(guess)
         self.radius = FIRST_RADIUS
 
+    def expect_optimum_nearby(self) -> None:
+        self.radius = min(self.radius, NEAR_RADIUS)
+
     def start(self, referee: Referee) -> None:
         super().start(referee)
-        self._trial = self.here
+        self._trial, self._overshot = self.here, False
         self._tolerated = self.here.violations.sum() + self.sizes().sum()
 
     def direction(self, tolerance: Callable[[float], float]) -> Proposal:
@@ -75,10 +79,10 @@ class BoxStep(Rule):
         repeats = np.array_equal(trial.point, self._trial.point) and self._trial is not here
         self.stalled, self._trial = not moves and (repeats or not len(new)), trial
         if moves and direction.binding and gain >= GOOD_GAIN * direction.gain:
-            self.radius *= GROWTH
+            self.radius *= 1.0 if self._overshot else GROWTH
         elif -gain > direction.gain and np.isfinite(gain):
             self.radius *= SHRINKAGE
-        self.moved = 0.0
+        self.moved, self._overshot = 0.0, not moves
         if moves:
             self.move_to(trial)
             self._watch_violations(trial)
@@ -91,7 +95,9 @@ class BoxStep(Rule):
         box = self.box(np.where(pairs.sum(axis=0) > 1, LEVEL_ROOM, 1.0) * self.radius * sizes)
         if not pairs.nnz:
             return box
-        return replace(box, changes=self.radius * pairs @ np.minimum(sizes, np.median(sizes)) / 2)
+        typical = np.median(sizes[sizes > 0]) if sizes.any() else 0.0
+        changes = self.radius * pairs @ np.minimum(sizes, typical) / 2
+        return replace(box, changes=np.where(changes > 0, changes, np.inf))
 
     def _watch_violations(self, here: Evaluation) -> None:
         if here.violations.sum() > TOLERATED_GROWTH * self._tolerated:

@@ -22,20 +22,24 @@ PIVOT_PER_SIZE = 2e-9
 ROUND = 1e-3  # of Python, around each solve of the restricted problem
 
 
+def pivot_work(size: float) -> float:
+    return PIVOT + PIVOT_PER_SIZE * size
+
+
 def work(size: float, pivots: float) -> float:
-    return CALL + CALL_PER_SIZE * size + pivots * (PIVOT + PIVOT_PER_SIZE * size)
+    return CALL + CALL_PER_SIZE * size + pivots * pivot_work(size)
 
 
 class Effort:
     def __init__(self, sizes: Ints) -> None:
         self.sizes = sizes
         self.seconds: dict[str, float] = defaultdict(float)
-        self.blocks = np.zeros(len(sizes))  # work spent on each block
-        self.restricted = 0.0
+        self.blocks = self.restricted = 0.0  # work
+        self.rounds = 0.0  # solves for each block
 
     @property
     def total(self) -> float:
-        return float(self.blocks.sum()) + self.restricted
+        return self.blocks + self.restricted
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:
@@ -52,5 +56,5 @@ class Effort:
         self.restricted += ROUND + work(restricted.size, restricted.pivots)
 
     def count_blocks(self, answers: Mapping[int, Answer]) -> None:
-        for block, answer in answers.items():
-            self.blocks[block] += work(self.sizes[block], answer.pivots)
+        self.rounds += len(answers) / len(self.sizes)
+        self.blocks += sum(work(self.sizes[t], answer.pivots) for t, answer in answers.items())

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_steep.ascent.absorbing import Absorbing, to_absorb
+from pyomo_steep.ascent.absorbing import GRACE, absorb_if_due
+from pyomo_steep.ascent.effort import Effort
 from pyomo_steep.ascent.loop import Rule
 from pyomo_steep.ascent.problem import Checked, Problem
 from pyomo_steep.ascent.progress import Progress
 from pyomo_steep.ascent.search import Search
+from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.program.check import gap_scale
 from pyomo_steep.program.scaling import Scaling
@@ -16,16 +18,23 @@ from pyomo_steep.program.scaling import Scaling
 FIRST_AIM = 0.5  # of the wanted gap, which leaves room for rounding on the way back
 SHARPER_AIM = 0.1  # after each failed check
 CLOSEST_GAP = 1e-13  # relative; sums of doubles cannot show less
+ROUNDS_TO_PIN = 50  # a model that suits pins has a feasible point long before
+
+
+class HardToPin(Exception):
+    """The blocks accept too few pins to find feasible ones. Prices need no such search."""
 
 
 class Judge:
     answer: Checked
 
     def __init__(
-        self, problem: Problem, scaling: Scaling, progress: Progress, absorb: bool
+        self, problem: Problem, scaling: Scaling, progress: Progress, settings: Settings
     ) -> None:
         self._problem, self._scaling, self._progress = problem, scaling, progress
-        self._absorb, self._aim = absorb, FIRST_AIM
+        self._settings, self._aim = settings, FIRST_AIM
+        chosen = settings.method != "auto" or settings.step != "box"
+        self._may_turn = not chosen and not problem.form.priced
 
     def objective(self, value: float) -> float:
         """Turn a value of the search's function into one of the LP's objective."""
@@ -63,5 +72,11 @@ class Judge:
             self.tick(rule.search)
 
     def tick(self, search: Search) -> None:
-        if self._absorb and (blocks := to_absorb(search)).any():
-            raise Absorbing(blocks)
+        if self._settings.absorb:
+            absorb_if_due(search)
+        if self._may_turn and search.best is None and _hard_to_pin(search.effort):
+            raise HardToPin
+
+
+def _hard_to_pin(effort: Effort) -> bool:
+    return effort.rounds > ROUNDS_TO_PIN and effort.restricted > max(effort.blocks, GRACE)

@@ -74,8 +74,8 @@ class Optimiser:
             self._whole = None
             try:
                 return self._ascend(problem, settings, progress, patience)
-            except Absorbing:
-                reason = "cuts cost more than the blocks themselves"
+            except Absorbing as absorbing:
+                reason = str(absorbing)
             except SolverFailure as failure:
                 if not settings.absorb:
                     raise
@@ -156,15 +156,15 @@ class Optimiser:
         self, problem: Problem, settings: Settings, progress: Progress, patience: float
     ) -> Checked:
         ascent = self._ascent = self._prepare(problem, settings)
-        judge = self._judge = Judge(problem, ascent.scaling, progress, settings.absorb)
+        judge = self._judge = Judge(problem, ascent.scaling, progress, settings)
         search, restarts = ascent.rule.search, 0
         search.patience *= patience
-        sampling = settings.step == "box" and not search.restricted.cuts
+        sampling = not search.restricted.cuts
         try:
             while True:
-                self.absorbed = int(search.split.parts[search.absorbed].sum())
+                self.absorbed = search.split.parts_in(search.absorbed)
                 try:
-                    if sampling:
+                    if sampling and isinstance(ascent.rule, BoxStep):
                         sampling = False
                         start_from_samples(ascent.rule, judge)
                     ascend(ascent.rule, judge)
@@ -173,8 +173,8 @@ class Optimiser:
                     if (search.absorbed | absorbing.blocks).all():
                         raise
                     search.absorb(absorbing.blocks)
-                    count = search.split.parts[absorbing.blocks].sum()
-                    progress.note(f"Absorbing {count} blocks whose cuts outweigh their own rows.")
+                    count = search.split.parts_in(absorbing.blocks)
+                    progress.note(f"Absorbing {count} of the blocks, as {absorbing}.")
                 except BlocksLost as lost:
                     search.forget(lost.blocks)
                     progress.note(f"A worker was lost: rebuilding {len(lost.blocks)} blocks.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,17 +11,12 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from pyomo_steep.ascent.grouping import Grouping
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.program.coordinated import MASTER, Form, entries_of
 from pyomo_steep.program.dual import dual_program
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix, Solution
 
-# Beyond this many blocks the restricted problem costs more than separate cuts save in rounds.
-MOST_BLOCKS = 512
-# Parts with fewer nonzeros share a solver, as a call to HiGHS costs more than solving them...
-TINY_NONZEROS = 400
-# ...but this many blocks are kept apart, so that the restricted problem learns enough in a round.
-FEWEST_MERGED_BLOCKS = 64
 STAND_IN_FOR_INFINITY = 1e6  # times the typical number
 
 
@@ -32,13 +28,12 @@ class Split:
     coordinates: list[Ints]  # for each block: the columns of the master that it depends on
     rows: list[Ints]  # for each block, and last for the master: its rows in the program
     columns: list[Ints]
-    parts: Ints  # how many of the model's parts each block holds
+    parts: Floats  # how many of the model's parts each block holds
 
     @classmethod
     def of(cls, form: Form, program: LinearProgram) -> Split:
-        group = _groups(form)
-        count = int(group.max()) + 1
-        row_block, col_block = group[form.row_block], group[form.col_block]
+        grouping = Grouping.of(form)
+        row_block, col_block, count = grouping.row_block, grouping.col_block, len(grouping.parts)
         rows, row_place = _members(row_block, count)
         columns, col_place = _members(col_block, count)
         row_counts, col_counts = [len(r) for r in rows[:-1]], [len(c) for c in columns[:-1]]
@@ -72,8 +67,11 @@ class Split:
                 program.cost[c], matrix, *bounds, program.col_lower[c], program.col_upper[c]
             )
             blocks.append(BlockData(form.priced, alone, coupling, lower[z], upper[z]))
-        parts = np.bincount(group[group != MASTER], minlength=count)
-        return cls(form.priced, program, blocks, coordinates, rows, columns, parts)
+        return cls(form.priced, program, blocks, coordinates, rows, columns, grouping.parts)
+
+    def parts_in(self, blocks: Mask) -> int:
+        """Count the model's parts that these blocks hold; a piece of one counts as one."""
+        return math.ceil(round(self.parts[blocks].sum(), 6))
 
     @property
     def quantities(self) -> Ints:
@@ -89,6 +87,16 @@ class Split:
         return float(numbers[numbers < STAND_IN_FOR_INFINITY].max(initial=1.0))
 
     @cached_property
+    def cuts_needed(self) -> Floats:
+        """Return each block's share of the cuts that fix a vertex: one for each coordinate."""
+        return np.array([(1 / self._uses[coordinates]).sum() for coordinates in self.coordinates])
+
+    @cached_property
+    def _uses(self) -> Ints:
+        """Count the blocks that depend on each coordinate."""
+        return np.bincount(np.concatenate([[], *self.coordinates]).astype(np.int64))
+
+    @cached_property
     def changes(self) -> Matrix:
         """Return the matrix that takes each state less its like at the boundary before.
 
@@ -97,10 +105,9 @@ class Split:
         first = np.full(len(self.quantities), len(self.blocks))
         for block, coordinates in reversed(list(enumerate(self.coordinates))):
             first[coordinates] = block
-        uses = np.bincount(np.concatenate([[], *self.coordinates]).astype(np.int64))
         pairs = [np.empty((2, 0), dtype=np.int64)]
         for block, coordinates in enumerate(() if self.priced else self.coordinates):
-            state = coordinates[uses[coordinates] == 2]
+            state = coordinates[self._uses[coordinates] == 2]
             taken, handed = state[first[state] < block], state[first[state] == block]
             if len(taken) == len(handed):
                 pairs.append(np.array([handed, taken]))
@@ -149,17 +156,6 @@ class Split:
             np.concatenate([self.rows[block] for block in inside]),
             np.concatenate([self.columns[block] for block in inside]),
         )
-
-
-def _groups(form: Form) -> Ints:
-    """Give each part a block, putting neighbours together. The last entry is for `MASTER`."""
-    owned = form.col_block[form.col_block != MASTER]
-    filled = np.flatnonzero(np.bincount(owned, minlength=form.count))
-    worthwhile = max(FEWEST_MERGED_BLOCKS, form.program.matrix.nnz // TINY_NONZEROS)
-    count = min(len(filled), worthwhile, MOST_BLOCKS)
-    group = np.full(form.count + 1, MASTER)
-    group[filled] = np.arange(len(filled)) * count // max(len(filled), 1)
-    return group
 
 
 def _members(block: Ints, count: int) -> tuple[list[Ints], Ints]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from pyomo_steep.ascent.box import BoxStep
 from pyomo_steep.ascent.loop import Referee, Rule, ascend
 from pyomo_steep.ascent.search import Search
 from pyomo_steep.ascent.split import STAND_IN_FOR_INFINITY, Split
@@ -13,7 +14,6 @@ from pyomo_steep.program.linear import Floats, Ints
 
 SAMPLED_SIZE = 100_000  # of all blocks together; below it a sample saves nothing worth having
 THINNING = 6  # each sample has one block for so many of the next
-SMALLEST_SAMPLE = 3
 ALIKE = 0.5  # blocks stand in for each other if they touch this share of all coordinates
 SAMPLE_GAP = 1e-3  # a sample's optimum is further than this from the true one anyway
 SAMPLE_ROUNDS = 100
@@ -31,7 +31,7 @@ def first_guess(split: Split) -> Floats:
     return guess
 
 
-def start_from_samples(rule: Rule, referee: Referee) -> None:
+def start_from_samples(rule: BoxStep, referee: Referee) -> None:
     """Ascend on ever larger samples, each block weighted to stand for those left out.
 
     The long early steps, which cost the most pivots, are then taken by few blocks. Their cuts
@@ -45,6 +45,7 @@ def start_from_samples(rule: Rule, referee: Referee) -> None:
         )
         try:
             ascend(rule, _Rough(referee))
+            rule.expect_optimum_nearby()
         except (Doubt, SolverFailure):  # a sample may have no optimum though the LP has
             rule.reset(guess)
         finally:
@@ -59,7 +60,7 @@ def _samples(search: Search) -> list[Ints]:
     ):
         return []
     samples = [np.arange(len(widths))]
-    while (count := len(samples[0]) // THINNING) >= SMALLEST_SAMPLE:
+    while count := len(samples[0]) // THINNING:
         middles = (2 * np.arange(count) + 1) * len(samples[0]) // (2 * count)
         samples.insert(0, samples[0][middles])
     return samples[:-1]

@@ -13,6 +13,10 @@ from pyomo_steep.program.check import support, unbacked
 from pyomo_steep.program.cones import tangent_bounds
 from pyomo_steep.program.linear import Floats, LinearProgram
 
+# Duals as large as a penalty leave this share of it in every reduced cost, as rounding.
+# HiGHS cycles if it is asked for less.
+PENALTY_NOISE = 1e-14
+
 
 class PinnedBlock(Block):
     """The function is the least cost of the block's rows with its coordinates at ``z``.
@@ -75,7 +79,12 @@ class PinnedBlock(Block):
             solver.set_costs(self._slacks, zeros if rigid else zeros + penalty)
             solver.set_col_bounds(self._slacks, zeros, zeros if rigid else zeros + np.inf)
         solver.set_row_bounds(self._pins, point, point)
-        ending = solver.solve()
+        noise = 0.0 if rigid else PENALTY_NOISE * penalty
+        if noise > SOLVER_TOLERANCE:
+            with solver.using({"dual_feasibility_tolerance": noise}):
+                ending = solver.solve()
+        else:
+            ending = solver.solve()
         if ending is Ending.UNBOUNDED and not rigid:
             return Answer(-np.inf, (), pivots=solver.pivots)
         if ending is Ending.INFEASIBLE and rigid:

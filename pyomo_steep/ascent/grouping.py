@@ -1,0 +1,68 @@
+"""Which rows and columns share a solver: tiny parts are joined, and loose ones taken apart."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from pyomo_steep.program.coordinated import MASTER, Form, entries_of
+from pyomo_steep.program.linear import Floats, Ints
+
+# Beyond this many blocks the restricted problem costs more than separate cuts save in rounds.
+MOST_BLOCKS = 512
+# Parts with fewer nonzeros share a solver, as a call to HiGHS costs more than solving them...
+TINY_NONZEROS = 400
+# ...but this many blocks are kept apart, so that the restricted problem learns enough in a round.
+FEWEST_MERGED_BLOCKS = 64
+# A part this wide needs many cuts. If it falls into independent pieces, each needs far fewer.
+WIDE = 32
+LARGEST_PIECE = 0.5  # of a part's columns, for the others to be worth solvers of their own
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    row_block: Ints
+    col_block: Ints
+    parts: Floats  # how many of the model's parts each block holds; a fraction for a piece
+
+    @classmethod
+    def of(cls, form: Form) -> Grouping:
+        filled = np.flatnonzero(np.bincount(form.col_block[form.col_block != MASTER]))
+        if len(filled) < FEWEST_MERGED_BLOCKS and form.width >= WIDE:
+            return _taken_apart(form, filled)
+        worthwhile = max(FEWEST_MERGED_BLOCKS, form.program.matrix.nnz // TINY_NONZEROS)
+        count = min(len(filled), worthwhile, MOST_BLOCKS)
+        block = np.full(form.count + 1, MASTER)  # the last entry is for `MASTER`
+        block[filled] = np.arange(len(filled)) * count // max(len(filled), 1)
+        parts = np.bincount(block[filled]).astype(np.float64)
+        return cls(block[form.row_block], block[form.col_block], parts)
+
+
+def _taken_apart(form: Form, filled: Ints) -> Grouping:
+    row_piece, col_piece = _pieces(form)
+    row_block, col_block = form.row_block.copy(), form.col_block.copy()
+    parts: list[float] = []
+    for part in filled:
+        rows, columns = form.row_block == part, form.col_block == part
+        pieces, sizes = np.unique(col_piece[columns], return_counts=True)
+        loose = form.widths[part] >= WIDE and sizes.max() <= LARGEST_PIECE * sizes.sum()
+        count = min(len(pieces), MOST_BLOCKS // len(filled)) if loose else 1
+        block = np.full(len(row_piece) + len(col_piece), len(parts))  # empty rows go first
+        block[pieces] += np.arange(len(pieces)) * count // len(pieces)
+        row_block[rows], col_block[columns] = block[row_piece[rows]], block[col_piece[columns]]
+        parts += [1 / count] * count
+    return Grouping(row_block, col_block, np.array(parts))
+
+
+def _pieces(form: Form) -> tuple[Ints, Ints]:
+    """Label the rows and the columns that hang together within a part."""
+    program = form.program
+    i, j, _ = entries_of(program)
+    own = (form.row_block[i] == form.col_block[j]) & (form.row_block[i] != MASTER)
+    size = program.rows + program.columns
+    edges = np.ones(np.count_nonzero(own)), (i[own], program.rows + j[own])
+    _, piece = connected_components(sparse.csr_array(edges, shape=(size, size)), directed=False)
+    return piece[: program.rows].astype(np.int64), piece[program.rows :].astype(np.int64)
