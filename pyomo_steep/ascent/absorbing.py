@@ -18,6 +18,7 @@ LUCKY_SIMPLEX, UNLUCKY_SIMPLEX = 0.12, 1.2
 # An ascent that suits its model ends within so many rounds, and works mostly in the blocks.
 USUAL_ROUNDS = 100
 USUAL_RESTRICTED_SHARE = 0.4
+ROUNDS_PER_CUT = 3  # for each that the optimum needs from a block
 NEARLY_CLOSED_GAP = 1e-4  # from here the rest is short, so the ascent is allowed...
 LAST_STRETCH = 1.5  # ...this much more
 
@@ -34,8 +35,9 @@ def absorb_if_due(search: Search) -> None:
     if effort.total <= GRACE:
         return
     if search.complete:
-        heavy = outside & (_cut_sizes(search) > HEAVY_CUTS * effort.sizes)
-        if heavy.any():
+        load = _cut_sizes(search) / effort.sizes
+        if load.max() > HEAVY_CUTS:
+            heavy = load > 1  # those that would soon follow go along, to spare a rebuild each
             most = effort.sizes[heavy | search.absorbed].sum() > MOST_ABSORBED * effort.sizes.sum()
             raise Absorbing(outside if most else heavy, "their cuts outweigh their own rows")
     if effort.total > _allowance(search):
@@ -53,9 +55,8 @@ def _cut_sizes(search: Search) -> Floats:
 
 def _allowance(search: Search) -> float:
     effort, best = search.effort, search.best
-    healthy = (
-        effort.rounds <= USUAL_ROUNDS and effort.restricted <= USUAL_RESTRICTED_SHARE * effort.total
-    )
+    rounds = max(effort.rounds, ROUNDS_PER_CUT * search.split.cuts_needed.mean())
+    healthy = rounds <= USUAL_ROUNDS and effort.restricted <= USUAL_RESTRICTED_SHARE * effort.total
     luck = UNLUCKY_SIMPLEX if healthy else LUCKY_SIMPLEX
     whole = luck * search.split.program.rows * pivot_work(float(effort.sizes.sum()))
     closing = best is not None and best.total - search.bound <= NEARLY_CLOSED_GAP * abs(best.total)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_steep.ascent.diagnosis import diagnose
+from pyomo_steep.ascent.judge import HardToPin
 from pyomo_steep.ascent.optimiser import Optimiser
 from pyomo_steep.ascent.outcome import Observer, Outcome, Plan, Status
 from pyomo_steep.ascent.problem import Checked, Problem
@@ -17,7 +18,8 @@ from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.program.check import Residuals
-from pyomo_steep.program.linear import LinearProgram, Solution
+from pyomo_steep.program.forms import coordinate
+from pyomo_steep.program.linear import LinearProgram, Matrix, Solution, same_pattern
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.program.trivial import impossible_columns, impossible_rows
 
@@ -31,6 +33,7 @@ class Engine:
     def __init__(self) -> None:
         self._alarm = Alarm()
         self._optimiser = Optimiser(self._alarm)
+        self._hard_to_pin: Matrix | None = None  # of the last LP that turned to prices
 
     def solve(
         self,
@@ -42,15 +45,16 @@ class Engine:
         progress = Progress(settings, observer, self._alarm, program.sense)
         try:
             with self._alarm.pulled_by_ctrl_c():
-                problem = Problem.of(
-                    program.minimising(), partition, settings.method, settings.rel_gap
-                )
+                method = self._method(program, settings)
+                problem = Problem.of(program.minimising(), partition, method, settings.rel_gap)
                 outcome = _Solve(self._optimiser, self._alarm, problem, settings, progress).run()
         except BaseException:
             self.close()
             raise
         if outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.NUMERICAL_TROUBLE):
             self.close()  # huge penalties and far points are a poor start for the next solve
+        if outcome.plan.method != problem.form.method:
+            self._hard_to_pin = program.matrix
         self._optimiser.rest()
         return replace(
             outcome,
@@ -63,6 +67,10 @@ class Engine:
     def close(self) -> None:
         """Free the solvers. The next solve starts afresh."""
         self._optimiser.close()
+
+    def _method(self, program: LinearProgram, settings: Settings) -> str:
+        known = self._hard_to_pin is not None and same_pattern(self._hard_to_pin, program.matrix)
+        return "price" if known and settings.method == "auto" else settings.method
 
 
 class _Solve:
@@ -78,16 +86,14 @@ class _Solve:
     ) -> None:
         self._optimiser, self._alarm, self._problem = optimiser, alarm, problem
         self._settings, self._progress = settings, progress
-        form, resumed = problem.form, optimiser.resumes(problem, settings)
-        self._plan = Plan(
-            form.method,
-            settings.step,
-            problem.partition.count,
-            form.width,
-            form.coordinated,
-            resumed,
-        )
+        self._plan = self._planned()
         self._absorbed = 0
+
+    def _planned(self) -> Plan:
+        problem, settings = self._problem, self._settings
+        form, resumed = problem.form, self._optimiser.resumes(problem, settings)
+        parts = problem.partition.count
+        return Plan(form.method, settings.step, parts, form.width, form.coordinated, resumed)
 
     def run(self) -> Outcome:
         self._progress.begin(self._plan)
@@ -115,12 +121,24 @@ class _Solve:
         nothing = Solution(np.empty(0), np.zeros(program.rows))
         return self._optimal(Checked(nothing, Residuals(0.0, 0.0, 0.0)))
 
-    def _with_proof(self) -> Outcome:
+    def _optimum(self, patience: float = 1.0) -> Outcome:
         problem, settings, progress = self._problem, self._settings, self._progress
         try:
-            return self._optimal(self._optimiser.optimise(problem, settings, progress))
+            return self._optimal(self._optimiser.optimise(problem, settings, progress, patience))
+        except HardToPin:
+            progress.note("Feasible pins are hard to find: turning to the price directive.")
+        form = coordinate(problem.merged.program, problem.merged.partition, "price")
+        self._problem = replace(problem, form=form)
+        self._plan = self._planned()
+        return self._optimum(patience)
+
+    def _with_proof(self) -> Outcome:
+        progress = self._progress
+        try:
+            return self._optimum()
         except (Doubt, SolverFailure) as doubt:
             progress.note(f"Testing whether the model is infeasible or unbounded, as {doubt}.")
+        problem = self._problem
         progress.diagnosing = True
         diagnosis = diagnose(
             problem.tidied, problem.partition, problem.form.method, self._auxiliary, self._alarm
@@ -132,12 +150,10 @@ class _Solve:
         progress.diagnosing = False
         progress.note("It is neither: going on.")
         self._optimiser.close()
-        return self._optimal(
-            self._optimiser.optimise(problem, settings, progress, CONFIDENT_PATIENCE)
-        )
+        return self._optimum(CONFIDENT_PATIENCE)
 
     def _auxiliary(self, program: LinearProgram, partition: Partition) -> Solution:
-        settings = replace(self._settings, step="box")
+        settings = replace(self._settings, method=self._plan.method, step="box")
         problem = Problem.of(program, partition, self._plan.method, Settings.rel_gap)
         optimiser = Optimiser(self._alarm)
         try:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_steep.ascent.absorbing import GRACE, absorb_if_due
+from pyomo_steep.ascent.absorbing import absorb_if_due
 from pyomo_steep.ascent.effort import Effort
 from pyomo_steep.ascent.loop import Rule
 from pyomo_steep.ascent.problem import Checked, Problem
@@ -18,7 +18,8 @@ from pyomo_steep.program.scaling import Scaling
 FIRST_AIM = 0.5  # of the wanted gap, which leaves room for rounding on the way back
 SHARPER_AIM = 0.1  # after each failed check
 CLOSEST_GAP = 1e-13  # relative; sums of doubles cannot show less
-ROUNDS_TO_PIN = 50  # a model that suits pins has a feasible point long before
+# A model that suits pins has a feasible point long before so many rounds and so much work.
+ROUNDS_TO_PIN, WORK_TO_PIN = 50, 2.0
 
 
 class HardToPin(Exception):
@@ -79,4 +80,4 @@ class Judge:
 
 
 def _hard_to_pin(effort: Effort) -> bool:
-    return effort.rounds > ROUNDS_TO_PIN and effort.restricted > max(effort.blocks, GRACE)
+    return effort.rounds > ROUNDS_TO_PIN and effort.restricted > max(effort.blocks, WORK_TO_PIN)
