@@ -27,6 +27,8 @@ def assert_every_method_matches(program, partition, step):
 
 @examples(150)
 @given(seeds)
+@example(1050)  # most states of the LP of its rays are fixed, which must not shut the box
+@example(1094)
 def test_box_steps_match_highs(seed):
     assert_every_method_matches(*awkward(seed), "box")
 
