@@ -13,7 +13,7 @@ from pyomo_steep.blocks.crew import ThreadCrew
 
 @contextmanager
 def timed_calls(calls: list[Call]) -> Iterator[None]:
-    run, evaluate = ThreadCrew.run, Block.evaluate
+    serve, evaluate = ThreadCrew.serve, Block.evaluate
     each: list[float] = []
 
     def timed_evaluate(*arguments: Any) -> Any:
@@ -22,16 +22,16 @@ def timed_calls(calls: list[Call]) -> Iterator[None]:
         each.append(time.perf_counter() - started)
         return answer
 
-    def timed_run(*arguments: Any) -> Any:
+    def timed_serve(*arguments: Any) -> Any:
         each.clear()
         started = time.perf_counter()
-        answers = run(*arguments)
+        answers = serve(*arguments)
         if answers:
             calls.append(Call(len(answers), time.perf_counter() - started, max(each, default=0.0)))
         return answers
 
     with (
-        patch.object(ThreadCrew, "run", timed_run),
+        patch.object(ThreadCrew, "serve", timed_serve),
         patch.object(Block, "evaluate", timed_evaluate),
     ):
         yield

@@ -43,13 +43,11 @@ def run(choices: Choices, runner: Runner) -> None:
         *(f"Estimate for {count} workers" for count in ESTIMATED_WORKERS),
     )
     for case in cases:
-        exchanges = runner.run(Job(case, workers=2)).exchanges
-        if exchanges and (one := runner.run(Job(case, threads=1))).answered:
-            sent, received = (
-                median(e.sent for e in exchanges),
-                median(e.received for e in exchanges),
-            )
-            traffic = sum(e.sent + e.received for e in exchanges)
+        workers = runner.run(Job(case, workers=2))
+        if workers.exchanges and (one := runner.run(Job(case, threads=1))).answered:
+            last = workers.exchanges[-(workers.rounds or 1) :]  # earlier ones are of samples
+            sent, received = median(e.sent for e in last), median(e.received for e in last)
+            traffic = sum(e.sent + e.received for e in workers.exchanges)
             serial = 1 - sum(call.seconds for call in one.calls) / one.seconds
             saved = [seconds_saved(one, traffic, count) for count in ESTIMATED_WORKERS]
             tables.row(
