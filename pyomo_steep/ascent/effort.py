@@ -7,8 +7,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-import numpy as np
-
 from pyomo_steep.ascent.restricted import Restricted
 from pyomo_steep.blocks.block import Answer
 from pyomo_steep.program.linear import Ints
