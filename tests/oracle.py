@@ -36,6 +36,22 @@ def parts(*labels, kind="divisions"):
     return Partition(kind, np.array(labels, dtype=np.int64), max(labels) + 1)
 
 
+class Notes:
+    """An observer that keeps what the log would say."""
+
+    def __init__(self):
+        self.texts = []
+
+    def begin(self, plan):
+        pass
+
+    def round(self, record):
+        pass
+
+    def note(self, text):
+        self.texts.append(text)
+
+
 def solve(program, partition, observer=None, **options):
     """Solve by the ascent alone, unless ``absorb`` is given."""
     return Engine().solve(program, partition, Settings(**{"absorb": False} | options), observer)

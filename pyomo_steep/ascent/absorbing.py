@@ -49,8 +49,7 @@ def _cut_sizes(search: Search) -> Floats:
     cuts, needed = search.restricted.cuts, search.split.cuts_needed
     held = np.bincount(cuts.block, minlength=len(needed))
     nonzeros = np.bincount(cuts.block, np.diff(cuts.gradients.indptr), len(needed))
-    sizes: Floats = nonzeros * np.maximum(1.0, needed / np.maximum(held, 1))
-    return sizes
+    return np.asarray(nonzeros * np.maximum(1.0, needed / np.maximum(held, 1)), dtype=np.float64)
 
 
 def _allowance(search: Search) -> float:

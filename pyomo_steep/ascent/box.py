@@ -16,6 +16,7 @@ from pyomo_steep.program.linear import Floats, Mask
 
 FIRST_RADIUS = 0.1  # of each coordinate's size
 NEAR_RADIUS = 0.05  # around a point that is believed to be near the optimum
+LEAST_FIRST_RADIUS = 0.01  # an earlier ascent may have ended with a box too small to travel
 ENOUGH_GAIN = 1e-4  # of the predicted gain, to move
 GOOD_GAIN = 0.5  # of the predicted gain, to widen a box that binds
 GROWTH, SHRINKAGE = 2.0, 0.7
@@ -41,6 +42,7 @@ class BoxStep(Rule):
 
     def start(self, referee: Referee) -> None:
         super().start(referee)
+        self.radius = max(self.radius, LEAST_FIRST_RADIUS)
         self._trial, self._overshot = self.here, False
         self._tolerated = self.here.violations.sum() + self.sizes().sum()
 

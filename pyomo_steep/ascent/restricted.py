@@ -113,7 +113,7 @@ class Restricted:
         self.drop(np.isnan(constants))
 
     def restart(self) -> None:
-        self._solver.forget_basis()
+        self._solver.restart()
 
     def within_box(
         self, centre: Floats, values: Floats, shares: Floats, box: Box

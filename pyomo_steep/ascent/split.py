@@ -71,7 +71,7 @@ class Split:
 
     def parts_in(self, blocks: Mask) -> int:
         """Count the model's parts that these blocks hold; a piece of one counts as one."""
-        return math.ceil(round(self.parts[blocks].sum(), 6))
+        return math.ceil(round(float(self.parts[blocks].sum()), 6))
 
     @property
     def quantities(self) -> Ints:

@@ -7,15 +7,15 @@ from contextlib import suppress
 
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Doubt
-from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, Ending, Options, Solver, SolverFailure
+from pyomo_steep.blocks.highs import FINEST_TOLERANCE, Ending, Options, Solver, SolverFailure
 from pyomo_steep.program.check import CHECK_TOLERANCE, residuals
 from pyomo_steep.program.linear import LinearProgram, Solution, same_matrix
 from pyomo_steep.program.scaling import Scaling
 
 _ORDINARY: Options = {"small_matrix_value": 1e-12, "allow_unbounded_or_infeasible": True}
 _EXACT: Options = {
-    "primal_feasibility_tolerance": SOLVER_TOLERANCE / 10,
-    "dual_feasibility_tolerance": SOLVER_TOLERANCE / 10,
+    "primal_feasibility_tolerance": FINEST_TOLERANCE,
+    "dual_feasibility_tolerance": FINEST_TOLERANCE,
 }
 
 

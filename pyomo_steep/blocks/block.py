@@ -142,7 +142,7 @@ class Block(ABC):
     def restart(self) -> None:
         """Forget the basis, in case a hot start has gone wrong."""
         self._last = None
-        self._solver.forget_basis()
+        self._solver.restart()
 
     def _probe(self, program: LinearProgram) -> Solver:
         """Return a second solver for a variant of the block, which spares the first's basis."""

@@ -15,6 +15,7 @@ from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix
 
 # HiGHS's primal and dual tolerance on scaled LPs: well inside that of the final check.
 SOLVER_TOLERANCE = 1e-9
+FINEST_TOLERANCE = 1e-10  # that HiGHS accepts
 # From this many nonzeros a solve may take long enough to need watching for Ctrl-C.
 WATCHED_NONZEROS = 50_000
 # A solve that takes this many pivots for each row and column is cycling.
@@ -99,6 +100,7 @@ class Solver:
         self._highs.callbacks.clear()
         self._alarm, self._watched = alarm, False
         self.pivots = 0  # of the last solve
+        self.primal_tolerance = SOLVER_TOLERANCE
         self._configure({"output_flag": False} | options)
         matrix = program.matrix
         sizes = program.columns, program.rows, matrix.nnz
@@ -144,6 +146,12 @@ class Solver:
 
     def forget_basis(self) -> None:
         self._highs.clearSolver()
+
+    def restart(self) -> None:
+        """Start cold, and keep closer to the bounds: scaling may have hidden a violation."""
+        self.forget_basis()
+        self.primal_tolerance = FINEST_TOLERANCE
+        self._configure({"primal_feasibility_tolerance": FINEST_TOLERANCE})
 
     def solve(self) -> Ending:
         self.pivots = 0

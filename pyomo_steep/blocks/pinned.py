@@ -102,7 +102,7 @@ class PinnedBlock(Block):
         # A pin can give way only where its dual has reached the penalty.
         if np.abs(gradient).max(initial=0.0) > penalty / 2:
             slacks = vertex.x[self._slacks]
-            if (slacks > SOLVER_TOLERANCE).any():
+            if (slacks > solver.primal_tolerance).any():
                 violation = float(slacks.sum())
             else:
                 value -= penalty * float(slacks.sum())

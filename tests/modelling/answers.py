@@ -9,6 +9,8 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.repn import generate_standard_repn
 
 import pyomo_steep as steep
+from pyomo_steep.modelling.extraction import extract
+from pyomo_steep.modelling.parts import PartFinder
 
 METHODS = ("price", "resource", "trajectory")
 TOLERANCE = 1e-6
@@ -20,6 +22,12 @@ def with_suffixes(m):
             vars(m).pop(name, None)
             m.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
     return m
+
+
+def arrays(m):
+    """Return a model as the engine gets it."""
+    extraction = extract(m)
+    return extraction.program, PartFinder().find(m, extraction).partition
 
 
 def objective(m):

@@ -115,7 +115,7 @@ def _highs() -> tuple[highspy.Highs, list[str]]:
         if level in ("WARNING", "ERROR"):
             complaints.append(message.strip())
 
-    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs = highspy.Highs()
     highs.setOptionValue("log_to_console", False)
     highs.setOptionValue("small_matrix_value", SMALLEST_COEFFICIENT)
     highs.setOptionValue("large_matrix_value", np.inf)

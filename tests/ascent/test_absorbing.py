@@ -1,0 +1,101 @@
+"""Blocks are absorbed where cuts do not pay, never in silence, and never against the option."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from benchmarks import warehouse
+from examples import expansion, hydro, plants
+from pyomo_steep.ascent import absorbing
+from pyomo_steep.ascent.engine import Engine
+from pyomo_steep.ascent.settings import Settings
+from pyomo_steep.program.linear import LinearProgram
+from pyomo_steep.program.partition import Partition
+from tests import oracle, random_lps
+from tests.modelling.answers import arrays
+
+
+@cache
+def wide():
+    return arrays(warehouse.build(12, items=60, machines=6))
+
+
+def side_by_side(first, second):
+    (a, a_parts), (b, b_parts) = first, second
+    a, b = a.minimising(), b.minimising()
+    vectors = {
+        name: np.concatenate([getattr(a, name), getattr(b, name)])
+        for name in ("cost", "row_lower", "row_upper", "col_lower", "col_upper")
+    }
+    matrix = sparse.csr_array(sparse.block_diag([a.matrix, b.matrix]))
+    parts = np.concatenate([a_parts.col_part, a_parts.count + b_parts.col_part])
+    partition = Partition("stages", parts, a_parts.count + b_parts.count)
+    return LinearProgram(matrix=matrix, **vectors), partition
+
+
+def test_a_wide_state_is_absorbed_and_the_log_says_so():
+    notes = oracle.Notes()
+    outcome = oracle.solve(*wide(), notes, absorb=True)
+    oracle.assert_matches_highs(wide()[0], outcome)
+    assert outcome.absorbed == 12
+    assert "Absorbing all 12 blocks" in notes.texts[-1]
+    assert "HiGHS solves the whole LP" in notes.texts[-1]
+
+
+def test_nothing_is_absorbed_against_the_option():
+    outcome = oracle.solve(*wide(), absorb=False, iteration_limit=40)
+    assert (outcome.status, outcome.absorbed) == ("iteration limit", 0)
+
+
+def test_only_the_wide_blocks_of_a_mixed_model_are_absorbed():
+    program, partition = side_by_side(arrays(hydro.build(5)), arrays(warehouse.build(4, items=80)))
+    outcome = oracle.solve(program, partition, absorb=True, method="trajectory")
+    oracle.assert_matches_highs(program, outcome)
+    assert outcome.absorbed == 4
+
+
+@pytest.mark.parametrize(("example", "size"), [(plants, 40), (expansion, 8), (hydro, 8)])
+def test_the_examples_are_solved_by_the_ascent(example, size):
+    outcome = oracle.solve(*arrays(example.build(size)), absorb=True)
+    assert (outcome.status, outcome.absorbed) == ("optimal", 0)
+
+
+def test_the_moment_of_absorbing_does_not_depend_on_threads():
+    one, two = (oracle.solve(*wide(), absorb=True, threads=threads) for threads in (1, 2))
+    assert [record.value for record in one.history] == [record.value for record in two.history]
+
+
+def test_solving_again_stays_absorbed_and_says_so():
+    (program, partition), engine, notes = wide(), Engine(), oracle.Notes()
+    engine.solve(program, partition, Settings())
+    changed = replace(program, col_upper=0.5 * program.col_upper + 30)
+    outcome = engine.solve(changed, partition, Settings(), notes)
+    oracle.assert_matches_highs(changed, outcome)
+    assert (outcome.absorbed, len(outcome.history)) == (12, 1)
+    assert "whole LP" in notes.texts[0]
+
+
+@pytest.mark.parametrize("step", oracle.STEPS)
+@pytest.mark.parametrize("method", oracle.METHODS)
+def test_any_blocks_can_be_absorbed_at_any_time(method, step, monkeypatch):
+    rng = np.random.default_rng(0)
+
+    def at_random(search):
+        chosen = ~search.absorbed & (rng.random(len(search.absorbed)) < 0.2)
+        if chosen.any():
+            raise absorbing.Absorbing(chosen, "chance has it")
+
+    monkeypatch.setattr("pyomo_steep.ascent.judge.absorb_if_due", at_random)
+    partly = 0
+    for seed in range(60):
+        program, partition = random_lps.awkward(seed)
+        engine, settings = Engine(), Settings(method=method, step=step)
+        outcome = engine.solve(program, partition, settings)
+        oracle.assert_matches_highs(program, outcome)
+        partly += 0 < outcome.absorbed < partition.count
+        changed = replace(program, row_upper=program.row_upper + 1, cost=program.cost.round() * 2)
+        oracle.assert_matches_highs(changed, engine.solve(changed, partition, settings))
+    assert partly >= 5

@@ -1,0 +1,67 @@
+"""The start from samples of the blocks changes the way, and never the answer."""
+
+import numpy as np
+import pytest
+
+from pyomo_steep.ascent import start
+from pyomo_steep.ascent.search import Search
+from tests import oracle
+from tests.oracle import INF
+
+
+@pytest.fixture
+def samples(monkeypatch):
+    """Sample even tiny models, and list how many blocks each ascent had."""
+    counts, weigh = [], Search.weigh
+
+    def counted(search, shares):
+        counts.append(np.count_nonzero(shares))
+        weigh(search, shares)
+
+    monkeypatch.setattr(start, "SAMPLED_SIZE", 0)
+    monkeypatch.setattr(Search, "weigh", counted)
+    return counts
+
+
+def newsvendor(prices, demands, most=INF):
+    """Order at a cost of 1, and sell in each scenario at most the order and the demand."""
+    count = len(prices)
+    rows = [(-INF, [-1, *np.eye(count)[k]], 0) for k in range(count)]
+    bounds = [(0, most), *((0, demand) for demand in demands)]
+    program = oracle.program_of([1, *(-np.array(prices) / count)], rows, bounds)
+    return program, oracle.parts(-1, *range(count))
+
+
+def test_samples_grow_to_the_whole(samples):
+    program, partition = newsvendor([3.0] * 40, np.random.default_rng(0).uniform(10, 90, 40))
+    oracle.assert_matches_highs(program, oracle.solve(program, partition, method="resource"))
+    assert samples == [1, 40, 6, 40]
+
+
+def test_an_unbounded_sample_does_not_make_the_model_unbounded(samples):
+    prices, demands = [3.0] * 12, [50.0] * 12
+    demands[3] = demands[9] = INF
+    program, partition = newsvendor(prices, demands)
+    outcome = oracle.solve(program, partition, method="resource")
+    assert samples == [2, 12]
+    oracle.assert_optimal(program, outcome.x, outcome.duals, 50 - 3 * 50)
+
+
+def test_an_infeasible_sample_does_not_make_the_model_infeasible(samples):
+    """Only blocks outside the sample can supply what the linking row asks for."""
+    supply = [0.1 if block in (3, 9) else 5.0 for block in range(12)]
+    program = oracle.program_of(range(1, 13), [(8, [1] * 12, INF)], [(0, s) for s in supply])
+    outcome = oracle.solve(program, oracle.parts(*range(12)), method="price")
+    assert samples == [2, 12]
+    oracle.assert_optimal(program, outcome.x, outcome.duals, 5 * 1 + 3 * 2)
+
+
+def test_a_stop_during_a_sample_claims_nothing(samples, monkeypatch):
+    def stop(rough, search):
+        search.alarm.pulled = True
+
+    monkeypatch.setattr(start._Rough, "tick", stop)
+    program, partition = newsvendor([3.0] * 12, [10, 20, 30, 500] * 3, most=1000)
+    outcome = oracle.solve(program, partition, method="resource")
+    assert outcome.status == "interrupted"
+    assert (outcome.x, outcome.bound) == (None, None)

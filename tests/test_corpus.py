@@ -1,0 +1,72 @@
+"""Public LPs as tagged Pyomo models, checked without the product's own checker."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from benchmarks.models import tagged_model
+from tests import corpus, oracle, random_lps
+
+pytestmark = corpus.needs_corpus
+
+
+def solve_and_check(name, disguise=None, **options):
+    instance = corpus.load(name)
+    (program, partition), optimum = corpus.arrays(instance), instance.objective
+    if disguise is not None:
+        program, moved = random_lps.disguised(program, disguise)
+        optimum = moved(optimum)
+    m = tagged_model(program, partition)
+    solver = pyo.SolverFactory("steep_ascent")
+    results = solver.solve(m, load_solutions=instance.status == "optimal", **options)
+    assert results.solver.termination_condition == instance.status
+    if instance.status == "infeasible":
+        oracle.assert_conflict(program, np.array([row.index() for row in solver.report.conflict]))
+        return solver.report
+
+    x = np.clip(0.0, program.col_lower, program.col_upper)  # for columns that nothing uses
+    for part, block in [(-1, m), *m.part.items()]:
+        columns = np.flatnonzero(partition.col_part == part)
+        for column, variable in zip(columns, block.x.values(), strict=True):
+            if variable.value is not None:
+                x[column] = variable.value
+    duals = np.zeros(program.rows)
+    for row, constraint in m.row.items():
+        duals[row] = m.dual[constraint]
+    oracle.assert_optimal(program, x, duals, optimum)
+    return solver.report
+
+
+@pytest.mark.parametrize("name", corpus.names())
+def test_the_ascent_alone(name):
+    assert solve_and_check(name, absorb=False).absorbed == 0
+
+
+@pytest.mark.parametrize("disguise", [None, 1], ids=["as stored", "disguised"])
+@pytest.mark.parametrize("name", corpus.names())
+def test_default_options(name, disguise):
+    assert solve_and_check(name, disguise).blocks > 1
+
+
+@pytest.mark.parametrize("method", oracle.METHODS)
+@pytest.mark.parametrize(
+    "name", ["sc50a", "stocfor1", "ship04s", "lands", "farmer", "block_milp", "noswot"]
+)
+def test_every_method(name, method):
+    assert solve_and_check(name, method=method, absorb=False).method == method
+
+
+def test_a_violation_that_scaling_hides_is_mended():
+    solve_and_check("fxm3_6", disguise=1, absorb=False)
+
+
+def test_auto_turns_to_prices_where_pins_fail_and_stays_with_them(capsys):
+    instance = corpus.load("sctap3")
+    m = tagged_model(*corpus.arrays(instance))
+    solver = pyo.SolverFactory("steep_ascent")
+    solver.solve(m, absorb=False, tee=True)
+    assert "turning to the price directive" in capsys.readouterr().out
+    assert solver.report.method == "price"
+    solver.solve(m, absorb=False, tee=True)
+    assert "Going on from the previous solve" in capsys.readouterr().out
+    assert pyo.value(m.objective) == pytest.approx(instance.objective)

@@ -1,0 +1,37 @@
+"""Only the modelling layer knows Pyomo, and the extras stay optional."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module
+
+
+def test_only_the_modelling_layer_imports_pyomo():
+    package = ROOT / "pyomo_steep"
+    layers = {
+        path.relative_to(package).parts[0]
+        for path in package.rglob("*.py")
+        for module in imported(path)
+        if module.split(".")[0] == "pyomo" or module.startswith("pyomo_steep.modelling")
+    }
+    assert layers == {"__init__.py", "modelling"}
+
+
+def test_a_solve_needs_no_extra():
+    script = (
+        "import sys; from examples import plants; sys.argv = ['plants', '3']; plants.main();"
+        "print(sorted(sys.modules.keys() & {'distributed', 'matplotlib', 'pandas'}))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    assert "Profit for the year" in done.stdout, done.stderr
+    assert done.stdout.endswith("[]\n")
