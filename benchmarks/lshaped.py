@@ -1,7 +1,5 @@
 """The L-shaped method of mpi-sppy, in one process, with HiGHS for the root and the scenarios."""
 
-import io
-from contextlib import redirect_stdout
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
@@ -22,20 +20,19 @@ def by_l_shaped(case: Case, watch: Stopwatch) -> Measurement:
     """It returns no duals, so its objective can only be compared with another solver's."""
     if not (find_spec("mpisppy") and find_spec("mpi4py")):
         return Measurement(missing=True)
-    with redirect_stdout(io.StringIO()):  # it prints a banner and its progress
-        from mpisppy.opt.lshaped import LShapedMethod
+    from mpisppy.opt.lshaped import LShapedMethod
 
-        scenarios = _Scenarios(case)
-        options = {
-            "root_solver": "highs",
-            "sp_solver": "highs",
-            "sp_solver_options": {},
-            "max_iter": MOST_ITERATIONS,
-            "verbose": False,
-        }
-        with watch.timing() as measurement:
-            method = LShapedMethod(options, scenarios.names, scenarios.create)
-            method.lshaped_algorithm()
+    scenarios = _Scenarios(case)
+    options = {
+        "root_solver": "highs",
+        "sp_solver": "highs",
+        "sp_solver_options": {},
+        "max_iter": MOST_ITERATIONS,
+        "verbose": False,
+    }
+    with watch.timing() as measurement:
+        method = LShapedMethod(options, scenarios.names, scenarios.create)
+        method.lshaped_algorithm()
     measurement.objective, measurement.rounds = pyo.value(method.root.obj), method.iter + 1
     return measurement
 

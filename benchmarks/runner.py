@@ -1,6 +1,7 @@
 """Runs each measurement in a process of its own, one at a time."""
 
 import multiprocessing
+import os
 import traceback
 from collections.abc import Callable
 from multiprocessing.connection import Connection
@@ -72,6 +73,7 @@ class Runner:
 
 
 def _child(work: Callable[..., Measurement], sender: Connection, *arguments: object) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # the peers' banners would break the tables
     try:
         sender.send(work(sender, *arguments))
     except Exception as error:
