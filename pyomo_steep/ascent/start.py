@@ -14,6 +14,7 @@ from pyomo_steep.program.linear import Floats, Ints
 
 SAMPLED_SIZE = 100_000  # of all blocks together; below it a sample saves nothing worth having
 THINNING = 6  # each sample has one block for so many of the next
+SMALLEST_SAMPLE = 2  # one block would take as long, and leave the other threads idle
 ALIKE = 0.5  # blocks stand in for each other if they touch this share of all coordinates
 SAMPLE_GAP = 1e-3  # a sample's optimum is further than this from the true one anyway
 SAMPLE_ROUNDS = 100
@@ -60,7 +61,8 @@ def _samples(search: Search) -> list[Ints]:
     ):
         return []
     samples = [np.arange(len(widths))]
-    while count := len(samples[0]) // THINNING:
+    while len(samples[0]) >= THINNING:
+        count = max(SMALLEST_SAMPLE, len(samples[0]) // THINNING)
         middles = (2 * np.arange(count) + 1) * len(samples[0]) // (2 * count)
         samples.insert(0, samples[0][middles])
     return samples[:-1]

@@ -35,7 +35,7 @@ def newsvendor(prices, demands, most=INF):
 def test_samples_grow_to_the_whole(samples):
     program, partition = newsvendor([3.0] * 40, np.random.default_rng(0).uniform(10, 90, 40))
     oracle.assert_matches_highs(program, oracle.solve(program, partition, method="resource"))
-    assert samples == [1, 40, 6, 40]
+    assert samples == [2, 40, 6, 40]
 
 
 def test_an_unbounded_sample_does_not_make_the_model_unbounded(samples):
