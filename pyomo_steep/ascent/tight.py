@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.loop import Referee, Rule
-from pyomo_steep.ascent.restricted import Proposal
+from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.search import Evaluation
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, Ending, Solver, SolverFailure
@@ -18,6 +18,8 @@ from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 
 TIGHT_NOISE = 1e-12  # of a cut's terms: a smaller slack or violation is rounding
 SLOPE_NOISE = 1e-11  # of a slope's terms, which come from two different solvers
+# A kink must be so much sharper than the noise which the direction's own slopes may have.
+KINK_MARGIN = 100
 # After this many line searches without a new flattest slope, the ascent is zigzagging.
 ZIGZAG_STEPS = 5
 MOST_PROBES = 200  # along one line; each finds a new linear piece, so more is numerical trouble
@@ -38,24 +40,19 @@ class BreakpointStep(Rule):
 
     def start(self, referee: Referee) -> None:
         super().start(referee)
-        self._referee = referee
+        self._referee, self._polished = referee, False
         self._keep_tight()
 
     def direction(self, tolerance: Callable[[float], float]) -> Proposal:
         """Solve the restricted problem exactly, generating its cuts from the tight programs."""
-        search, here = self.search, self.here
-        # The paper's -1..1 is in the model's own units; only the box's shape matters.
-        radius = 1 / self.units
-        box = self.box(radius / (np.median(radius) if len(radius) else 1.0))
-        last = None
+        search, here, box, last = self.search, self.here, self._unit_box(), None
         while True:
             proposal = search.steepest(here.point, box)
             if proposal is None:
                 raise SolverFailure("the restricted problem refuses to stay where it is")
-            if proposal.gain <= SOLVER_TOLERANCE or not proposal.binding:
-                search.best = here
-                search.proof = replace(proposal, bound=here.total)
-                self.stalled = True
+            if _is_level(proposal):
+                search.best, search.proof = here, replace(proposal, bound=here.total)
+                self.stalled = self._polished
                 return proposal
             _, cuts = search.along(proposal.move, here)
             excess = cuts.slopes(proposal.move) - cuts.ceilings(proposal.changes)
@@ -67,6 +64,9 @@ class BreakpointStep(Rule):
             self._referee.tick(search)
 
     def step(self, direction: Proposal) -> None:
+        if _is_level(direction):
+            self._polish()
+            return
         master, here = self.search.restricted.master, self.here
         limit = longest_step(master, here.point, direction.move)
         line = Line(here, direction.move, direction.changes, limit)
@@ -76,6 +76,26 @@ class BreakpointStep(Rule):
         self.search.consider(there)
         self.search.restricted.add(found[self._is_tight(found)])
         self._keep_tight()
+
+    def _polish(self) -> None:
+        """Move from an optimum that failed its check onto the exact meeting of its cuts.
+
+        Many steps leave the point a rounding error beside its kinks. The blocks' reduced costs
+        are then off by as much, which a far bound turns into a gap.
+        """
+        search, here = self.search, self.here
+        self._polished, self.moved = True, 0.0
+        if proposal := search.propose(here.point, here.values, self._unit_box()):
+            there = search.evaluate(here.point + proposal.move)
+            if there.total <= here.total + SOLVER_TOLERANCE * (1 + abs(here.total)):
+                self.move_to(there)
+                search.restricted.add(there.cuts)
+                self._keep_tight()
+
+    def _unit_box(self) -> Box:
+        """Return the paper's -1..1, in the model's own units. Only its shape matters."""
+        radius = 1 / self.units
+        return self.box(radius / (np.median(radius) if len(radius) else 1.0))
 
     def _search_line(self, line: Line, steepness: float) -> tuple[Evaluation, Cuts]:
         """Return the point to move to, and the cuts found on the way.
@@ -190,6 +210,10 @@ class LineSearchStep(BreakpointStep):
         return length, top_height + (0.0 if np.isinf(length) else length) * top_slope
 
 
+def _is_level(steepest: Proposal) -> bool:
+    return steepest.gain <= SOLVER_TOLERANCE or not steepest.binding
+
+
 def _onward_cone(
     master: LinearProgram, point: Floats, direction: Floats, held: Ints
 ) -> LinearProgram | None:
@@ -206,10 +230,11 @@ def _first_crossing(line: Line, cuts: Cuts, length: float) -> float:
     """Return the first step at which a cut rises over its block's tangent, or else ``length``."""
     rise = cuts.slopes(line.direction) - cuts.ceilings(line.slopes)
     slack = -cuts.excess(line.start.point, line.start.values)
-    crosses = rise > _slope_noise(cuts, line.direction)
+    crosses = rise > KINK_MARGIN * _slope_noise(cuts, line.direction)
     if np.isfinite(length):
         end = line.start.point + length * line.direction
-        crosses = (rise > 0) & (length * rise - slack > _value_noise(cuts, end))
+        crosses |= cuts.ray & (rise > 0)  # however slowly it is left, the domain ends
+        crosses &= length * rise - slack > _value_noise(cuts, end)
     return float(np.maximum(slack[crosses] / rise[crosses], 0.0).min(initial=length))
 
 

@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 from scipy import sparse
 
+from examples import hydro
 from pyomo_steep.ascent import shrinking
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.highs import Solver
@@ -94,3 +96,21 @@ def test_a_model_with_a_ray_and_no_feasible_point_is_infeasible(method):
     outcome = solve(program, partition, method=method)
     assert (outcome.status, outcome.ray) == ("infeasible", None)
     assert_conflict(program, outcome.conflict)
+
+
+def test_high_penalties_do_not_make_highs_cycle(monkeypatch):
+    """No penalty fills the reservoirs, so it rises until rounding swamps the dual tolerance."""
+    m, solver = hydro.build(6), pyo.SolverFactory("steep_ascent")
+    m.closing_fill = 1.0
+    pivots, run = [], Solver.solve
+
+    def counted(block):
+        ending = run(block)
+        pivots.append(block.pivots)
+        return ending
+
+    monkeypatch.setattr(Solver, "solve", counted)
+    solver.solve(m, method="trajectory", absorb=False, load_solutions=False)
+    chain = [week.water["glacier", hour] for week in m.week.values() for hour in hydro.HOURS]
+    assert list(solver.report.conflict) == chain
+    assert max(pivots) < m.nvariables()

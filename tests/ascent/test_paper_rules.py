@@ -16,10 +16,11 @@ from pyomo_steep.program.linear import LinearProgram
 from tests import corpus
 from tests.modelling.answers import solve_and_check
 from tests.oracle import INF, METHODS, assert_matches_highs, parts, program_of, solve, whole
-from tests.random_lps import awkward, divisional, triangular
+from tests.random_lps import awkward, disguised, divisional, triangular
 
 RULES = ["breakpoint", "line_search"]
 MOST_ROUNDS = 1000  # far more than any LP here has kinks on its way; a run that cycles stops here
+HANGING_SECONDS = 120  # ends a search for a first point that cycles, as that has no rounds
 
 
 @corpus.needs_corpus
@@ -37,8 +38,19 @@ MOST_ROUNDS = 1000  # far more than any LP here has kinks on its way; a run that
 )
 def test_public_lps_reach_checked_optima(name, method, step):
     program, partition = corpus.arrays(corpus.load(name))
-    outcome = solve(program, partition, method=method, step=step, iteration_limit=MOST_ROUNDS)
+    outcome = solve(program, partition, method=method, step=step, time_limit=HANGING_SECONDS)
     assert (outcome.status, outcome.plan.method, outcome.absorbed) == ("optimal", method, 0)
+    assert_matches_highs(program, outcome)
+
+
+@corpus.needs_corpus
+@pytest.mark.parametrize("step", RULES)
+@pytest.mark.parametrize("seed", [1, 4, 8, 14, 15])
+def test_rounding_neither_makes_a_kink_nor_spoils_the_optimum(seed, step):
+    """These blocks' bounds are 100,000 apart, so 1e-10 in a price shows in the gap."""
+    program, partition = corpus.arrays(corpus.load("noswot"))
+    program, _ = disguised(program, seed)
+    outcome = solve(program, partition, method="price", step=step, iteration_limit=MOST_ROUNDS)
     assert_matches_highs(program, outcome)
 
 
