@@ -11,6 +11,7 @@ import numpy as np
 from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.search import Evaluation, Search
 from pyomo_steep.blocks.block import Doubt
+from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.program.linear import Floats
 
 FIRST_REACH = 1e-3  # of a coordinate's size: how far step 0 looks at first for a feasible point
@@ -64,9 +65,12 @@ class Rule(ABC):
 
     def start(self, referee: Referee) -> None:
         """Go to the nearest point that the known rays allow, until the blocks find no new ray."""
-        search = self.search
+        search, refused = self.search, None
         while True:
-            evaluation = search.evaluate(self._near_guess())
+            point = self._near_guess()
+            if refused is not None and np.array_equal(point, refused):
+                raise SolverFailure("the blocks' rays do not lead away from a point they refuse")
+            evaluation, refused = search.evaluate(point), point
             search.restricted.add(evaluation.cuts)
             self.guess = evaluation.point[: len(self.guess)]
             if np.isfinite(evaluation.total):

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pyomo_steep.blocks.block import Answer, Block, Cut, Doubt
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, Ending, SolverFailure
-from pyomo_steep.program.check import support, unbacked
+from pyomo_steep.program.check import CHECK_TOLERANCE, support, unbacked
 from pyomo_steep.program.cones import tangent_bounds
 from pyomo_steep.program.linear import Floats, LinearProgram
 
@@ -91,7 +91,14 @@ class PinnedBlock(Block):
             row_lower, row_upper = self._whole.row_lower.copy(), self._whole.row_upper.copy()
             row_lower[self._pins] = row_upper[self._pins] = point
             pinned = replace(self._whole, row_lower=row_lower, row_upper=row_upper)
-            return Answer(np.inf, (self._feasibility_cut(stamp, pinned),), pivots=solver.pivots)
+            cut = self._feasibility_cut(stamp, pinned)
+            if cut.constant + cut.gradient @ point > SOLVER_TOLERANCE / 10:
+                return Answer(np.inf, (cut,), pivots=solver.pivots)
+            # The point is on the domain's edge: the cut would not move it, so let rounding pass.
+            with solver.using({"primal_feasibility_tolerance": CHECK_TOLERANCE}):
+                ending = solver.solve()
+            if ending is Ending.INFEASIBLE:
+                raise SolverFailure("a block and its own rays disagree on a point")
         if ending is not Ending.OPTIMAL:
             raise Doubt(f"a block is {ending.name.lower()} by itself")
 

@@ -25,7 +25,8 @@ class PricedBlock(Block):
             # III:(6). Whatever has a nonzero reduced cost or dual stays at its bound.
             vertex = self._vertices[at]
             columns = _held(vertex.reduced_costs, vertex.x, program.col_lower, program.col_upper)
-            rows = _held(vertex.duals, vertex.activity, program.row_lower, program.row_upper)
+            activity = program.matrix @ vertex.x
+            rows = _held(vertex.duals, activity, program.row_lower, program.row_upper)
             program = replace(
                 program,
                 col_lower=columns[0],
@@ -91,5 +92,6 @@ class PricedBlock(Block):
 def _held(duals: Floats, values: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """Return bounds that hold everything with a nonzero dual where it is."""
     held = np.abs(duals) > SOLVER_TOLERANCE
-    values = np.clip(values, lower, upper)
+    # The vertex may be outside its bounds by rounding, and must stay feasible all the same.
+    lower, upper = np.minimum(lower, values), np.maximum(upper, values)
     return np.where(held, values, lower), np.where(held, values, upper)

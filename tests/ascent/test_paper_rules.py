@@ -34,6 +34,7 @@ HANGING_SECONDS = 120  # ends a search for a first point that cycles, as that ha
         ("ship04s", "price"),
         ("block_milp", "resource"),
         ("lands", "resource"),
+        ("noswot", "price"),
     ],
 )
 def test_public_lps_reach_checked_optima(name, method, step):
