@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from pyomo_steep.program.coordinated import Form
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition, row_span
@@ -23,5 +25,9 @@ def coordinate(program: LinearProgram, partition: Partition, method: str = "auto
         methods = ["trajectory", "price", "resource"] if linked else ["trajectory", "price"]
     else:
         methods = ["price", "resource"] if linked else ["resource", "price"]
-    forms = (_BUILDERS[name](program, partition) for name in methods)
-    return min(forms, key=lambda form: (form.coordinated, form.width))
+    first = _BUILDERS[methods[0]](program, partition)
+    # Where many blocks share a few quantities, any other directive needs one for each block.
+    if first.coordinated < np.count_nonzero(first.widths) / 2:
+        return first
+    others = (_BUILDERS[name](program, partition) for name in methods[1:])
+    return min(first, *others, key=lambda form: (form.coordinated, form.width))
