@@ -19,7 +19,7 @@ FIRST_AIM = 0.5  # of the wanted gap, which leaves room for rounding on the way 
 SHARPER_AIM = 0.1  # after each failed check
 CLOSEST_GAP = 1e-13  # relative; sums of doubles cannot show less
 # A model that suits pins has a feasible point long before so many rounds and so much work.
-ROUNDS_TO_PIN, WORK_TO_PIN = 50, 2.0
+ROUNDS_TO_PIN, WORK_TO_PIN = 50, 3.0
 
 
 class HardToPin(Exception):
