@@ -14,7 +14,7 @@ MOST_ABSORBED = 0.5  # of the LP's size; the rest is then not worth coordinating
 
 # Simplex takes about one pivot for each row of the whole LP. With luck these are so sparse that
 # they cost a small share of what `pivot_work` expects.
-LUCKY_SIMPLEX, UNLUCKY_SIMPLEX = 0.12, 1.2
+LUCKY_SIMPLEX, UNLUCKY_SIMPLEX = 0.12, 2.5
 # An ascent that suits its model ends within so many rounds, and works mostly in the blocks.
 USUAL_ROUNDS = 100
 USUAL_RESTRICTED_SHARE = 0.4

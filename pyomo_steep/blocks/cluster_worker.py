@@ -20,6 +20,7 @@ from distributed.protocol.serialize import to_serialize
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.blocks.cluster_basis import PlainBasis
+from pyomo_steep.blocks.cluster_heap import roomy_heap
 from pyomo_steep.blocks.crew import Requests, ThreadCrew
 
 OPERATION = "pyomo_steep"  # the name of our handler on a worker
@@ -62,7 +63,7 @@ async def _serve(comm: Comm) -> None:
             await comm.write({"reply": to_serialize(reply)})
 
     try:
-        with suppress(OSError):
+        with roomy_heap(), suppress(OSError):
             while True:
                 message = await comm.read()
                 if message["kind"] == ORDER:
