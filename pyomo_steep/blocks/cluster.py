@@ -105,14 +105,15 @@ class ClusterCrew:
 
         results: dict[int, Any] = {}
         errors = []
-        for reply in map(pickle.loads, replies.values()):
-            if isinstance(reply, Exception):
-                errors.append(reply)
+        for packed in replies.values():
+            if isinstance(reply := pickle.loads(packed), Exception):
+                errors.append((isinstance(reply, Stopped), packed))
             else:
                 results |= reply
         # A loss comes first: the other trouble will show itself again.
         if errors and (verb == "update" or not self._lost):
-            raise min(errors, key=lambda error: isinstance(error, Stopped))
+            # A copy, as an error that this frame refers to would keep the crew alive in a cycle.
+            raise pickle.loads(min(errors, key=lambda error: error[0])[1])
         return results
 
     def _mourn(self, links: Iterable[Link]) -> None:

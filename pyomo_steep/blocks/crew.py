@@ -119,7 +119,10 @@ class ThreadCrew:
             for future in futures:
                 future.result()
         if errors:
-            raise errors[min(errors)]
+            try:
+                raise errors[min(errors)]
+            finally:
+                errors.clear()  # their tracebacks lead back here, which would keep the blocks alive
         return results
 
     def _build(self, number: int, basis: Any) -> Block:

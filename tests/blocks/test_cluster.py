@@ -30,10 +30,10 @@ from pyomo_steep.blocks.block import Block, BlockData
 from pyomo_steep.blocks.cluster import ClusterCrew
 from pyomo_steep.blocks.cluster_links import ClusterError, Links
 from pyomo_steep.modelling.extraction import extract
-from pyomo_steep.modelling.parts import find_parts
 from pyomo_steep.program.linear import LinearProgram
 from tests import oracle, random_lps
 from tests.modelling import answers
+from tests.modelling.answers import arrays
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
 PATIENCE = 60  # seconds; only a failing test waits so long
@@ -57,11 +57,6 @@ def client(cluster):
 def short_weeks(monkeypatch):
     for example in (expansion, hydro):
         monkeypatch.setattr(example, "HOURS", range(16))
-
-
-def arrays(m):
-    extraction = extract(m)
-    return extraction.program, find_parts(m, extraction).partition
 
 
 @pytest.fixture(scope="module")
@@ -116,17 +111,10 @@ def before(monkeypatch, verb, calls, action):
     return seen
 
 
-class Notes:
-    losses = 0
-
-    def begin(self, plan):
-        pass
-
-    def round(self, record):
-        pass
-
-    def note(self, text):
-        self.losses += "worker was lost" in text
+class Notes(oracle.Notes):
+    @property
+    def losses(self):
+        return sum("worker was lost" in text for text in self.texts)
 
 
 def with_more_demand(program):
@@ -351,6 +339,17 @@ def test_the_workers_memory_is_freed(cluster, client, end):
         else:
             own.close()
         assert eventually(lambda: blocks_on_workers(client) == [0, 0])
+
+
+def test_a_block_that_raised_is_freed_without_the_garbage_collector(client):
+    rows = [(2, [1, 0], 3), (0, [1, 0], 1), (0, [1, 1], 9)]
+    program = oracle.program_of([1, 1], rows, [(0, 5), (0, 5)])
+    client.run(gc.disable)
+    try:
+        assert oracle.solve(program, oracle.parts(0, 1), client=client).status == "infeasible"
+        assert eventually(lambda: blocks_on_workers(client) == [0, 0])
+    finally:
+        client.run(gc.enable)
 
 
 def test_no_workers_is_an_error():
