@@ -12,6 +12,10 @@ from pyomo_steep.program.check import CHECK_TOLERANCE, residuals
 from pyomo_steep.program.linear import LinearProgram, Solution, same_matrix
 from pyomo_steep.program.scaling import Scaling
 
+# Powers of two. An LP this near to well scaled stays as it is, since even uniform factors can send
+# simplex on a path several times as long as the one that the user would get from HiGHS.
+HIGHS_COPES_WITH = 12
+
 _ORDINARY: Options = {"small_matrix_value": 1e-12, "allow_unbounded_or_infeasible": True}
 _EXACT: Options = {
     "primal_feasibility_tolerance": FINEST_TOLERANCE,
@@ -31,23 +35,27 @@ class Whole:
 
     def solve(self, program: LinearProgram, accepts: Callable[[Solution, bool], bool]) -> None:
         """Offer ever more careful solutions, until one is accepted or none is left."""
-        scaling = Scaling.of(program)
-        if self._kept and self.knows(program) and self._kept[1].suits(scaling):
+        ideal = Scaling.of(program)
+        if self._kept and self.knows(program) and self._kept[1].suits(ideal, HIGHS_COPES_WITH):
             _, scaling, solver = self._kept
-            scaled = scaling.apply(program)
-            solver.load(scaled)
+            solver.load(scaling.apply(program))
         else:
-            scaled = scaling.apply(program)
-            solver = Solver(scaled, self._alarm, _ORDINARY)
+            unscaled = Scaling.none(program)
+            scaling = unscaled if unscaled.suits(ideal, HIGHS_COPES_WITH) else ideal
+            solver = Solver(scaling.apply(program), self._alarm, _ORDINARY)
         self._kept = program, scaling, solver
 
-        # In small units anything passes the check, so the scaled LP must pass it too.
-        solution = _optimum(solver)
-        sound = residuals(scaled, solution).within(CHECK_TOLERANCE)
-        if sound and accepts(scaling.undo(solution), False):
+        # In small units anything passes the check, so the well-scaled LP must pass it too.
+        solution = scaling.undo(_optimum(solver))
+        sound = residuals(ideal.apply(program), ideal.redo(solution)).within(CHECK_TOLERANCE)
+        if sound and accepts(solution, False):
             return
+        if scaling is not ideal:
+            basis, solver = solver.basis(), Solver(ideal.apply(program), self._alarm, _ORDINARY)
+            solver.start_from(basis)
+            self._kept = program, ideal, solver
         with suppress(SolverFailure), solver.using(_EXACT):
-            if accepts(scaling.undo(_optimum(solver)), True):
+            if accepts(ideal.undo(_optimum(solver)), True):
                 return
         if not accepts(_optimum(Solver(program, self._alarm, _ORDINARY | _EXACT)), True):
             raise SolverFailure("no solution from HiGHS passes the check")

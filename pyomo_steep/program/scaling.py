@@ -34,12 +34,16 @@ class Scaling:
             row, column = row / size, column * size
         return cls(row, column, _typical(program.cost * column) or 1.0)
 
-    def suits(self, ideal: Scaling) -> bool:
+    @classmethod
+    def none(cls, program: LinearProgram) -> Scaling:
+        return cls(np.ones(program.rows), np.ones(program.columns), 1.0)
+
+    def suits(self, ideal: Scaling, drift: int = TOLERATED_DRIFT) -> bool:
         """Tell whether this scaling is near enough to the ideal one to be kept."""
         ratios = np.concatenate(
             [self.row / ideal.row, self.column / ideal.column, [self.objective / ideal.objective]]
         )
-        return bool(np.abs(np.log2(ratios)).max() <= TOLERATED_DRIFT)
+        return bool(np.abs(np.log2(ratios)).max() <= drift)
 
     def apply(self, program: LinearProgram) -> LinearProgram:
         matrix = program.matrix
@@ -53,6 +57,9 @@ class Scaling:
             col_upper=program.col_upper / self.column,
             offset=program.offset / self.objective,
         )
+
+    def redo(self, solution: Solution) -> Solution:
+        return Solution(solution.x / self.column, solution.duals / self.row / self.objective)
 
     def undo(self, solution: Solution) -> Solution:
         return Solution(solution.x * self.column, solution.duals * self.row * self.objective)

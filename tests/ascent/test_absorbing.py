@@ -9,7 +9,7 @@ from scipy import sparse
 
 from benchmarks import warehouse
 from examples import expansion, hydro, plants
-from pyomo_steep.ascent import absorbing
+from pyomo_steep.ascent import absorbing, whole
 from pyomo_steep.ascent.engine import Engine
 from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.program.linear import LinearProgram
@@ -43,6 +43,18 @@ def test_a_wide_state_is_absorbed_and_the_log_says_so():
     assert outcome.absorbed == 12
     assert "Absorbing all 12 blocks" in notes.texts[-1]
     assert "HiGHS solves the whole LP" in notes.texts[-1]
+
+
+@pytest.mark.parametrize(("unit", "as_written"), [(1.0, True), (1e-9, False)])
+def test_highs_gets_the_whole_lp_as_written_unless_its_units_are_extreme(
+    unit, as_written, monkeypatch
+):
+    program, partition = wide()
+    program, given, solver = replace(program, cost=unit * program.cost), [], whole.Solver
+    monkeypatch.setattr(whole, "Solver", lambda lp, *rest: given.append(lp) or solver(lp, *rest))
+    outcome = oracle.solve(program, Partition.single(len(partition.col_part)))
+    assert outcome.objective == pytest.approx(unit * oracle.whole(wide()[0])[1], rel=1e-8, abs=0)
+    assert np.array_equal(given[0].cost, program.cost) == as_written
 
 
 def test_nothing_is_absorbed_against_the_option():
