@@ -23,6 +23,7 @@ GROWTH, SHRINKAGE = 2.0, 0.7
 WIDENING = 4.0  # of a box that hides all further gain
 IDLE_SOLVES = 30  # a cut that has been slack for so long is dropped
 LEVEL_ROOM = 8.0  # a state may move so much further if the states around it move along
+CHANGE_ROOM = 0.5  # of the radius, for the change of a typical state across a stage
 WORTHWHILE = 0.1  # a predicted gain under this share of the fines will not end a violation
 TOLERATED_GROWTH = 10.0  # of the violation, before its penalty is raised
 CUT_NOISE = 1e-14  # of a cut's terms: a smaller violation is rounding
@@ -98,7 +99,8 @@ class BoxStep(Rule):
         if not pairs.nnz:
             return box
         typical = np.median(sizes[sizes > 0]) if sizes.any() else 0.0
-        changes = self.radius * pairs @ np.minimum(sizes, typical) / 2
+        # A large store changes more in a stage than a small one, but not in proportion.
+        changes = CHANGE_ROOM * self.radius * pairs @ np.sqrt(sizes * typical) / 2
         return replace(box, changes=np.where(changes > 0, changes, np.inf))
 
     def _watch_violations(self, here: Evaluation) -> None:
