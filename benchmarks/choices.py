@@ -32,6 +32,11 @@ class Choices:
     corpus: Corpus
     plot: Path | None
 
+    @property
+    def turns(self) -> int:
+        """Return how often two settings of our own solver are measured against each other."""
+        return 1 if self.quick else 3
+
     def chosen(self, names: Iterable[str]) -> list[str]:
         at_hand = (name for name in names if name not in TWO_STAGE or self.corpus.names())
         return [name for name in at_hand if name in self.models or not self.models]

@@ -35,6 +35,19 @@ class Runner:
             self._compare(job, done)
         return done
 
+    def in_turns(self, jobs: list[Job], turns: int) -> list[Measurement]:
+        """Measure these jobs afresh and alternately, and keep each one's fastest run or its fault.
+
+        The speed of a shared machine drifts by more than the small ratios that are to be seen.
+        """
+        runs: dict[Job, list[Measurement]] = {job: [] for job in jobs}
+        for job in jobs * turns:
+            self._done.pop(job, None)
+            runs[job].append(self.run(job))
+        for job in jobs:
+            self._done[job] = min(runs[job], key=lambda done: (done.answered, done.seconds))
+        return [self._done[job] for job in jobs]
+
     def failures(self) -> list[Job]:
         """List the jobs in which our solver gave no checked answer."""
         ours = {job: done for job, done in self._done.items() if job.solver == OURS}

@@ -43,6 +43,15 @@ def test_threads_solving_again_untagged_and_dask(capsys):
     assert [row["Answer"] for row in rows_of(capsys)] == ["checked"] * 8
 
 
+def test_turns_keep_the_fastest_run_but_hide_no_fault(tmp_path, monkeypatch):
+    runs = [(3.0, ""), (1.0, ""), (2.0, ""), (4.0, "wrong")]
+    measured = (Measurement(seconds=seconds, fault=fault) for seconds, fault in runs)
+    monkeypatch.setattr(Runner, "_apart", lambda *_: next(measured))
+    runner, jobs = Runner(tmp_path), [Job(Case("plants", 2), threads=n) for n in (1, 2)]
+    assert [done.seconds for done in runner.in_turns(jobs, 2)] == [2.0, 4.0]
+    assert runner.failures() == jobs[1:]
+
+
 def test_scaling_draws_its_plot(capsys, tmp_path):
     pytest.importorskip("matplotlib")
     plot = tmp_path / "new" / "scaling.png"

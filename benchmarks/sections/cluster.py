@@ -18,14 +18,16 @@ MESSAGE_SECONDS = 1e-3  # on the calling machine, for each worker and request
 def run(choices: Choices, runner: Runner) -> None:
     tables.heading(
         "Dask",
-        "The cluster is on this machine and already running. Its workers' memory is not counted.",
+        "The cluster is on this machine and already running. Its workers' memory is not counted. "
+        f"Each time is the best of {choices.turns}, taken in turns.",
     )
     tables.header("Model", "Blocks run on", "Time against threads", *tables.DETAILS)
     cases = choices.cases(EXAMPLES if choices.models else ["expansion", "hydro"])
     for case in cases:
-        threads = runner.run(Job(case, threads=2))
+        jobs = [Job(case, threads=2), Job(case, workers=2)]
+        threads, workers = runner.in_turns(jobs, choices.turns)
         tables.row(case, "2 threads", tables.NOTHING, *tables.details(threads))
-        workers, ratio = runner.run(Job(case, workers=2)), tables.NOTHING
+        ratio = tables.NOTHING
         if threads.answered and workers.answered:
             ratio = tables.at_most(workers.seconds / threads.seconds, TARGET)
         tables.row(case, "2 workers of 1 thread", ratio, *tables.details(workers))

@@ -9,12 +9,15 @@ TARGET = 1.6
 
 
 def run(choices: Choices, runner: Runner) -> None:
-    tables.heading("Threads", "The ascent is all of `solve()` but extraction and loading.")
+    tables.heading(
+        "Threads",
+        "The ascent is all of `solve()` but extraction and loading. "
+        f"Each time is the best of {choices.turns}, taken in turns.",
+    )
     tables.header("Model", "Threads", "Ascent, s", "Speed-up", *tables.DETAILS)
     for case in choices.cases(EXAMPLES):
-        one = runner.run(Job(case, threads=1))
-        for threads in (1, 2):
-            done = runner.run(Job(case, threads=threads))
+        one, two = runner.in_turns([Job(case, threads=1), Job(case, threads=2)], choices.turns)
+        for threads, done in enumerate((one, two), 1):
             ascent = f"{done.ascent:.2f}" if done.answered else tables.NOTHING
             gain = tables.NOTHING
             if threads > 1 and one.answered and done.answered:
