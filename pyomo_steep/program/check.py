@@ -12,6 +12,7 @@ from pyomo_steep.program.linear import Floats, LinearProgram, Solution
 CHECK_TOLERANCE = 1e-7
 # A sum is trusted to this share of its terms' sizes: double precision, less room for solves.
 ROUNDING = 1e-11
+ROW_ROUNDING = 1e-12  # a row's activity needs less room, and users read its violation directly
 # A certificate may leave this share of a sum's terms uncancelled.
 CERTIFICATE_TOLERANCE = 1e-9
 
@@ -60,7 +61,7 @@ def primal_residual(program: LinearProgram, x: Floats) -> float:
     """Return the largest violation, relative to the bound that is violated."""
     if not np.isfinite(x).all():
         return np.inf
-    terms = abs(program.matrix) @ np.abs(x) * (ROUNDING / CHECK_TOLERANCE)
+    terms = abs(program.matrix) @ np.abs(x) * (ROW_ROUNDING / CHECK_TOLERANCE)
     activity = program.matrix @ x
     rows = np.clip(activity, program.row_lower, program.row_upper)
     columns = np.clip(x, program.col_lower, program.col_upper)
