@@ -61,7 +61,7 @@ def test_a_violation_that_scaling_hides_is_mended():
 
 
 def test_auto_turns_to_prices_where_pins_fail_and_stays_with_them(capsys):
-    instance = corpus.load("sctap3")
+    instance = corpus.load("stocfor2")
     m = tagged_model(*corpus.arrays(instance))
     solver = pyo.SolverFactory("steep_ascent")
     solver.solve(m, absorb=False, tee=True)

@@ -10,6 +10,7 @@ import numpy as np
 from pyomo_steep.ascent.loop import Referee, Rule
 from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.search import Evaluation, Search
+from pyomo_steep.ascent.toll import Toll
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, SolverFailure
 from pyomo_steep.program.linear import Floats, Mask
@@ -44,16 +45,15 @@ class BoxStep(Rule):
     def start(self, referee: Referee) -> None:
         super().start(referee)
         self.radius = max(self.radius, LEAST_FIRST_RADIUS)
-        self._trial, self._overshot = self.here, False
+        self._trial, self._overshot, self._toll = self.here, False, Toll()
         self._tolerated = self.here.violations.sum() + self.sizes().sum()
 
     def direction(self, tolerance: Callable[[float], float]) -> Proposal:
         search = self.search
         while True:
-            here, box = self.here, self._box()
-            proposal = search.propose(here.point, here.values, box)
+            here, enough = self.here, tolerance(self.here.total)
+            proposal = self._propose(enough)
             if proposal is not None:
-                enough = tolerance(here.total)
                 spent = proposal.gain <= enough or self.stalled
                 if not here.feasible:
                     fine = float(search.shares * search.penalties @ here.violations)
@@ -91,6 +91,22 @@ class BoxStep(Rule):
             self._watch_violations(trial)
         search.restricted.add(new)
         search.tidy((search.restricted.idle > IDLE_SOLVES) & moves, self.here)
+
+    def _propose(self, enough: float) -> Proposal | None:
+        """Solve the restricted problem under a toll that leaves a gain worth having, or none."""
+        search, here, box = self.search, self.here, self._box()
+        if not search.tolled:
+            return search.propose(here.point, here.values, box)
+        while True:
+            toll = self._toll.charges(box.radius[: len(self.guess)])
+            proposal = search.propose(here.point, here.values, replace(box, toll=toll))
+            if proposal is None:
+                return None
+            if not self._toll.eases(proposal.gain, np.inf if self.stalled else enough):
+                break
+        if toll.any() and not proposal.binding:
+            search.propose(here.point, here.values, box)  # for its bound, which a toll spoils
+        return proposal
 
     def _box(self) -> Box:
         """Box the change of state across each stage, as that is what a stage feels most."""

@@ -1,12 +1,15 @@
 """The restricted problem, II:(5): the best move according to the cuts at hand.
 
-    minimise   cost @ v + sum of rho[t]
+    minimise   cost @ v + sum of rho[t] + toll @ abs(v)
     subject to rho[t] - gradient @ v >= -slack   for each cut of block t
                - gradient @ v >= -slack          for each ray
                the master's own rows and bounds at centre + v,  -radius <= v <= radius
 
 It is written relative to the centre, so that a small gain is not lost among large constants.
 With only tight cuts and bounds it is the paper's III:(4), IV:(5) and V:(6).
+
+For the toll, each coordinate has a column for moving up and a mirrored one for moving down. Rows
+that define ``abs(v)`` would keep the cuts sparser, but they double the pivots.
 """
 
 from __future__ import annotations
@@ -30,6 +33,7 @@ class Box:
 
     radius: Floats
     changes: Floats
+    toll: Floats | float = 0.0  # for each unit that a coordinate moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +42,7 @@ class Proposal:
 
     move: Floats
     changes: Floats  # the predicted change of each block's value
-    gain: float  # the predicted fall of the whole function
+    gain: float  # the predicted fall of the whole function, leaving the toll out
     bound: float  # proven: the function is nowhere lower; may be -inf
     binding: bool  # whether a larger box would gain more
     master_duals: Floats
@@ -49,25 +53,23 @@ class Proposal:
 
 class Restricted:
     def __init__(
-        self, master: LinearProgram, blocks: int, cuts: Cuts, changes: Matrix, alarm: Alarm
+        self,
+        master: LinearProgram,
+        blocks: int,
+        cuts: Cuts,
+        changes: Matrix,
+        alarm: Alarm,
+        tolled: bool = False,
     ) -> None:
         self.master, self._blocks = master, blocks
         self._first_cut = master.rows + changes.shape[0]  # the boxed changes come between
-        # One spare column keeps the LP from being empty.
-        zeros = np.zeros(blocks + 1)
-        entries = master.matrix.data, master.matrix.indices, master.matrix.indptr
-        matrix = sparse.csr_array(entries, shape=(master.rows, master.columns + len(zeros)))
-        padded = replace(
-            master,
-            cost=np.concatenate([master.cost, zeros]),
-            matrix=matrix,
-            col_lower=np.concatenate([master.col_lower, zeros]),
-            col_upper=np.concatenate([master.col_upper, zeros]),
-        )
-        self._solver = Solver(padded, alarm, WARM | {"simplex_strategy": 1})
-        self._solver.add_free_rows(changes)
-        self._columns = np.arange(master.columns + blocks)
-        self._shares = zeros[:blocks]
+        self._columns = np.arange(master.columns + blocks)  # v, then rho
+        self._mirrors = len(self._columns) + np.arange(changes.shape[1] if tolled else 0)
+        matrix = self._mirrored(master.matrix)
+        zeros = np.zeros(matrix.shape[1])  # each solve sets the costs and bounds
+        bare = replace(master, cost=zeros, matrix=matrix, col_lower=zeros, col_upper=zeros)
+        self._solver = Solver(bare, alarm, WARM | {"simplex_strategy": 1})
+        self._solver.add_free_rows(self._mirrored(changes))
         self.cuts = cuts[np.zeros(len(cuts), dtype=bool)]
         self.idle = np.empty(0, dtype=np.int64)  # for each cut: solves since it was last tight
         self._row_scale = np.empty(0)
@@ -94,7 +96,8 @@ class Restricted:
                 np.concatenate([gradients.indices, self.master.columns + cuts.block[points]]),
             ),
         )
-        self._solver.add_free_rows(sparse.csr_array(entries, (len(cuts), len(self._columns))))
+        matrix = sparse.csr_array(entries, (len(cuts), len(self._columns)))
+        self._solver.add_free_rows(self._mirrored(matrix))
         self.cuts = self.cuts + cuts
         self.idle = np.concatenate([self.idle, np.zeros(len(cuts), dtype=np.int64)])
         self._row_scale = np.concatenate([self._row_scale, scale])
@@ -109,7 +112,6 @@ class Restricted:
     def update(self, master: LinearProgram, constants: Floats) -> None:
         """Take new costs and bounds, and new constants for the cuts; NaN drops a cut."""
         self.master, self.cuts = master, replace(self.cuts, constant=constants)
-        self._solver.set_costs(self._columns[: master.columns], master.cost)
         self.drop(np.isnan(constants))
 
     def restart(self) -> None:
@@ -144,14 +146,10 @@ class Restricted:
         level: float,
     ) -> Proposal | None:
         solver, cuts, width = self._solver, self.cuts, self.master.columns
-        if not np.array_equal(shares, self._shares):
-            self._shares = shares.copy()
-            solver.set_costs(self._columns[width:], shares)
         # Until a block has sent a point, nothing is known of its value.
         known = np.bincount(cuts.block[~cuts.ray], minlength=self._blocks) > 0
-        span = np.where(known, np.inf, 0.0)
         lower, upper = np.maximum(room[0], -box.radius), np.minimum(room[1], box.radius)
-        solver.set_col_bounds(self._columns, np.append(lower, -span), np.append(upper, span))
+        self._set_columns(lower, upper, box.toll, shares, np.where(known, np.inf, 0.0))
         floors = excess * self._row_scale
         solver.set_row_bounds(
             np.arange(self._first_cut + len(cuts)),
@@ -166,7 +164,12 @@ class Restricted:
             raise Doubt("the restricted problem is unbounded")
 
         vertex = solver.vertex()
-        x, duals, pull = vertex.x, vertex.duals, vertex.reduced_costs[:width]
+        x, duals, reduced_costs = vertex.x, vertex.duals, vertex.reduced_costs
+        down, pull = x[self._mirrors], reduced_costs[:width]
+        objective = vertex.objective - float(np.sum(box.toll * (x[: len(down)] + down)))
+        x[: len(down)] -= down
+        up_pull, down_pull = np.minimum([pull[: len(down)], reduced_costs[self._mirrors]], 0.0)
+        pull[: len(down)] = up_pull - down_pull  # what is left of it after the toll
         weights = duals[self._first_cut :] * self._row_scale
         slack = vertex.activity[self._first_cut :] - floors
         self.idle = np.where((weights != 0) | (slack <= SOLVER_TOLERANCE), 0, self.idle + 1)
@@ -178,16 +181,41 @@ class Restricted:
         beyond = float(np.abs(pull[pulling]) @ np.abs(np.where(far == edge, 0.0, far - x[pulling])))
         if (np.abs(duals[self.master.rows : self._first_cut]) > SOLVER_TOLERANCE).any():
             beyond = np.inf
-        complete = known[shares > 0].all()
+        proven = known[shares > 0].all() and not np.any(box.toll)
         used = weights != 0
         return Proposal(
             move=np.clip(x[:width], lower, upper),
-            changes=np.where(known, x[width:-1], -np.inf),
-            gain=-vertex.objective,
-            bound=level + vertex.objective - beyond if complete else -np.inf,
+            changes=np.where(known, x[width : len(self._columns)], -np.inf),
+            gain=-objective,
+            bound=level + objective - beyond if proven else -np.inf,
             binding=beyond > 0,
             master_duals=duals[: self.master.rows],
             block=cuts.block[used],
             key=cuts.key[used],
             weight=weights[used],
         )
+
+    def _set_columns(
+        self, lower: Floats, upper: Floats, toll: Floats | float, shares: Floats, span: Floats
+    ) -> None:
+        """Set the bounds and toll of v, and the costs of rho and how far it may go either way."""
+        cost, count = self.master.cost, len(self._mirrors)
+        up_lower, up_upper = np.maximum(lower[:count], 0.0), np.maximum(upper[:count], 0.0)
+        down_lower, down_upper = np.maximum(-upper[:count], 0.0), np.maximum(-lower[:count], 0.0)
+        columns = np.append(self._columns, self._mirrors)
+        self._solver.set_col_bounds(
+            columns,
+            np.concatenate([up_lower, lower[count:], -span, down_lower]),
+            np.concatenate([up_upper, upper[count:], span, down_upper]),
+        )
+        self._solver.set_costs(
+            columns,
+            np.concatenate([toll + cost[:count], cost[count:], shares, toll - cost[:count]]),
+        )
+
+    def _mirrored(self, matrix: Matrix) -> Matrix:
+        """Widen rows over v and rho by the mirrors, and by a column in case there is no other."""
+        entries, height = (matrix.data, matrix.indices, matrix.indptr), matrix.shape[0]
+        own = sparse.csr_array(entries, shape=(height, len(self._columns)))
+        parts = [own, -own[:, : len(self._mirrors)], sparse.csr_array((height, 1))]
+        return sparse.csr_array(sparse.hstack(parts, format="csr"))

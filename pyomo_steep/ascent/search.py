@@ -53,6 +53,7 @@ class Search:
         self.coordinated = np.flatnonzero(split.coordinated(self.absorbed))
         self.shares = np.ones(self._count)  # each block's weight in the function; 0 if left out
         self._rigid, self._stamp = rigid or split.priced, 0
+        self.tolled = not self._rigid  # the paper's rules have no toll, and prices gain little
         self._rebuild(split.master(self.absorbed), self._cuts({}))
         self.penalties = self.first_penalties()
         self.begin()
@@ -204,7 +205,7 @@ class Search:
 
     def _rebuild(self, master: LinearProgram, cuts: Cuts) -> None:
         self.restricted: Restricted = Restricted(
-            master, self._count, cuts, self.split.changes, self.alarm
+            master, self._count, cuts, self.split.changes, self.alarm, self.tolled
         )
 
     def _next_stamp(self) -> int:
