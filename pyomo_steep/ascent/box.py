@@ -22,7 +22,7 @@ ENOUGH_GAIN = 1e-4  # of the predicted gain, to move
 GOOD_GAIN = 0.5  # of the predicted gain, to widen a box that binds
 GROWTH, SHRINKAGE = 2.0, 0.7
 WIDENING = 4.0  # of a box that hides all further gain
-IDLE_SOLVES = 30  # a cut that has been slack for so long is dropped
+IDLE_SOLVES, FEWEST_IDLE_SOLVES = 30, 3  # a cut that has been slack for so long is dropped
 LEVEL_ROOM = 8.0  # a state may move so much further if the states around it move along
 CHANGE_ROOM = 0.5  # of the radius, for the change of a typical state across a stage
 WORTHWHILE = 0.1  # a predicted gain under this share of the fines will not end a violation
@@ -90,7 +90,12 @@ class BoxStep(Rule):
             self.move_to(trial)
             self._watch_violations(trial)
         search.restricted.add(new)
-        search.tidy((search.restricted.idle > IDLE_SOLVES) & moves, self.here)
+        search.tidy((search.restricted.idle > self._idle_limit()) & moves, self.here)
+
+    def _idle_limit(self) -> float:
+        """Keep fewer slack cuts where blocks outnumber coordinates: most then need just one."""
+        share = len(self.search.coordinated) / max(1, np.count_nonzero(self.search.shares))
+        return float(np.clip(IDLE_SOLVES * share, FEWEST_IDLE_SOLVES, IDLE_SOLVES))
 
     def _propose(self, enough: float) -> Proposal | None:
         """Solve the restricted problem under a toll that leaves a gain worth having, or none."""
