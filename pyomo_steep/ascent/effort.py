@@ -55,4 +55,5 @@ class Effort:
 
     def count_blocks(self, answers: Mapping[int, Answer]) -> None:
         self.rounds += len(answers) / len(self.sizes)
-        self.blocks += sum(work(self.sizes[t], answer.pivots) for t, answer in answers.items())
+        sizes = self.sizes.tolist()
+        self.blocks += sum(work(sizes[t], answer.pivots) for t, answer in answers.items())

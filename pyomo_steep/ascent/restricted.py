@@ -216,6 +216,9 @@ class Restricted:
     def _mirrored(self, matrix: Matrix) -> Matrix:
         """Widen rows over v and rho by the mirrors, and by a column in case there is no other."""
         entries, height = (matrix.data, matrix.indices, matrix.indptr), matrix.shape[0]
-        own = sparse.csr_array(entries, shape=(height, len(self._columns)))
-        parts = [own, -own[:, : len(self._mirrors)], sparse.csr_array((height, 1))]
-        return sparse.csr_array(sparse.hstack(parts, format="csr"))
+        shape = height, len(self._columns) + len(self._mirrors) + 1
+        own = sparse.csr_array(entries, shape=shape)
+        if not len(self._mirrors):
+            return own
+        up = own[:, : len(self._mirrors)]
+        return own - sparse.csr_array((up.data, up.indices + len(self._columns), up.indptr), shape)

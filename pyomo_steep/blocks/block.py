@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ class BlockData:
     lower: Floats  # the bounds of its coordinates
     upper: Floats
 
-    @property
+    @cached_property
     def size(self) -> int:
         program = self.program
         return program.matrix.nnz + self.coupling.nnz + program.rows + program.columns

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -35,24 +36,26 @@ class PricedBlock(Block):
                 row_upper=rows[1],
             )
         program = replace(program, cost=-(self.data.coupling.T @ direction))
-        answer = self._answer(stamp, self._probe(program), program)
+        answer = self._answer(stamp, self._probe(program), lambda: program)
         self._vertices.pop(stamp, None)
         return answer
 
     def _program(self) -> LinearProgram:
-        self._priced_columns = np.unique(self.data.coupling.indices).astype(np.int64)
-        self._charges = self.data.coupling.T.tocsr()
+        self._charges = self.data.coupling.T
+        self._priced_columns = np.flatnonzero(np.bincount(self._charges.indices))
         return self.data.program
 
     def _evaluate(self, stamp: int, point: Floats, penalty: float) -> Answer:
         cost = self.data.program.cost - self._charges @ point
         self._solver.set_costs(self._priced_columns, cost[self._priced_columns])
-        return self._answer(stamp, self._solver, replace(self.data.program, cost=cost))
+        return self._answer(stamp, self._solver, lambda: replace(self.data.program, cost=cost))
 
-    def _answer(self, stamp: int, solver: Solver, program: LinearProgram) -> Answer:
+    def _answer(self, stamp: int, solver: Solver, solved: Callable[[], LinearProgram]) -> Answer:
+        """Solve and make the cut. The LP in the solver is built only to look for a ray."""
         ending = solver.solve()
         pivots = solver.pivots
         if ending is Ending.UNBOUNDED:
+            program = solved()
             ray = self._ray(solver, program)
             if program.cost @ ray < -LEVEL_RAY * np.abs(ray).max():
                 ray = ray / np.abs(ray).max()
