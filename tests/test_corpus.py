@@ -70,3 +70,5 @@ def test_auto_turns_to_prices_where_pins_fail_and_stays_with_them(capsys):
     solver.solve(m, absorb=False, tee=True)
     assert "Going on from the previous solve" in capsys.readouterr().out
     assert pyo.value(m.objective) == pytest.approx(instance.objective)
+    solver.solve(m, step="line_search", time_limit=1e-9, load_solutions=False)
+    assert solver.report.method != "price"  # as with a new solver: only the box rule turns

@@ -70,7 +70,7 @@ class Engine:
 
     def _method(self, program: LinearProgram, settings: Settings) -> str:
         known = self._hard_to_pin is not None and same_pattern(self._hard_to_pin, program.matrix)
-        return "price" if known and settings.method == "auto" else settings.method
+        return "price" if known and settings.may_turn_to_prices else settings.method
 
 
 class _Solve:

@@ -34,8 +34,7 @@ class Judge:
     ) -> None:
         self._problem, self._scaling, self._progress = problem, scaling, progress
         self._settings, self._aim = settings, FIRST_AIM
-        chosen = settings.method != "auto" or settings.step != "box"
-        self._may_turn = not chosen and not problem.form.priced
+        self._may_turn = settings.may_turn_to_prices and not problem.form.priced
 
     def objective(self, value: float) -> float:
         """Turn a value of the search's function into one of the LP's objective."""

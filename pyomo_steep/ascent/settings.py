@@ -24,3 +24,7 @@ class Settings:
     callback: Callable[[Round], object] | None = None
     client: Any = None  # a distributed.Client
     started: float | None = None  # time.perf_counter() when the user's call began; None: now
+
+    @property
+    def may_turn_to_prices(self) -> bool:
+        return self.method == "auto" and self.step == "box"
