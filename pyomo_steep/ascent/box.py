@@ -94,7 +94,7 @@ class BoxStep(Rule):
 
     def _idle_limit(self) -> float:
         """Keep fewer slack cuts where blocks outnumber coordinates: most then need just one."""
-        share = len(self.search.coordinated) / max(1, np.count_nonzero(self.search.shares))
+        share = len(self.search.coordinated) / max(1, len(self.search.active))
         return float(np.clip(IDLE_SOLVES * share, FEWEST_IDLE_SOLVES, IDLE_SOLVES))
 
     def _propose(self, enough: float) -> Proposal | None:
