@@ -8,7 +8,7 @@ from pyomo_steep.ascent.effort import pivot_work
 from pyomo_steep.ascent.search import Search
 from pyomo_steep.program.linear import Floats, Mask
 
-GRACE = 0.35  # of work, in which a small model may converge whatever its shape
+GRACE = 0.25  # of work, in which a small model may converge whatever its shape
 HEAVY_CUTS = 2.0  # times the block's own size
 MOST_ABSORBED = 0.5  # of the LP's size; the rest is then not worth coordinating
 

@@ -18,6 +18,7 @@ CALL_PER_SIZE = 6e-8
 PIVOT = 6e-6
 PIVOT_PER_SIZE = 2e-9
 ROUND = 1e-3  # of Python, around each solve of the restricted problem
+BETWEEN = 1.5e-3  # of Python, between a solve of the blocks and that of the restricted problem
 
 
 def pivot_work(size: float) -> float:
@@ -32,12 +33,12 @@ class Effort:
     def __init__(self, sizes: Ints) -> None:
         self.sizes = sizes
         self.seconds: dict[str, float] = defaultdict(float)
-        self.blocks = self.restricted = 0.0  # work
+        self.blocks = self.restricted = self.between = 0.0  # work
         self.rounds = 0.0  # solves for each block
 
     @property
     def total(self) -> float:
-        return self.blocks + self.restricted
+        return self.blocks + self.restricted + self.between
 
     @contextmanager
     def timing(self, name: str) -> Iterator[None]:
@@ -54,6 +55,7 @@ class Effort:
         self.restricted += ROUND + work(restricted.size, restricted.pivots)
 
     def count_blocks(self, answers: Mapping[int, Answer]) -> None:
+        self.between += BETWEEN
         self.rounds += len(answers) / len(self.sizes)
         sizes = self.sizes.tolist()
         self.blocks += sum(work(sizes[t], answer.pivots) for t, answer in answers.items())

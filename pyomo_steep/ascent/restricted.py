@@ -78,8 +78,9 @@ class Restricted:
 
     @property
     def size(self) -> int:
-        master = self.master
-        return master.matrix.nnz + master.rows + self.cuts.gradients.nnz + 2 * len(self.cuts)
+        nonzeros = self.master.matrix.nnz + self.cuts.gradients.nnz
+        copies = 2 if len(self._mirrors) else 1
+        return copies * nonzeros + self.master.rows + 2 * len(self.cuts)
 
     def add(self, cuts: Cuts) -> None:
         if not len(cuts):

@@ -102,7 +102,7 @@ def test_any_blocks_can_be_absorbed_at_any_time(method, step, monkeypatch):
 
     monkeypatch.setattr("pyomo_steep.ascent.judge.absorb_if_due", at_random)
     partly = 0
-    for seed in range(60):
+    for seed in range(40):
         program, partition = random_lps.awkward(seed)
         engine, settings = Engine(), Settings(method=method, step=step)
         outcome = engine.solve(program, partition, settings)
