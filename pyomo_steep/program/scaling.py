@@ -75,9 +75,10 @@ def _geometric(program: LinearProgram) -> tuple[Floats, Floats]:
     row_count = np.maximum(np.diff(matrix.indptr), 1)
     col_count = np.maximum(np.bincount(matrix.indices, minlength=program.columns), 1)
     row, column = np.zeros(program.rows), np.zeros(program.columns)
+    transposed = pattern.T
     for _ in range(SWEEPS):
         row = -(row_sum + pattern @ column) / row_count
-        column = -(col_sum + pattern.T @ row) / col_count
+        column = -(col_sum + transposed @ row) / col_count
     return np.exp2(np.round(row)), np.exp2(np.round(column))
 
 
