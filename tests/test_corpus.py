@@ -8,16 +8,17 @@ from benchmarks.models import tagged_model
 from tests import corpus, oracle, random_lps
 
 pytestmark = corpus.needs_corpus
+HARD_TO_PIN = "stocfor2"  # slow without absorbing, so solved that way in one test only
 
 
-def solve_and_check(name, disguise=None, **options):
+def solve_and_check(name, disguise=None, solver=None, **options):
     instance = corpus.load(name)
     (program, partition), optimum = corpus.arrays(instance), instance.objective
     if disguise is not None:
         program, moved = random_lps.disguised(program, disguise)
         optimum = moved(optimum)
     m = tagged_model(program, partition)
-    solver = pyo.SolverFactory("steep_ascent")
+    solver = solver or pyo.SolverFactory("steep_ascent")
     results = solver.solve(m, load_solutions=instance.status == "optimal", **options)
     assert results.solver.termination_condition == instance.status
     if instance.status == "infeasible":
@@ -37,7 +38,7 @@ def solve_and_check(name, disguise=None, **options):
     return solver.report
 
 
-@pytest.mark.parametrize("name", corpus.names())
+@pytest.mark.parametrize("name", [name for name in corpus.names() if name != HARD_TO_PIN])
 def test_the_ascent_alone(name):
     assert solve_and_check(name, absorb=False).absorbed == 0
 
@@ -61,14 +62,12 @@ def test_a_violation_that_scaling_hides_is_mended():
 
 
 def test_auto_turns_to_prices_where_pins_fail_and_stays_with_them(capsys):
-    instance = corpus.load("stocfor2")
-    m = tagged_model(*corpus.arrays(instance))
     solver = pyo.SolverFactory("steep_ascent")
-    solver.solve(m, absorb=False, tee=True)
+    report = solve_and_check(HARD_TO_PIN, solver=solver, absorb=False, tee=True)
     assert "turning to the price directive" in capsys.readouterr().out
-    assert solver.report.method == "price"
-    solver.solve(m, absorb=False, tee=True)
+    assert (report.method, report.absorbed) == ("price", 0)
+    solve_and_check(HARD_TO_PIN, solver=solver, absorb=False, tee=True)
     assert "Going on from the previous solve" in capsys.readouterr().out
-    assert pyo.value(m.objective) == pytest.approx(instance.objective)
+    m = tagged_model(*corpus.arrays(corpus.load(HARD_TO_PIN)))
     solver.solve(m, step="line_search", time_limit=1e-9, load_solutions=False)
     assert solver.report.method != "price"  # as with a new solver: only the box rule turns
