@@ -14,6 +14,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from pyomo_steep.modelling.exchange.numbers import refuse_broken_numbers
 from pyomo_steep.modelling.exchange.text import read_text
 from pyomo_steep.program.linear import LinearProgram, Mask
 
@@ -24,6 +25,8 @@ FORMATS: dict[str, Format] = {".mps": "mps", ".lp": "lp"}
 SMALLEST_COEFFICIENT = 1e-12
 # A broken file can draw a complaint for every line.
 COMPLAINTS_SHOWN = 3
+# Of HiGHS. Later ones refuse a broken number themselves.
+LENIENT_VERSIONS = ("1.16.0",)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +78,11 @@ def read_lp(path: Path) -> LpFile:
             f"{path}: variable {col_names[column]!r} is semi-continuous; "
             "only continuous and integer variables can be read."
         )
+    free_rows = _free_rows(text) if kind == "mps" else frozenset()
+    if kind == "mps" and highs.version() in LENIENT_VERSIONS:
+        refuse_broken_numbers(text, path, free_rows.union(row_names), set(col_names))
     if complaints:
         warnings.warn(f"While reading {path}:\n{said}", stacklevel=3)
-    free_rows = _free_rows(text) if kind == "mps" else frozenset()
     return LpFile(_program(lp), integer, row_names, col_names, free_rows)
 
 

@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_steep as steep
+from pyomo_steep.modelling.exchange.numbers import refuse_broken_numbers
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.modelling.parts import find_parts
 
@@ -178,6 +179,25 @@ def test_a_faulty_model_file_is_refused(tmp_path, capfd, name, text, message):
     with pytest.raises(ValueError, match=message):
         steep.read(tmp_path / name)
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("word", ["4,5", "five", "1e", "1.2.3"])
+@pytest.mark.parametrize(("place", "line"), [("cost 1", 8), ("a 1", 8), ("a 4", 12), ("B x 3", 14)])
+def test_a_broken_number_is_refused_with_or_without_highs(tmp_path, place, line, word):
+    path = tmp_path / "m.mps"
+    path.write_text(MPS.replace(place, place[:-1] + word))
+    with pytest.raises(ValueError, match=word):
+        steep.read(path)
+    with pytest.raises(ValueError, match=f"line {line}: '{word}' is not a number"):
+        refuse_broken_numbers(path.read_text(), path, {"cost", "a", "b"}, {"x", "y"})
+
+
+@pytest.mark.parametrize("word", ["3", "+3.", ".3E1", "30e-1", "0.3D+01", "Infinity"])
+def test_each_spelling_of_a_number_is_read(tmp_path, word):
+    path = tmp_path / "m.mps"
+    path.write_text(MPS.replace("B x 3", f"B x {word}\n* UP B x 4,5"))
+    refuse_broken_numbers(path.read_text(), path, {"cost", "a", "b"}, {"x", "y"})
+    assert steep.read(path).variables["x"].ub == (None if word == "Infinity" else 3)
 
 
 def test_what_highs_ignores_draws_a_warning(tmp_path):
