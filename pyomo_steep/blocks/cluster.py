@@ -19,7 +19,7 @@ from pyomo_steep.blocks.cluster_links import ClusterError, Link, Links
 from pyomo_steep.blocks.cluster_worker import Order
 from pyomo_steep.blocks.crew import BlocksLost, Requests
 from pyomo_steep.blocks.dealing import deal
-from pyomo_steep.blocks.lending import lenders, waves
+from pyomo_steep.blocks.lending import Lending
 
 MOST_LOSSES = 5  # of one block in one solve; more, and it is probably what kills its workers
 RETRY_SECONDS = 0.1  # between looks for a worker that may be restarting
@@ -33,6 +33,7 @@ class ClusterCrew:
         self._links = Links(client, alarm)
         weakref.finalize(self, self._links.close)
         self._data: dict[int, BlockData] = {}
+        self._lending = Lending(self._data)
         self._homes: dict[int, Link] = {}
         self._posts: dict[Link, list[tuple[str, Requests]]] = defaultdict(list)
         self._lost: set[int] = set()  # that the ascent has not heard of yet
@@ -41,17 +42,18 @@ class ClusterCrew:
 
     def assign(self, blocks: Mapping[int, BlockData]) -> None:
         self.close()
-        self._data = dict(blocks)
+        self._data.update(blocks)
 
     def run(self, verb: str, requests: Requests) -> dict[int, Any]:
         if verb == "update":
             return self._update(requests)
         results: dict[int, Any] = {}
-        for wave in waves(requests, self._homes, self._data):
-            lent = lenders(wave, self._homes, self._data)
+        for wave in self._lending.waves(requests, self._homes):
+            lent = self._lending.lenders(wave, self._homes)
             bases = self._ask("basis", dict.fromkeys(lent.values(), ()), {})
             starts = {number: bases[lender] for number, lender in lent.items()}
             results |= self._ask(verb, {number: requests[number] for number in wave}, starts)
+            self._lending.learn(results)
         return {number: results[number] for number in requests}
 
     def post(self, verb: str, requests: Requests) -> None:
@@ -70,6 +72,7 @@ class ClusterCrew:
     def close(self) -> None:
         self._links.close()
         self._data, self._homes, self._lost = {}, {}, set()
+        self._lending = Lending(self._data)
         self._posts.clear()
 
     def _ask(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Block, BlockData
-from pyomo_steep.blocks.lending import lenders, waves
+from pyomo_steep.blocks.lending import Lending
 from pyomo_steep.blocks.pinned import PinnedBlock
 from pyomo_steep.blocks.priced import PricedBlock
 
@@ -50,6 +50,7 @@ class ThreadCrew:
     def __init__(self, alarm: Alarm, threads: int | None = None) -> None:
         self.threads, self._alarm = threads, alarm
         self._data: dict[int, BlockData] = {}
+        self._lending = Lending(self._data)
         self._blocks: dict[int, Block] = {}
         self._pool: ThreadPoolExecutor | None = None
 
@@ -65,11 +66,12 @@ class ThreadCrew:
 
     def run(self, verb: str, requests: Requests) -> dict[int, Any]:
         results: dict[int, Any] = {}
-        for wave in waves(requests, self._blocks, self._data):
-            lent = lenders(wave, self._blocks, self._data)
+        for wave in self._lending.waves(requests, self._blocks):
+            lent = self._lending.lenders(wave, self._blocks)
             bases = {lender: self._blocks[lender].basis() for lender in set(lent.values())}
             starts = {number: bases[lender] for number, lender in lent.items()}
             results |= self.serve(verb, {number: requests[number] for number in wave}, starts)
+            self._lending.learn(results)
         return {number: results[number] for number in requests}
 
     def post(self, verb: str, requests: Requests) -> None:
@@ -87,6 +89,7 @@ class ThreadCrew:
     def close(self) -> None:
         self.rest()
         self._data, self._blocks = {}, {}
+        self._lending = Lending(self._data)
 
     def serve(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
         """Serve these blocks side by side. A new one starts from the basis given for it."""

@@ -1,4 +1,4 @@
-"""A new block starts from the basis of a solved one of its shape.
+"""A new block starts from the basis of a solved one of its shape, as long as that saves pivots.
 
 Every crew follows this plan, so the course of a solve does not depend on where its blocks run.
 """
@@ -6,47 +6,79 @@ Every crew follows this plan, so the course of a solve does not depend on where 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
-from pyomo_steep.blocks.block import BlockData
+from pyomo_steep.blocks.block import Answer, BlockData
 
 PIONEER_GAP = 6  # neighbouring blocks, such as weeks, tend to have similar bases
+TRIALS = 3  # of each kind of start, before lending is given up
+# Of a cold start's pivots. Those from a borrowed basis cost more each, as its factors are denser.
+WORTH_LENDING = 0.75
+
+Shape = tuple[int, ...]
 
 
-def waves(
-    asked: Collection[int], built: Collection[int], data: Mapping[int, BlockData]
-) -> list[list[int]]:
-    """Return the first block of each new shape, then a few spread out, and then all others."""
-    new = _by_shape((number for number in asked if number not in built), data)
-    known = _by_shape(built, data) if new else {}
-    groups = [group for shape, group in new.items() if shape not in known]
-    first = [group[0] for group in groups]
-    spread = [number for group in groups for number in group[PIONEER_GAP::PIONEER_GAP]]
-    pioneers = {*first, *spread}
-    others = [number for number in asked if number not in pioneers]
-    return [wave for wave in (first, spread, others) if wave]
+class Lending:
+    def __init__(self, data: Mapping[int, BlockData]) -> None:
+        self._data = data
+        self._cold: dict[Shape, list[int]] = defaultdict(list)  # the pivots of first solves
+        self._borrowed: dict[Shape, list[int]] = defaultdict(list)
+        self._starting: dict[int, list[int]] = {}  # for each new block of a wave: where it counts
 
+    def waves(self, asked: Collection[int], built: Collection[int]) -> Iterator[list[int]]:
+        """Yield the first block of each new shape, then a few spread out, and then all others.
 
-def lenders(
-    wave: Iterable[int], built: Collection[int], data: Mapping[int, BlockData]
-) -> dict[int, int]:
-    """Return for each new block the nearest built one of its shape, if there is any."""
-    new = _by_shape((number for number in wave if number not in built), data)
-    known = _by_shape(built, data) if new else {}
-    nearest: dict[int, int] = {}
-    for shape, group in new.items():
-        if solved := known.get(shape):
-            distances = np.abs(np.subtract.outer(group, solved))
-            nearest |= {n: solved[k] for n, k in zip(group, distances.argmin(1), strict=True)}
-    return nearest
+        Where lending seems not to pay, a few cold starts before the last wave put that to the test.
+        """
+        new = self._by_shape(number for number in asked if number not in built)
+        known = self._by_shape(built) if new else {}
+        groups = [group for shape, group in new.items() if shape not in known]
+        first = [group[0] for group in groups]
+        spread = [number for group in groups for number in group[PIONEER_GAP::PIONEER_GAP]]
+        yield from filter(None, (first, spread))
+        served = {*first, *spread}
+        trials = []
+        for shape, group in new.items():
+            if not self._pays(shape) and len(self._cold[shape]) < TRIALS:
+                waiting = [number for number in group if number not in served]
+                trials += waiting[:: max(1, len(waiting) // TRIALS)][:TRIALS]
+        served.update(trials)
+        yield from filter(None, (trials, [number for number in asked if number not in served]))
 
+    def lenders(self, wave: Iterable[int], built: Collection[int]) -> dict[int, int]:
+        """Return for each new block that is to borrow the nearest built one of its shape."""
+        new = self._by_shape(number for number in wave if number not in built)
+        known = self._by_shape(built) if new else {}
+        nearest: dict[int, int] = {}
+        self._starting = {}
+        for shape, group in new.items():
+            solved = known.get(shape) if self._pays(shape) else None
+            self._starting |= dict.fromkeys(
+                group, (self._borrowed if solved else self._cold)[shape]
+            )
+            if solved:
+                distances = np.abs(np.subtract.outer(group, solved))
+                nearest |= {n: solved[k] for n, k in zip(group, distances.argmin(1), strict=True)}
+        return nearest
 
-def _by_shape(
-    numbers: Iterable[int], data: Mapping[int, BlockData]
-) -> dict[tuple[int, ...], list[int]]:
-    groups: dict[tuple[int, ...], list[int]] = defaultdict(list)
-    for number in sorted(numbers):
-        groups[*data[number].program.matrix.shape, *data[number].coupling.shape].append(number)
-    return groups
+    def learn(self, results: Mapping[int, Any]) -> None:
+        """Count the pivots of the new blocks in the wave whose lenders were asked for last."""
+        for number, counts in self._starting.items():
+            if isinstance(answer := results[number], Answer):
+                counts.append(answer.pivots)
+
+    def _pays(self, shape: Shape) -> bool:
+        cold, borrowed = self._cold[shape], self._borrowed[shape]
+        if not cold or len(borrowed) < TRIALS:
+            return True
+        return bool(np.mean(borrowed) <= WORTH_LENDING * np.mean(cold))
+
+    def _by_shape(self, numbers: Iterable[int]) -> dict[Shape, list[int]]:
+        groups: dict[Shape, list[int]] = defaultdict(list)
+        for number in sorted(numbers):
+            data = self._data[number]
+            groups[*data.program.matrix.shape, *data.coupling.shape].append(number)
+        return groups

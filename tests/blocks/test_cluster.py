@@ -37,7 +37,7 @@ from tests.modelling.answers import arrays
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
 PATIENCE = 60  # seconds; only a failing test waits so long
-EXAMPLES = {"price": (plants, 8), "resource": (expansion, 4), "trajectory": (hydro, 4)}
+EXAMPLES = {"price": (plants, 20), "resource": (expansion, 4), "trajectory": (hydro, 4)}
 
 
 @pytest.fixture(scope="module")
