@@ -19,6 +19,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from pyomo_steep.ascent.crowded import Optimum, is_crowded, solve_crowded
 from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Doubt
@@ -61,7 +62,7 @@ class Restricted:
         alarm: Alarm,
         tolled: bool = False,
     ) -> None:
-        self.master, self._blocks = master, blocks
+        self.master, self._blocks, self._alarm = master, blocks, alarm
         self._first_cut = master.rows + changes.shape[0]  # the boxed changes come between
         self._columns = np.arange(master.columns + blocks)  # v, then rho
         self._mirrors = len(self._columns) + np.arange(changes.shape[1] if tolled else 0)
@@ -69,7 +70,10 @@ class Restricted:
         zeros = np.zeros(matrix.shape[1])  # each solve sets the costs and bounds
         bare = replace(master, cost=zeros, matrix=matrix, col_lower=zeros, col_upper=zeros)
         self._solver = Solver(bare, alarm, WARM | {"simplex_strategy": 1})
-        self._solver.add_free_rows(self._mirrored(changes))
+        changes = self._mirrored(changes)
+        self._solver.add_free_rows(changes)
+        self._rows = sparse.vstack([matrix, changes], format="csr")  # all but the cuts
+        self._restarted = False
         self.cuts = cuts[np.zeros(len(cuts), dtype=bool)]
         self.idle = np.empty(0, dtype=np.int64)  # for each cut: solves since it was last tight
         self._row_scale = np.empty(0)
@@ -117,6 +121,7 @@ class Restricted:
 
     def restart(self) -> None:
         self._solver.restart()
+        self._restarted = True
 
     def within_box(
         self, centre: Floats, values: Floats, shares: Floats, box: Box
@@ -146,33 +151,26 @@ class Restricted:
         shares: Floats,
         level: float,
     ) -> Proposal | None:
-        solver, cuts, width = self._solver, self.cuts, self.master.columns
+        cuts, width = self.cuts, self.master.columns
         # Until a block has sent a point, nothing is known of its value.
         known = np.bincount(cuts.block[~cuts.ray], minlength=self._blocks) > 0
         lower, upper = np.maximum(room[0], -box.radius), np.minimum(room[1], box.radius)
-        self._set_columns(lower, upper, box.toll, shares, np.where(known, np.inf, 0.0))
-        floors = excess * self._row_scale
-        solver.set_row_bounds(
-            np.arange(self._first_cut + len(cuts)),
-            np.concatenate([rows[0], -box.changes, floors]),
-            np.concatenate([rows[1], box.changes, np.full(len(cuts), np.inf)]),
-        )
-        ending = solver.solve()
-        self.pivots = solver.pivots
-        if ending is Ending.INFEASIBLE:
+        bare = self._without_cuts(rows, lower, upper, box, shares, np.where(known, np.inf, 0.0))
+        optimum, self.pivots = None, 0
+        if not self._restarted and is_crowded(width, cuts, shares):
+            rho, gradients = self._columns[width:], self._mirrored(cuts.gradients)
+            optimum, self.pivots = solve_crowded(bare, rho, cuts, gradients, excess, self._alarm)
+        optimum = optimum or self._from_last_basis(bare, excess)
+        if optimum is None:
             return None
-        if ending is Ending.UNBOUNDED:
-            raise Doubt("the restricted problem is unbounded")
 
-        vertex = solver.vertex()
-        x, duals, reduced_costs = vertex.x, vertex.duals, vertex.reduced_costs
+        x, duals, reduced_costs = optimum.x, optimum.duals, optimum.reduced_costs
         down, pull = x[self._mirrors], reduced_costs[:width]
-        objective = vertex.objective - float(np.sum(box.toll * (x[: len(down)] + down)))
+        objective = optimum.objective - float(np.sum(box.toll * (x[: len(down)] + down)))
         x[: len(down)] -= down
         up_pull, down_pull = np.minimum([pull[: len(down)], reduced_costs[self._mirrors]], 0.0)
         pull[: len(down)] = up_pull - down_pull  # what is left of it after the toll
-        weights = duals[self._first_cut :] * self._row_scale
-        slack = vertex.activity[self._first_cut :] - floors
+        weights, slack = optimum.weights, optimum.slack
         self.idle = np.where((weights != 0) | (slack <= SOLVER_TOLERANCE), 0, self.idle + 1)
 
         # The duals stay feasible if the box's edges are moved out to the true bounds.
@@ -180,7 +178,7 @@ class Restricted:
         edge = np.where(pull > 0, lower, upper)[pulling]
         far = np.where(pull > 0, *room)[pulling]
         beyond = float(np.abs(pull[pulling]) @ np.abs(np.where(far == edge, 0.0, far - x[pulling])))
-        if (np.abs(duals[self.master.rows : self._first_cut]) > SOLVER_TOLERANCE).any():
+        if (np.abs(duals[self.master.rows :]) > SOLVER_TOLERANCE).any():
             beyond = np.inf
         proven = known[shares > 0].all() and not np.any(box.toll)
         used = weights != 0
@@ -196,22 +194,45 @@ class Restricted:
             weight=weights[used],
         )
 
-    def _set_columns(
-        self, lower: Floats, upper: Floats, toll: Floats | float, shares: Floats, span: Floats
-    ) -> None:
-        """Set the bounds and toll of v, and the costs of rho and how far it may go either way."""
-        cost, count = self.master.cost, len(self._mirrors)
+    def _without_cuts(
+        self,
+        rows: tuple[Floats, Floats],
+        lower: Floats,
+        upper: Floats,
+        box: Box,
+        shares: Floats,
+        span: Floats,
+    ) -> LinearProgram:
+        """Return the LP with these bounds on v, where rho may go a span either way."""
+        cost, toll, count = self.master.cost, box.toll, len(self._mirrors)
         up_lower, up_upper = np.maximum(lower[:count], 0.0), np.maximum(upper[:count], 0.0)
         down_lower, down_upper = np.maximum(-upper[:count], 0.0), np.maximum(-lower[:count], 0.0)
-        columns = np.append(self._columns, self._mirrors)
-        self._solver.set_col_bounds(
-            columns,
-            np.concatenate([up_lower, lower[count:], -span, down_lower]),
-            np.concatenate([up_upper, upper[count:], span, down_upper]),
+        costs = toll + cost[:count], cost[count:], shares, toll - cost[:count], [0.0]
+        return LinearProgram(
+            cost=np.concatenate(costs),
+            matrix=self._rows,
+            row_lower=np.concatenate([rows[0], -box.changes]),
+            row_upper=np.concatenate([rows[1], box.changes]),
+            col_lower=np.concatenate([up_lower, lower[count:], -span, down_lower, [0.0]]),
+            col_upper=np.concatenate([up_upper, upper[count:], span, down_upper, [0.0]]),
         )
-        self._solver.set_costs(
-            columns,
-            np.concatenate([toll + cost[:count], cost[count:], shares, toll - cost[:count]]),
+
+    def _from_last_basis(self, bare: LinearProgram, excess: Floats) -> Optimum | None:
+        solver, first, floors = self._solver, bare.rows, excess * self._row_scale
+        row_lower = np.concatenate([bare.row_lower, floors])
+        row_upper = np.concatenate([bare.row_upper, np.full(len(floors), np.inf)])
+        solver.load(replace(bare, row_lower=row_lower, row_upper=row_upper))
+        ending = solver.solve()
+        self.pivots += solver.pivots
+        if ending is Ending.INFEASIBLE:
+            return None
+        if ending is Ending.UNBOUNDED:
+            raise Doubt("the restricted problem is unbounded")
+        vertex = solver.vertex()
+        duals, slack = vertex.duals, vertex.activity[first:] - floors
+        weights = duals[first:] * self._row_scale
+        return Optimum(
+            vertex.x, vertex.reduced_costs, duals[:first], weights, slack, vertex.objective
         )
 
     def _mirrored(self, matrix: Matrix) -> Matrix:
