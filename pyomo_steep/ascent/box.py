@@ -115,10 +115,11 @@ class BoxStep(Rule):
 
     def _box(self) -> Box:
         """Box the change of state across each stage, as that is what a stage feels most."""
-        sizes, pairs = self.sizes(), abs(self.search.split.changes)
+        sizes = self.sizes()
+        if not self.search.split.changes.nnz:
+            return self.box(self.radius * sizes)
+        pairs = abs(self.search.split.changes)
         box = self.box(np.where(pairs.sum(axis=0) > 1, LEVEL_ROOM, 1.0) * self.radius * sizes)
-        if not pairs.nnz:
-            return box
         typical = np.median(sizes[sizes > 0]) if sizes.any() else 0.0
         # A large store changes more in a stage than a small one, but not in proportion.
         changes = CHANGE_ROOM * self.radius * pairs @ np.sqrt(sizes * typical) / 2

@@ -15,6 +15,9 @@ from pyomo_steep.program.linear import Floats, LinearProgram
 
 # A ray that gains less than this for each unit is rounding in the prices, which sit on its edge.
 LEVEL_RAY = 100 * SOLVER_TOLERANCE
+SAME_VALUE = 1e-14  # relative; two sums of the same terms differ by about so much
+
+Response = tuple[Floats, float, Floats]  # a point x, with the constant and gradient of its cut
 
 
 class PricedBlock(Block):
@@ -36,11 +39,16 @@ class PricedBlock(Block):
                 row_upper=rows[1],
             )
         program = replace(program, cost=-(self.data.coupling.T @ direction))
-        answer = self._answer(stamp, self._probe(program), lambda: program)
+        answer = self._answer(stamp, self._probe(program), lambda: program, None)
         self._vertices.pop(stamp, None)
         return answer
 
+    def restart(self) -> None:
+        super().restart()
+        self._response: Response | None = None
+
     def _program(self) -> LinearProgram:
+        self._response = None
         self._charges = self.data.coupling.T
         self._priced_columns = np.flatnonzero(np.bincount(self._charges.indices))
         return self.data.program
@@ -48,9 +56,12 @@ class PricedBlock(Block):
     def _evaluate(self, stamp: int, point: Floats, penalty: float) -> Answer:
         cost = self.data.program.cost - self._charges @ point
         self._solver.set_costs(self._priced_columns, cost[self._priced_columns])
-        return self._answer(stamp, self._solver, lambda: replace(self.data.program, cost=cost))
+        program = self.data.program
+        return self._answer(stamp, self._solver, lambda: replace(program, cost=cost), point)
 
-    def _answer(self, stamp: int, solver: Solver, solved: Callable[[], LinearProgram]) -> Answer:
+    def _answer(
+        self, stamp: int, solver: Solver, solved: Callable[[], LinearProgram], prices: Floats | None
+    ) -> Answer:
         """Solve and make the cut. The LP in the solver is built only to look for a ray."""
         ending = solver.solve()
         pivots = solver.pivots
@@ -69,10 +80,22 @@ class PricedBlock(Block):
         if ending is Ending.UNBOUNDED:
             raise SolverFailure("HiGHS calls a block unbounded, but there is no ray")
         vertex = self._vertices[stamp] = solver.vertex()
-        x = vertex.x
-        constant = -float(self.data.program.cost @ x)
-        cut = self._cut(stamp, x, constant, self.data.coupling @ x, ray=False)
-        return Answer(-vertex.objective, (cut,), pivots=pivots)
+        response = None if pivots or prices is None else self._still_best(prices, -vertex.objective)
+        if response is None:
+            x, data = vertex.x, self.data
+            response = self._response = x, -float(data.program.cost @ x), data.coupling @ x
+        return Answer(-vertex.objective, (self._cut(stamp, *response, ray=False),), pivots=pivots)
+
+    def _still_best(self, prices: Floats, value: float) -> Response | None:
+        """Return the last response if it earns this value, which spares reading x under the GIL.
+
+        No pivot is not proof enough, as a variable may have jumped from one bound to the other.
+        """
+        if self._response is None:
+            return None
+        _, constant, gradient = self._response
+        same = abs(constant + gradient @ prices - value) <= SAME_VALUE * abs(value)
+        return self._response if same else None
 
     def _ray(self, solver: Solver, program: LinearProgram) -> Floats:
         """Return HiGHS's ray if it has a clear one, and otherwise the steepest in a unit box."""

@@ -1,0 +1,39 @@
+"""A priced block repeats its last response only while that is still the best."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.blocks.block import BlockData
+from pyomo_steep.blocks.priced import PricedBlock
+from tests import oracle
+from tests.oracle import INF
+
+
+def seller(cost=2.0, capacity=5.0):
+    """Sells up to its capacity. Its one row never binds, so it needs no pivots."""
+    program = oracle.program_of([cost], [(-INF, [1], 100)], [(0, capacity)])
+    free = np.array([INF])
+    return BlockData(True, program, sparse.csr_array([[1.0]]), -free, free)
+
+
+def sold(block, stamp, price):
+    answer = block.evaluate(stamp, np.array([price]), INF)
+    (cut,) = answer.cuts
+    assert cut.constant + cut.gradient[0] * price == pytest.approx(answer.value)
+    _, x = block.recover(None, np.array([cut.key]), np.ones(1))
+    assert x == pytest.approx(cut.gradient)
+    return x[0]
+
+
+def test_a_jump_between_bounds_is_seen():
+    block, prices = PricedBlock(seller(), Alarm()), [3.0, 4.0, 1.0, 0.5, 2.001, 1.999]
+    assert [sold(block, *request) for request in enumerate(prices)] == [5, 5, 0, 0, 5, 0]
+
+
+def test_new_numbers_that_earn_the_same_get_a_new_response():
+    block = PricedBlock(seller(cost=2, capacity=5), Alarm())
+    assert sold(block, 0, price=4.0) == 5
+    block.update(seller(cost=3, capacity=10), np.empty(0, dtype=np.int64))
+    assert sold(block, 1, price=4.0) == 10
