@@ -14,8 +14,8 @@ from scipy import sparse
 
 from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.blocks.alarm import Alarm
-from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, WARM, Ending, Solver, SolverFailure
-from pyomo_steep.program.check import ROUNDING, residuals
+from pyomo_steep.blocks.highs import DUAL_SIMPLEX, SOLVER_TOLERANCE, Ending, Solver, SolverFailure
+from pyomo_steep.program.check import ROUNDING, clean_reduced_costs, residuals
 from pyomo_steep.program.dual import dual_program
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix, Solution
 
@@ -87,9 +87,7 @@ def solve_crowded(
         return None, pivots
 
     # Rounding in a reduced cost would pass for a pull on the box, and spoil the bound.
-    reduced = program.reduced_costs(duals)
-    terms = abs(program.matrix).T @ np.abs(duals) + np.abs(program.cost)
-    reduced[np.abs(reduced) <= ROUNDING * terms] = 0.0
+    reduced = clean_reduced_costs(program, duals)
     weights = shares + less_leader.T @ duals[: len(others)]
     weights[weights <= ROUNDING * shares] = 0.0
     slack = cuts.ceilings(values) - heights
@@ -101,7 +99,7 @@ def _by_dual(program: LinearProgram, caps: Floats, alarm: Alarm) -> tuple[Soluti
     dual = dual_program(program)
     dual = replace(dual, col_upper=np.concatenate([caps, dual.col_upper[len(caps) :]]))
     try:
-        solver = Solver(dual, alarm, WARM | {"simplex_strategy": 1})
+        solver = Solver(dual, alarm, DUAL_SIMPLEX)
         ending = solver.solve()
     except SolverFailure:
         return None, 0

@@ -23,7 +23,7 @@ from pyomo_steep.ascent.crowded import Optimum, is_crowded, solve_crowded
 from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Doubt
-from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, WARM, Ending, Solver
+from pyomo_steep.blocks.highs import DUAL_SIMPLEX, SOLVER_TOLERANCE, Ending, Solver
 from pyomo_steep.program.cones import tangent_bounds
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix
 
@@ -63,16 +63,15 @@ class Restricted:
         tolled: bool = False,
     ) -> None:
         self.master, self._blocks, self._alarm = master, blocks, alarm
-        self._first_cut = master.rows + changes.shape[0]  # the boxed changes come between
         self._columns = np.arange(master.columns + blocks)  # v, then rho
         self._mirrors = len(self._columns) + np.arange(changes.shape[1] if tolled else 0)
         matrix = self._mirrored(master.matrix)
         zeros = np.zeros(matrix.shape[1])  # each solve sets the costs and bounds
         bare = replace(master, cost=zeros, matrix=matrix, col_lower=zeros, col_upper=zeros)
-        self._solver = Solver(bare, alarm, WARM | {"simplex_strategy": 1})
+        self._solver = Solver(bare, alarm, DUAL_SIMPLEX)
         changes = self._mirrored(changes)
         self._solver.add_free_rows(changes)
-        self._rows = sparse.vstack([matrix, changes], format="csr")  # all but the cuts
+        self._rows = sparse.vstack([matrix, changes], format="csr")  # the cuts follow these
         self._restarted = False
         self.cuts = cuts[np.zeros(len(cuts), dtype=bool)]
         self.idle = np.empty(0, dtype=np.int64)  # for each cut: solves since it was last tight
@@ -109,7 +108,7 @@ class Restricted:
 
     def drop(self, dropped: Mask) -> None:
         if dropped.any():
-            self._solver.delete_rows(self._first_cut + np.flatnonzero(dropped))
+            self._solver.delete_rows(self._rows.shape[0] + np.flatnonzero(dropped))
             kept = ~dropped
             self.cuts, self.idle = self.cuts[kept], self.idle[kept]
             self._row_scale = self._row_scale[kept]

@@ -33,6 +33,7 @@ WARM: Options = {
     "dual_feasibility_tolerance": SOLVER_TOLERANCE,
     "small_matrix_value": 1e-12,
 }
+DUAL_SIMPLEX: Options = WARM | {"simplex_strategy": 1}
 _CAREFUL: Options = {"simplex_scale_strategy": 2, "simplex_strategy": 1}
 _DEFAULT_TOLERANCES: Options = {
     "primal_feasibility_tolerance": 1e-7,

@@ -23,6 +23,8 @@ Response = tuple[Floats, float, Floats]  # a point x, with the constant and grad
 class PricedBlock(Block):
     """The function is ``max (B x) @ u - c @ x`` over the block's feasible ``x``."""
 
+    _response: Response | None  # the last one
+
     def along(self, stamp: int, direction: Floats, at: int | None) -> Answer:
         program = self.data.program
         if at is not None:
@@ -45,7 +47,7 @@ class PricedBlock(Block):
 
     def restart(self) -> None:
         super().restart()
-        self._response: Response | None = None
+        self._response = None
 
     def _program(self) -> LinearProgram:
         self._response = None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_steep.program.linear import Floats, LinearProgram, Solution
+from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution
 
 # The most that a checked answer may miss by; HiGHS's default feasibility tolerance.
 CHECK_TOLERANCE = 1e-7
@@ -32,15 +32,13 @@ class Residuals:
 def residuals(program: LinearProgram, solution: Solution) -> Residuals:
     """Measure how far a solution is from proving itself optimal."""
     x, duals = solution.x, solution.duals
-    reduced = program.reduced_costs(duals)
-    terms = abs(program.matrix).T @ np.abs(duals)
+    reduced, terms, noise = _reduced_costs(program, duals)
     size = 1 + np.abs(program.cost) + terms * (ROUNDING / CHECK_TOLERANCE)
     wrong_columns = unbacked(reduced, program.col_lower, program.col_upper)
     wrong_rows = unbacked(duals, program.row_lower, program.row_upper)
     dual = max(_largest(wrong_columns / size), _largest(wrong_rows))
 
     # Rounding left in a reduced cost must not be multiplied by a far bound such as 1e12.
-    noise = np.abs(reduced) <= ROUNDING * (terms + np.abs(program.cost))
     bound = (
         support(duals, program.row_lower, program.row_upper)
         + support(np.where(noise, 0.0, reduced), program.col_lower, program.col_upper)
@@ -50,6 +48,19 @@ def residuals(program: LinearProgram, solution: Solution) -> Residuals:
     rounding = float(np.abs(program.cost) @ np.abs(x)) * (ROUNDING / CHECK_TOLERANCE)
     gap = abs(value - bound) / max(gap_scale(value, program.offset), rounding)
     return Residuals(primal_residual(program, x), dual, gap)
+
+
+def clean_reduced_costs(program: LinearProgram, duals: Floats) -> Floats:
+    """Return the reduced costs, with zero for those that are only rounding."""
+    reduced, _, noise = _reduced_costs(program, duals)
+    return np.where(noise, 0.0, reduced)
+
+
+def _reduced_costs(program: LinearProgram, duals: Floats) -> tuple[Floats, Floats, Mask]:
+    """Return the reduced costs, the sizes of the duals' terms in them, and which are rounding."""
+    reduced = program.reduced_costs(duals)
+    terms = abs(program.matrix).T @ np.abs(duals)
+    return reduced, terms, np.abs(reduced) <= ROUNDING * (terms + np.abs(program.cost))
 
 
 def gap_scale(value: float, offset: float) -> float:
