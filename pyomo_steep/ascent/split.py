@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from pyomo_steep.ascent.grouping import Grouping
 from pyomo_steep.blocks.block import BlockData
-from pyomo_steep.program.coordinated import MASTER, Form, entries_of
+from pyomo_steep.program.coordinated import MASTER, Form
 from pyomo_steep.program.dual import dual_program
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix, Solution
 
 STAND_IN_FOR_INFINITY = 1e6  # times the typical number
+
+Indices = NDArray[np.int32]  # as HiGHS takes them
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,40 +36,29 @@ class Split:
     @classmethod
     def of(cls, form: Form, program: LinearProgram) -> Split:
         grouping = Grouping.of(form)
-        row_block, col_block, count = grouping.row_block, grouping.col_block, len(grouping.parts)
-        rows, row_place = _members(row_block, count)
-        columns, col_place = _members(col_block, count)
-        row_counts, col_counts = [len(r) for r in rows[:-1]], [len(c) for c in columns[:-1]]
-
-        i, j, values = entries_of(program)
-        in_row, in_column = row_block[i], col_block[j]
-        i, j = row_place[i], col_place[j]
-        own = (in_row == in_column) & (in_row != MASTER)
-        matrices = _matrices(in_row[own], i[own], j[own], values[own], row_counts, col_counts)
-
-        across = in_row != in_column
-        block, quantity = (in_column, i) if form.priced else (in_row, j)
-        block, stride = block[across], max(program.rows, program.columns)
-        pairs, pair = np.unique(block * stride + quantity[across], return_inverse=True)
-        starts = np.searchsorted(pairs, stride * np.arange(count + 1))
-        coordinates = [pairs[start:end] % stride for start, end in pairwise(starts)]
-        place, widths = pair - starts[block], np.diff(starts).tolist()
+        count, matrix = len(grouping.parts), program.matrix
+        block_rows, rows = _members(grouping.row_block, count)
+        block_columns, columns = _members(grouping.col_block, count)
+        inside = matrix[block_rows]
         if form.priced:
-            couplings = _matrices(block, place, j[across], values[across], widths, col_counts)
+            own, across = columns, matrix[rows[-1]].T.tocsr()[block_columns]
             lower, upper = np.full((2, len(rows[-1])), [[-np.inf], [np.inf]])
         else:
-            couplings = _matrices(block, i[across], place, values[across], row_counts, widths)
+            own, across = rows, inside[:, columns[-1]]
             lower, upper = program.col_lower[columns[-1]], program.col_upper[columns[-1]]
 
-        blocks = []
-        for r, c, z, matrix, coupling in zip(
-            rows[:-1], columns[:-1], coordinates, matrices, couplings, strict=True
+        matrices = _diagonal(inside[:, block_columns], rows[:-1], columns[:-1])
+        couplings = _narrowed(across, own[:-1])
+        blocks, coordinates = [], []
+        for r, c, square, (coupling, z) in zip(
+            rows[:-1], columns[:-1], matrices, couplings, strict=True
         ):
             bounds = program.row_lower[r], program.row_upper[r]
             alone = LinearProgram(
-                program.cost[c], matrix, *bounds, program.col_lower[c], program.col_upper[c]
+                program.cost[c], square, *bounds, program.col_lower[c], program.col_upper[c]
             )
             blocks.append(BlockData(form.priced, alone, coupling, lower[z], upper[z]))
+            coordinates.append(z)
         return cls(form.priced, program, blocks, coordinates, rows, columns, grouping.parts)
 
     def parts_in(self, blocks: Mask) -> int:
@@ -158,27 +150,39 @@ class Split:
         )
 
 
-def _members(block: Ints, count: int) -> tuple[list[Ints], Ints]:
-    """Return each block's members, with the master's last, and each member's place among them."""
+def _members(block: Ints, count: int) -> tuple[Ints, list[Ints]]:
+    """Return the members of all blocks in turn, and those of each block with the master's last."""
     block = np.where(block == MASTER, count, block)
     order = np.argsort(block, kind="stable")
     starts = np.searchsorted(block[order], np.arange(count + 2))
-    place = np.empty(len(block), dtype=np.int64)
-    place[order] = np.arange(len(block)) - starts[block[order]]
-    return [order[start:end] for start, end in pairwise(starts)], place
+    return order[: starts[count]], [order[start:end] for start, end in pairwise(starts)]
 
 
-def _matrices(
-    block: Ints, i: Ints, j: Ints, values: Floats, heights: list[int], widths: list[int]
-) -> list[Matrix]:
-    """Build each block's matrix from entries that are numbered within their block."""
-    tops = np.concatenate([[0], np.cumsum(heights, dtype=np.int64)])
-    places = (tops[block] + i).astype(np.int32), j.astype(np.int32)
-    stacked = sparse.csr_array((values, places), shape=(int(tops[-1]), max(widths, default=0)))
-    matrices = []
-    for (top, bottom), width in zip(pairwise(tops), widths, strict=True):
-        pointers = stacked.indptr[top : bottom + 1]
+def _diagonal(matrix: Matrix, rows: list[Ints], columns: list[Ints]) -> Iterator[Matrix]:
+    """Take apart a block-diagonal matrix."""
+    left = 0
+    for (values, indices, pointers), members in zip(_bands(matrix, rows), columns, strict=True):
+        shape = len(pointers) - 1, len(members)
+        yield sparse.csr_array((values, indices - left, pointers), shape=shape)
+        left += len(members)
+
+
+def _narrowed(matrix: Matrix, rows: list[Ints]) -> Iterator[tuple[Matrix, Ints]]:
+    """Yield each band of rows without its empty columns, and the columns that are left."""
+    place = np.empty(matrix.shape[1], dtype=np.int32)
+    for values, indices, pointers in _bands(matrix, rows):
+        used = np.flatnonzero(np.bincount(indices))
+        place[used] = np.arange(len(used))
+        shape = len(pointers) - 1, len(used)
+        yield sparse.csr_array((values, place[indices], pointers), shape=shape), used
+
+
+def _bands(matrix: Matrix, rows: list[Ints]) -> Iterator[tuple[Floats, Indices, Indices]]:
+    """Yield the values, indices and pointers of consecutive bands, each as high as its list."""
+    matrix.sort_indices()
+    indices = matrix.indices.astype(np.int32, copy=False)
+    indptr = matrix.indptr.astype(np.int32, copy=False)
+    for top, bottom in pairwise(accumulate(map(len, rows), initial=0)):
+        pointers = indptr[top : bottom + 1]
         span = slice(pointers[0], pointers[-1])
-        entries = stacked.data[span], stacked.indices[span], pointers - pointers[0]
-        matrices.append(sparse.csr_array(entries, shape=(bottom - top, width)))
-    return matrices
+        yield matrix.data[span], indices[span], pointers - pointers[0]

@@ -28,7 +28,7 @@ class BlockData:
 
     priced: bool
     program: LinearProgram  # its own rows and columns
-    coupling: Matrix  # prices: coordinates by own columns; pins: own rows by coordinates
+    coupling: Matrix  # its own columns (prices) or rows (pins), by its coordinates
     lower: Floats  # the bounds of its coordinates
     upper: Floats
 

@@ -40,7 +40,7 @@ class PricedBlock(Block):
                 row_lower=rows[0],
                 row_upper=rows[1],
             )
-        program = replace(program, cost=-(self.data.coupling.T @ direction))
+        program = replace(program, cost=-(self.data.coupling @ direction))
         answer = self._answer(stamp, self._probe(program), lambda: program, None)
         self._vertices.pop(stamp, None)
         return answer
@@ -51,12 +51,12 @@ class PricedBlock(Block):
 
     def _program(self) -> LinearProgram:
         self._response = None
-        self._charges = self.data.coupling.T
-        self._priced_columns = np.flatnonzero(np.bincount(self._charges.indices))
+        self._usage = self.data.coupling.T
+        self._priced_columns = np.flatnonzero(np.diff(self.data.coupling.indptr))
         return self.data.program
 
     def _evaluate(self, stamp: int, point: Floats, penalty: float) -> Answer:
-        cost = self.data.program.cost - self._charges @ point
+        cost = self.data.program.cost - self.data.coupling @ point
         self._solver.set_costs(self._priced_columns, cost[self._priced_columns])
         program = self.data.program
         return self._answer(stamp, self._solver, lambda: replace(program, cost=cost), point)
@@ -73,7 +73,7 @@ class PricedBlock(Block):
             if program.cost @ ray < -LEVEL_RAY * np.abs(ray).max():
                 ray = ray / np.abs(ray).max()
                 constant = -float(self.data.program.cost @ ray)
-                cut = self._cut(stamp, ray, constant, self.data.coupling @ ray, ray=True)
+                cut = self._cut(stamp, ray, constant, self._usage @ ray, ray=True)
                 return Answer(np.inf, (cut,), pivots=pivots)
             with solver.using({"dual_feasibility_tolerance": LEVEL_RAY}):
                 ending = solver.solve()
@@ -84,8 +84,8 @@ class PricedBlock(Block):
         vertex = self._vertices[stamp] = solver.vertex()
         response = None if pivots or prices is None else self._still_best(prices, -vertex.objective)
         if response is None:
-            x, data = vertex.x, self.data
-            response = self._response = x, -float(data.program.cost @ x), data.coupling @ x
+            x = vertex.x
+            response = self._response = x, -float(self.data.program.cost @ x), self._usage @ x
         return Answer(-vertex.objective, (self._cut(stamp, *response, ray=False),), pivots=pivots)
 
     def _still_best(self, prices: Floats, value: float) -> Response | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution
+from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution, magnitudes
 
 # The most that a checked answer may miss by; HiGHS's default feasibility tolerance.
 CHECK_TOLERANCE = 1e-7
@@ -59,7 +59,7 @@ def clean_reduced_costs(program: LinearProgram, duals: Floats) -> Floats:
 def _reduced_costs(program: LinearProgram, duals: Floats) -> tuple[Floats, Floats, Mask]:
     """Return the reduced costs, the sizes of the duals' terms in them, and which are rounding."""
     reduced = program.reduced_costs(duals)
-    terms = abs(program.matrix).T @ np.abs(duals)
+    terms = magnitudes(program.matrix).T @ np.abs(duals)
     return reduced, terms, np.abs(reduced) <= ROUNDING * (terms + np.abs(program.cost))
 
 
@@ -72,7 +72,7 @@ def primal_residual(program: LinearProgram, x: Floats) -> float:
     """Return the largest violation, relative to the bound that is violated."""
     if not np.isfinite(x).all():
         return np.inf
-    terms = abs(program.matrix) @ np.abs(x) * (ROW_ROUNDING / CHECK_TOLERANCE)
+    terms = magnitudes(program.matrix) @ np.abs(x) * (ROW_ROUNDING / CHECK_TOLERANCE)
     activity = program.matrix @ x
     rows = np.clip(activity, program.row_lower, program.row_upper)
     columns = np.clip(x, program.col_lower, program.col_upper)

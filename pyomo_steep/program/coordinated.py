@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix
@@ -42,13 +43,18 @@ class Form:
     @cached_property
     def _touches(self) -> Matrix:
         """Mark, for each block, the master's rows (prices) or columns (pins) that it touches."""
-        rows, columns = self.program.entry_rows(), self.program.matrix.indices
-        row_block, col_block = self.row_block[rows], self.col_block[columns]
-        across = row_block != col_block
-        blocks, quantities = (col_block, rows) if self.priced else (row_block, columns)
-        size = self.program.rows if self.priced else self.program.columns
-        entries = np.ones(np.count_nonzero(across)), (blocks[across], quantities[across])
-        return sparse.csr_array(entries, shape=(self.count, size))
+        program, count = self.program, self.count
+        if self.priced:
+            master = np.flatnonzero(self.row_block == MASTER)
+            linking = program.matrix[master]
+            blocks = self.col_block[linking.indices]
+            quantities: NDArray[np.signedinteger] = np.repeat(master, np.diff(linking.indptr))
+        else:
+            entries, rows = program.entries_in(self.col_block == MASTER)
+            blocks, quantities = self.row_block[rows], program.matrix.indices[entries]
+        across, size = blocks != MASTER, program.rows if self.priced else program.columns
+        marks = np.ones(np.count_nonzero(across), dtype=bool), (blocks[across], quantities[across])
+        return sparse.csr_array(marks, shape=(count, size))
 
     @property
     def widths(self) -> Ints:

@@ -20,7 +20,6 @@ def dual_program(program: LinearProgram) -> LinearProgram:
 
     # A ranged row is an equality with a bounded slack column.
     side[ranged] = 0.0
-    slacks = -sparse.eye_array(program.rows, format="csr")[ranged]
     cost = np.concatenate([program.cost, np.zeros(len(ranged))])
     lower = np.concatenate([program.col_lower, program.row_lower[ranged]])
     upper = np.concatenate([program.col_upper, program.row_upper[ranged]])
@@ -28,14 +27,15 @@ def dual_program(program: LinearProgram) -> LinearProgram:
     # The multiplier of a bound at zero costs nothing, so the row's own slack stands for it.
     floors = np.flatnonzero(np.isfinite(lower) & (lower != 0))
     caps = np.flatnonzero(np.isfinite(upper) & (upper != 0))
-    identity = sparse.eye_array(len(cost), format="csc")
-    matrix = sparse.hstack(
-        [sparse.vstack([program.matrix.T, slacks]), identity[:, floors], -identity[:, caps]]
-    )
     multipliers = len(floors) + len(caps)
+    rows = program.matrix.indices, program.columns + np.arange(len(ranged)), floors, caps
+    columns = program.entry_rows(), ranged, program.rows + np.arange(multipliers)
+    signs = np.repeat([-1.0, 1.0, -1.0], [len(ranged), len(floors), len(caps)])
+    places = np.concatenate(rows, dtype=np.int32), np.concatenate(columns, dtype=np.int32)
+    entries = np.concatenate([program.matrix.data, signs]), places
     return LinearProgram(
         cost=np.concatenate([-side, -lower[floors], upper[caps]]),
-        matrix=sparse.csr_array(matrix),
+        matrix=sparse.csr_array(entries, shape=(len(cost), program.rows + multipliers)),
         row_lower=np.where(lower == 0, -np.inf, cost),
         row_upper=np.where(upper == 0, np.inf, cost),
         col_lower=np.concatenate([np.where(has_upper, -np.inf, 0.0), np.zeros(multipliers)]),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 # With float64 entries, scipy's stubs cannot tell that a matrix times a vector is a vector.
 Matrix: TypeAlias = "sparse.csr_array[Any, tuple[int, int]]"
+_Number = TypeVar("_Number", bound=np.generic)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,16 @@ class LinearProgram:
 
     def entry_rows(self) -> Ints:
         """Return the row of each stored entry of the matrix."""
-        return np.repeat(np.arange(self.rows), np.diff(self.matrix.indptr))
+        return self.per_entry(np.arange(self.rows))
+
+    def entries_in(self, columns: Mask) -> tuple[Ints, Ints]:
+        """Return the position and the row of each stored entry in these columns."""
+        entries = np.flatnonzero(columns[self.matrix.indices])
+        return entries, np.searchsorted(self.matrix.indptr, entries, side="right") - 1
+
+    def per_entry(self, of_row: NDArray[_Number]) -> NDArray[_Number]:
+        """Repeat each row's value for each of its stored entries."""
+        return np.repeat(of_row, np.diff(self.matrix.indptr))
 
     def select(self, rows: Ints, columns: Ints) -> LinearProgram:
         """Return the program of just these rows and columns, in the order given."""
@@ -77,6 +87,11 @@ class Solution:
 
     x: Floats
     duals: Floats
+
+
+def magnitudes(matrix: Matrix) -> Matrix:
+    """Return ``abs(matrix)`` without copying its pattern."""
+    return sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
 
 
 def same_pattern(first: Matrix, second: Matrix) -> bool:

@@ -46,9 +46,9 @@ def row_span(program: LinearProgram, col_part: Ints) -> RowSpan:
     last = first.copy()
     filled = np.flatnonzero(np.diff(program.matrix.indptr))
     if len(filled):
-        parts = col_part[program.matrix.indices]
+        parts = col_part.astype(np.int32)[program.matrix.indices]
         starts = program.matrix.indptr[filled]
         last[filled] = np.maximum.reduceat(parts, starts)
-        beyond = np.iinfo(np.int64).max
-        first[filled] = np.minimum.reduceat(np.where(parts == SHARED, beyond, parts), starts)
-    return RowSpan(np.minimum(first, last), last)
+        # Without its sign, `SHARED` is larger than any part.
+        first[filled] = np.minimum.reduceat(parts.view(np.uint32), starts).view(np.int32)
+    return RowSpan(first, last)

@@ -14,23 +14,22 @@ from pyomo_steep.program.partition import SHARED, Partition, row_span
 def price_form(program: LinearProgram, partition: Partition) -> Form:
     span = row_span(program, partition.col_part)
     row_block = np.where(span.linking, MASTER, span.last)
-    rows, columns, values = entries_of(program)
 
     # A block copies the shared columns that it uses, unless pricing those rows is narrower.
-    uses = np.flatnonzero((partition.col_part[columns] == SHARED) & (row_block[rows] != MASTER))
-    pairs = np.unique(row_block[rows[uses]] * program.columns + columns[uses])
-    using = np.unique(rows[uses])
-    copies = np.bincount(pairs // max(program.columns, 1), minlength=partition.count)
+    uses, users = program.entries_in(partition.col_part == SHARED)
+    uses, users = uses[row_block[users] != MASTER], users[row_block[users] != MASTER]
+    keys = row_block[users] * program.columns + program.matrix.indices[uses]
+    using = np.unique(users)
+    copies = np.bincount(np.unique(keys) // max(program.columns, 1), minlength=partition.count)
     fewer_rows = np.bincount(row_block[using], minlength=partition.count) < copies
     row_block[using[fewer_rows[row_block[using]]]] = MASTER
-    uses = uses[row_block[rows[uses]] != MASTER]
+    copying = row_block[users] != MASTER
 
-    pairs, copy_of_use = np.unique(
-        row_block[rows[uses]] * program.columns + columns[uses], return_inverse=True
-    )
+    pairs, copy_of_use = np.unique(keys[copying], return_inverse=True)
     block, copied = np.divmod(pairs, max(program.columns, 1))
     if len(pairs):
-        columns[uses] = program.columns + copy_of_use
+        rows, columns, values = entries_of(program)
+        columns[uses[copying]] = program.columns + copy_of_use
         ties, ones = program.rows + np.arange(len(pairs)), np.ones(len(pairs))
         entries = [
             (rows, columns, values),
@@ -55,9 +54,10 @@ def _hand_to_copies(program: LinearProgram, copied: Ints) -> LinearProgram:
 
 def _without_slacks(program: LinearProgram, row_block: Ints, col_block: Ints) -> Ints:
     """Move the slack columns of linking rows to the master: each is a ray known in advance."""
-    rows, columns, _ = entries_of(program)
-    held = np.bincount(columns, row_block[rows] != MASTER, program.columns) > 0
-    alone = np.bincount(columns, minlength=program.columns) <= 1
+    held = np.zeros(program.columns, dtype=bool)
+    held[program.matrix.indices[program.per_entry(row_block != MASTER)]] = True
+    unheld = program.matrix.indices[~held[program.matrix.indices]]
+    alone = ~held & (np.bincount(unheld, minlength=program.columns) <= 1)
     bounded = np.isfinite(program.col_lower) & np.isfinite(program.col_upper)
-    slack = alone & ~held & ~bounded
+    slack = alone & ~bounded
     return np.where(slack & np.isin(col_block, col_block[~slack]), MASTER, col_block)

@@ -47,7 +47,7 @@ class Scaling:
 
     def apply(self, program: LinearProgram) -> LinearProgram:
         matrix = program.matrix
-        values = matrix.data * self.row[program.entry_rows()] * self.column[matrix.indices]
+        values = program.per_entry(self.row) * matrix.data * self.column[matrix.indices]
         return LinearProgram(
             cost=program.cost * self.column / self.objective,
             matrix=sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape),

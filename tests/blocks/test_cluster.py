@@ -277,7 +277,7 @@ def test_the_alarm_reaches_workers_in_the_middle_of_a_block(client, pulled):
     program = LinearProgram(-ones, matrix, zeros[:5000], ones[:5000], zeros, ones)
     alarm = Alarm()
     crew = ClusterCrew(client, alarm)
-    crew.assign({0: BlockData(True, program, matrix[:1], zeros[:1], ones[:1])})
+    crew.assign({0: BlockData(True, program, matrix[:1].T.tocsr(), zeros[:1], ones[:1])})
     crew.run("basis", {0: ()})
     alarm.set(np.inf if pulled else 0.5)
     timer = threading.Timer(0.5, setattr, (alarm, "pulled", pulled))
