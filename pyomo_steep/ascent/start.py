@@ -16,7 +16,9 @@ SAMPLED_SIZE = 100_000  # of all blocks together; below it a sample saves nothin
 THINNING = 6  # each sample has one block for so many of the next
 SMALLEST_SAMPLE = 2  # one block would take as long, and leave the other threads idle
 ALIKE = 0.5  # blocks stand in for each other if they touch this share of all coordinates
-SAMPLE_GAP = 1e-3  # a sample's optimum is further than this from the true one anyway
+# A sample's optimum misses the true one by more than this gap, divided by its number of blocks...
+SAMPLE_GAP = 3e-2
+CLOSEST_SAMPLE_GAP = 1e-3  # ...and a closer gap than this is not worth a large sample's rounds
 SAMPLE_ROUNDS = 100
 
 
@@ -45,7 +47,7 @@ def start_from_samples(rule: BoxStep, referee: Referee) -> None:
             np.isin(np.arange(len(search.shares)), sample) * len(search.shares) / len(sample)
         )
         try:
-            ascend(rule, _Rough(referee))
+            ascend(rule, _Rough(referee, len(sample)))
             rule.expect_optimum_nearby()
         except (Doubt, SolverFailure):  # a sample may have no optimum though the LP has
             rule.reset(guess)
@@ -71,11 +73,12 @@ def _samples(search: Search) -> list[Ints]:
 class _Rough:
     """A referee who wants only a rough optimum, and keeps no records."""
 
-    def __init__(self, referee: Referee) -> None:
+    def __init__(self, referee: Referee, blocks: int) -> None:
         self._referee, self._rounds = referee, 0
+        self._gap = max(SAMPLE_GAP / blocks, CLOSEST_SAMPLE_GAP)
 
     def tolerance(self, value: float) -> float:
-        return SAMPLE_GAP * max(1.0, abs(value))
+        return self._gap * max(1.0, abs(value))
 
     def accepts(self, search: Search, stalled: bool) -> bool:
         best = search.best

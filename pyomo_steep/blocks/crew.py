@@ -52,6 +52,7 @@ class ThreadCrew:
         self._data: dict[int, BlockData] = {}
         self._lending = Lending(self._data)
         self._blocks: dict[int, Block] = {}
+        self._posts: dict[int, list[tuple[str, tuple[Any, ...]]]] = {}  # that wait for a request
         self._pool: ThreadPoolExecutor | None = None
 
     def assign(self, blocks: Mapping[int, BlockData]) -> None:
@@ -63,12 +64,13 @@ class ThreadCrew:
         self._data.update(blocks)
         for number in blocks:  # it may have come before, with other numbers
             self._blocks.pop(number, None)
+            self._posts.pop(number, None)
 
     def run(self, verb: str, requests: Requests) -> dict[int, Any]:
         results: dict[int, Any] = {}
         for wave in self._lending.waves(requests, self._blocks):
             lent = self._lending.lenders(wave, self._blocks)
-            bases = {lender: self._blocks[lender].basis() for lender in set(lent.values())}
+            bases = {lender: self._ready(lender).basis() for lender in set(lent.values())}
             starts = {number: bases[lender] for number, lender in lent.items()}
             results |= self.serve(verb, {number: requests[number] for number in wave}, starts)
             self._lending.learn(results)
@@ -76,7 +78,7 @@ class ThreadCrew:
 
     def post(self, verb: str, requests: Requests) -> None:
         for number in requests.keys() & self._blocks.keys():
-            getattr(self._blocks[number], verb)(*requests[number])
+            self._posts.setdefault(number, []).append((verb, requests[number]))
 
     def rest(self) -> None:
         if self._pool is not None:
@@ -88,7 +90,7 @@ class ThreadCrew:
 
     def close(self) -> None:
         self.rest()
-        self._data, self._blocks = {}, {}
+        self._data, self._blocks, self._posts = {}, {}, {}
         self._lending = Lending(self._data)
 
     def serve(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
@@ -103,7 +105,7 @@ class ThreadCrew:
             # Every block is served whatever another raises, so the threads change nothing.
             for number, arguments in queue:
                 try:
-                    block = self._blocks.get(number) or self._build(number, bases.get(number))
+                    block = self._ready(number, bases.get(number))
                     results[number] = getattr(block, verb)(*arguments)
                 except Exception as error:
                     errors[number] = error
@@ -127,6 +129,13 @@ class ThreadCrew:
             finally:
                 errors.clear()  # their tracebacks lead back here, which would keep the blocks alive
         return results
+
+    def _ready(self, number: int, basis: Any = None) -> Block:
+        """Return a block that is up to date. Its housekeeping is done here, beside other solves."""
+        block = self._blocks.get(number) or self._build(number, basis)
+        for verb, arguments in self._posts.pop(number, ()):
+            getattr(block, verb)(*arguments)
+        return block
 
     def _build(self, number: int, basis: Any) -> Block:
         self._alarm.check()
