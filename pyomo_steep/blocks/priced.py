@@ -11,11 +11,14 @@ from pyomo_steep.blocks.block import Answer, Block, Doubt
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, Ending, Solver, SolverFailure
 from pyomo_steep.program.check import primal_residual
 from pyomo_steep.program.cones import recession
-from pyomo_steep.program.linear import Floats, LinearProgram
+from pyomo_steep.program.linear import Floats, LinearProgram, Matrix
 
 # A ray that gains less than this for each unit is rounding in the prices, which sit on its edge.
 LEVEL_RAY = 100 * SOLVER_TOLERANCE
 SAME_VALUE = 1e-14  # relative; two sums of the same terms differ by about so much
+# A coupling with no more cells than this is kept dense. Each of scipy's products lets go of the
+# GIL, and waiting to get it back takes longer than such a product.
+DENSE_CELLS = 8_192
 
 Response = tuple[Floats, float, Floats]  # a point x, with the constant and gradient of its cut
 
@@ -51,15 +54,25 @@ class PricedBlock(Block):
 
     def _program(self) -> LinearProgram:
         self._response = None
-        self._usage = self.data.coupling.T
-        self._priced_columns = np.flatnonzero(np.diff(self.data.coupling.indptr))
+        coupling = self.data.coupling
+        self._priced = np.flatnonzero(np.diff(coupling.indptr))  # the columns that prices affect
+        self._own_costs = self.data.program.cost[self._priced]
+        self._charges: Matrix | Floats
+        if len(self._priced) * coupling.shape[1] <= DENSE_CELLS:
+            self._charges = np.zeros((len(self._priced), coupling.shape[1]))
+            rows = np.repeat(np.arange(len(self._priced)), np.diff(coupling.indptr)[self._priced])
+            self._charges[rows, coupling.indices] = coupling.data
+        else:
+            self._charges = coupling[self._priced]
+        self._usage = self._charges.T
         return self.data.program
 
     def _evaluate(self, stamp: int, point: Floats, penalty: float) -> Answer:
-        cost = self.data.program.cost - self.data.coupling @ point
-        self._solver.set_costs(self._priced_columns, cost[self._priced_columns])
-        program = self.data.program
-        return self._answer(stamp, self._solver, lambda: replace(program, cost=cost), point)
+        self._solver.set_costs(self._priced, self._own_costs - self._charges @ point)
+        own, coupling = self.data.program, self.data.coupling
+        return self._answer(
+            stamp, self._solver, lambda: replace(own, cost=own.cost - coupling @ point), point
+        )
 
     def _answer(
         self, stamp: int, solver: Solver, solved: Callable[[], LinearProgram], prices: Floats | None
@@ -73,7 +86,7 @@ class PricedBlock(Block):
             if program.cost @ ray < -LEVEL_RAY * np.abs(ray).max():
                 ray = ray / np.abs(ray).max()
                 constant = -float(self.data.program.cost @ ray)
-                cut = self._cut(stamp, ray, constant, self._usage @ ray, ray=True)
+                cut = self._cut(stamp, ray, constant, self._usage @ ray[self._priced], ray=True)
                 return Answer(np.inf, (cut,), pivots=pivots)
             with solver.using({"dual_feasibility_tolerance": LEVEL_RAY}):
                 ending = solver.solve()
@@ -85,7 +98,8 @@ class PricedBlock(Block):
         response = None if pivots or prices is None else self._still_best(prices, -vertex.objective)
         if response is None:
             x = vertex.x
-            response = self._response = x, -float(self.data.program.cost @ x), self._usage @ x
+            usage = self._usage @ x[self._priced]
+            response = self._response = x, -float(self.data.program.cost @ x), usage
         return Answer(-vertex.objective, (self._cut(stamp, *response, ray=False),), pivots=pivots)
 
     def _still_best(self, prices: Floats, value: float) -> Response | None:

@@ -1,14 +1,18 @@
-"""A priced block repeats its last response only while that is still the best."""
+"""A priced block's responses, and what it remembers of them."""
 
 import numpy as np
 import pytest
+from hypothesis import given
 from scipy import sparse
 
+from pyomo_steep.blocks import priced
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import BlockData
+from pyomo_steep.blocks.crew import ThreadCrew
 from pyomo_steep.blocks.priced import PricedBlock
 from tests import oracle
 from tests.oracle import INF
+from tests.random_lps import awkward, examples, seeds
 
 
 def seller(cost=2.0, capacity=5.0):
@@ -37,3 +41,28 @@ def test_new_numbers_that_earn_the_same_get_a_new_response():
     assert sold(block, 0, price=4.0) == 5
     block.update(seller(cost=3, capacity=10), np.empty(0, dtype=np.int64))
     assert sold(block, 1, price=4.0) == 10
+
+
+@examples(25)
+@given(seeds)
+def test_awkward_lps_match_highs_with_couplings_kept_sparse(seed):
+    program, partition = awkward(seed)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(priced, "DENSE_CELLS", -1)
+        outcome = oracle.solve(program, partition, method="price", iteration_limit=2000)
+    oracle.assert_matches_highs(program, outcome)
+
+
+def test_posted_housekeeping_is_done_before_the_next_request_and_only_once():
+    crew, weight = ThreadCrew(Alarm()), np.ones(1)
+    crew.assign({0: seller()})
+
+    def key_at(stamp, price):
+        return np.array([crew.run("evaluate", {0: (stamp, np.array([price]), INF)})[0].cuts[0].key])
+
+    forgotten = key_at(1, price=1.0)
+    crew.post("retain", {0: (np.empty(0, dtype=np.int64), ())})
+    kept = key_at(2, price=3.0)
+    assert crew.run("recover", {0: (None, kept, weight)})[0][1] == pytest.approx([5])
+    with pytest.raises(KeyError):
+        crew.run("recover", {0: (None, forgotten, weight)})
