@@ -75,7 +75,7 @@ class Restricted:
         self._restarted = False
         self.cuts = cuts[np.zeros(len(cuts), dtype=bool)]
         self.idle = np.empty(0, dtype=np.int64)  # for each cut: solves since it was last tight
-        self._row_scale = np.empty(0)
+        self._row_scale = np.empty(0)  # of the first cuts, which the solver has been given
         self.pivots = 0  # of the last solve
         self.add(cuts)
 
@@ -86,32 +86,18 @@ class Restricted:
         return copies * nonzeros + self.master.rows + 2 * len(self.cuts)
 
     def add(self, cuts: Cuts) -> None:
-        if not len(cuts):
-            return
-        gradients, points = cuts.gradients, np.flatnonzero(~cuts.ray)
-        rows = np.repeat(np.arange(len(cuts)), np.diff(gradients.indptr))
-        largest = np.zeros(len(cuts))
-        np.maximum.at(largest, rows, np.abs(gradients.data))
-        scale = np.where(cuts.ray, 1.0, np.maximum(largest, 1.0) ** -0.5)
-        entries = (
-            np.concatenate([-gradients.data * scale[rows], scale[points]]),
-            (
-                np.concatenate([rows, points]),
-                np.concatenate([gradients.indices, self.master.columns + cuts.block[points]]),
-            ),
-        )
-        matrix = sparse.csr_array(entries, (len(cuts), len(self._columns)))
-        self._solver.add_free_rows(self._mirrored(matrix))
-        self.cuts = self.cuts + cuts
-        self.idle = np.concatenate([self.idle, np.zeros(len(cuts), dtype=np.int64)])
-        self._row_scale = np.concatenate([self._row_scale, scale])
+        if len(cuts):
+            self.cuts = self.cuts + cuts
+            self.idle = np.concatenate([self.idle, np.zeros(len(cuts), dtype=np.int64)])
 
     def drop(self, dropped: Mask) -> None:
-        if dropped.any():
-            self._solver.delete_rows(self._rows.shape[0] + np.flatnonzero(dropped))
-            kept = ~dropped
-            self.cuts, self.idle = self.cuts[kept], self.idle[kept]
-            self._row_scale = self._row_scale[kept]
+        if not dropped.any():
+            return
+        self.cuts, self.idle = self.cuts[~dropped], self.idle[~dropped]
+        given = dropped[: len(self._row_scale)]
+        if given.any():
+            self._solver.delete_rows(self._rows.shape[0] + np.flatnonzero(given))
+            self._row_scale = self._row_scale[~given]
 
     def update(self, master: LinearProgram, constants: Floats) -> None:
         """Take new costs and bounds, and new constants for the cuts; NaN drops a cut."""
@@ -217,6 +203,7 @@ class Restricted:
         )
 
     def _from_last_basis(self, bare: LinearProgram, excess: Floats) -> Optimum | None:
+        self._give_new_cuts()
         solver, first, floors = self._solver, bare.rows, excess * self._row_scale
         row_lower = np.concatenate([bare.row_lower, floors])
         row_upper = np.concatenate([bare.row_upper, np.full(len(floors), np.inf)])
@@ -233,6 +220,26 @@ class Restricted:
         return Optimum(
             vertex.x, vertex.reduced_costs, duals[:first], weights, slack, vertex.objective
         )
+
+    def _give_new_cuts(self) -> None:
+        """Add rows only before a warm start, as the route through the dual needs none."""
+        cuts, given = self.cuts, len(self._row_scale)
+        if given == len(cuts):
+            return
+        pointers, ray = cuts.gradients.indptr[given:], cuts.ray[given:]
+        values, columns = cuts.gradients.data[pointers[0] :], cuts.gradients.indices[pointers[0] :]
+        rows, points = np.repeat(np.arange(len(ray)), np.diff(pointers)), np.flatnonzero(~ray)
+        largest = np.zeros(len(ray))
+        np.maximum.at(largest, rows, np.abs(values))
+        scale = np.where(ray, 1.0, np.maximum(largest, 1.0) ** -0.5)
+        rho = self.master.columns + cuts.block[given + points]
+        entries = (
+            np.concatenate([-values * scale[rows], scale[points]]),
+            (np.concatenate([rows, points]), np.concatenate([columns, rho])),
+        )
+        matrix = sparse.csr_array(entries, (len(ray), len(self._columns)))
+        self._solver.add_free_rows(self._mirrored(matrix))
+        self._row_scale = np.concatenate([self._row_scale, scale])
 
     def _mirrored(self, matrix: Matrix) -> Matrix:
         """Widen rows over v and rho by the mirrors, and by a column in case there is no other."""

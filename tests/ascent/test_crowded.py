@@ -65,6 +65,17 @@ def test_the_dual_gives_the_same_proposal_in_far_fewer_pivots(seed, radius, toll
     assert cold.pivots < warm.pivots / 2
 
 
+def test_a_warm_start_sees_the_cuts_that_came_and_went_while_the_dual_was_used():
+    problem, newer = crowd(0), crowd(1).cuts
+    with route(by_dual=False):
+        propose(problem)
+    problem.add(replace(newer, key=newer.key + CUTS_EACH + 1))
+    problem.drop(np.arange(len(problem.cuts)) % 3 == 0)
+    expected = propose(problem)
+    with route(by_dual=False):
+        assert_same(propose(problem), expected)
+
+
 def test_an_empty_box_is_told():
     assert propose(crowd(), centre=1.0) is None
 
