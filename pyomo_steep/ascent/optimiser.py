@@ -11,6 +11,7 @@ import numpy as np
 from pyomo_steep.ascent.absorbing import Absorbing
 from pyomo_steep.ascent.box import BoxStep
 from pyomo_steep.ascent.judge import Judge
+from pyomo_steep.ascent.layout import Layout
 from pyomo_steep.ascent.loop import Rule, ascend
 from pyomo_steep.ascent.problem import Checked, Problem
 from pyomo_steep.ascent.progress import Progress
@@ -42,6 +43,7 @@ class _Ascent:
     """An ascent that can be taken up again."""
 
     form: Form
+    layout: Layout
     scaling: Scaling
     rule: Rule
     crew: Crew
@@ -135,22 +137,23 @@ class Optimiser:
 
     def _prepare(self, problem: Problem, settings: Settings) -> _Ascent:
         form, scaling = problem.form, Scaling.of(problem.form.program)
-        kept = self._ascent
-        if kept and self._fits(problem, settings) and kept.scaling.suits(scaling):
+        kept = self._ascent if self._fits(problem, settings) else None
+        layout = kept.layout if kept else Layout.of(form)
+        if kept and kept.scaling.suits(scaling):
             kept.crew.resume(settings.threads)
             try:
-                kept.rule.search.update(Split.of(form, kept.scaling.apply(form.program)))
+                kept.rule.search.update(Split.of(layout, kept.scaling.apply(form.program)))
             except BaseException:
                 self._end_ascent()  # half an update would leave stale cuts behind
                 raise
             return kept
         self._end_ascent()
-        split = Split.of(form, scaling.apply(form.program))
+        split = Split.of(layout, scaling.apply(form.program))
         crew = _crew(settings, self._alarm)
         search = Search(split, crew, self._alarm, rigid=settings.step != "box")
         units = scaling.row * scaling.objective if form.priced else scaling.column
         rule = RULES[settings.step](search, first_guess(split), units[split.quantities])
-        return _Ascent(form, scaling, rule, crew, _choices(problem, settings))
+        return _Ascent(form, layout, scaling, rule, crew, _choices(problem, settings))
 
     def _ascend(
         self, problem: Problem, settings: Settings, progress: Progress, patience: float

@@ -67,7 +67,7 @@ class Search:
 
     @property
     def active(self) -> list[int]:
-        return [int(block) for block in np.flatnonzero(self.shares)]
+        return np.flatnonzero(self.shares).tolist()
 
     @property
     def complete(self) -> bool:
@@ -79,11 +79,13 @@ class Search:
         stamp, coordinates = self._next_stamp(), self.split.coordinates
         answers: dict[int, Answer] = {}
         asked = self.active
-        while asked:
+        while True:
             penalties = self.penalties.tolist()
             requests = {t: (stamp, point[coordinates[t]], penalties[t]) for t in asked}
             answers |= self._ask("evaluate", requests)
             asked = [t for t in asked if answers[t].value == -np.inf]
+            if not asked:
+                break
             self.raise_penalties(np.isin(np.arange(self._count), asked))
         values, violations = np.zeros((2, self._count))
         for block, answer in answers.items():

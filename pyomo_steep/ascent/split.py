@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from pyomo_steep.ascent.grouping import Grouping
+from pyomo_steep.ascent.layout import Layout
 from pyomo_steep.blocks.block import BlockData
-from pyomo_steep.program.coordinated import MASTER, Form
 from pyomo_steep.program.dual import dual_program
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix, Solution
+from pyomo_steep.program.linear import (
+    Floats,
+    Ints,
+    LinearProgram,
+    Mask,
+    Matrix,
+    Solution,
+    with_values,
+)
 
 STAND_IN_FOR_INFINITY = 1e6  # times the typical number
-
-Indices = NDArray[np.int32]  # as HiGHS takes them
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,32 +37,25 @@ class Split:
     parts: Floats  # how many of the model's parts each block holds
 
     @classmethod
-    def of(cls, form: Form, program: LinearProgram) -> Split:
-        grouping = Grouping.of(form)
-        count, matrix = len(grouping.parts), program.matrix
-        block_rows, rows = _members(grouping.row_block, count)
-        block_columns, columns = _members(grouping.col_block, count)
-        inside = matrix[block_rows]
-        if form.priced:
-            own, across = columns, matrix[rows[-1]].T.tocsr()[block_columns]
+    def of(cls, layout: Layout, program: LinearProgram) -> Split:
+        rows, columns, values = layout.rows, layout.columns, program.matrix.data
+        if layout.priced:
             lower, upper = np.full((2, len(rows[-1])), [[-np.inf], [np.inf]])
         else:
-            own, across = rows, inside[:, columns[-1]]
             lower, upper = program.col_lower[columns[-1]], program.col_upper[columns[-1]]
-
-        matrices = _diagonal(inside[:, block_columns], rows[:-1], columns[:-1])
-        couplings = _narrowed(across, own[:-1])
-        blocks, coordinates = [], []
-        for r, c, square, (coupling, z) in zip(
-            rows[:-1], columns[:-1], matrices, couplings, strict=True
-        ):
+        blocks = []
+        for t, z in enumerate(layout.coordinates):
+            r, c = rows[t], columns[t]
+            matrix, coupling = (
+                with_values(positions, values.take(positions.data))
+                for positions in (layout.matrices[t], layout.couplings[t])
+            )
             bounds = program.row_lower[r], program.row_upper[r]
             alone = LinearProgram(
-                program.cost[c], square, *bounds, program.col_lower[c], program.col_upper[c]
+                program.cost[c], matrix, *bounds, program.col_lower[c], program.col_upper[c]
             )
-            blocks.append(BlockData(form.priced, alone, coupling, lower[z], upper[z]))
-            coordinates.append(z)
-        return cls(form.priced, program, blocks, coordinates, rows, columns, grouping.parts)
+            blocks.append(BlockData(layout.priced, alone, coupling, lower[z], upper[z]))
+        return cls(layout.priced, program, blocks, layout.coordinates, rows, columns, layout.parts)
 
     def parts_in(self, blocks: Mask) -> int:
         """Count the model's parts that these blocks hold; a piece of one counts as one."""
@@ -148,41 +144,3 @@ class Split:
             np.concatenate([self.rows[block] for block in inside]),
             np.concatenate([self.columns[block] for block in inside]),
         )
-
-
-def _members(block: Ints, count: int) -> tuple[Ints, list[Ints]]:
-    """Return the members of all blocks in turn, and those of each block with the master's last."""
-    block = np.where(block == MASTER, count, block)
-    order = np.argsort(block, kind="stable")
-    starts = np.searchsorted(block[order], np.arange(count + 2))
-    return order[: starts[count]], [order[start:end] for start, end in pairwise(starts)]
-
-
-def _diagonal(matrix: Matrix, rows: list[Ints], columns: list[Ints]) -> Iterator[Matrix]:
-    """Take apart a block-diagonal matrix."""
-    left = 0
-    for (values, indices, pointers), members in zip(_bands(matrix, rows), columns, strict=True):
-        shape = len(pointers) - 1, len(members)
-        yield sparse.csr_array((values, indices - left, pointers), shape=shape)
-        left += len(members)
-
-
-def _narrowed(matrix: Matrix, rows: list[Ints]) -> Iterator[tuple[Matrix, Ints]]:
-    """Yield each band of rows without its empty columns, and the columns that are left."""
-    place = np.empty(matrix.shape[1], dtype=np.int32)
-    for values, indices, pointers in _bands(matrix, rows):
-        used = np.flatnonzero(np.bincount(indices))
-        place[used] = np.arange(len(used))
-        shape = len(pointers) - 1, len(used)
-        yield sparse.csr_array((values, place[indices], pointers), shape=shape), used
-
-
-def _bands(matrix: Matrix, rows: list[Ints]) -> Iterator[tuple[Floats, Indices, Indices]]:
-    """Yield the values, indices and pointers of consecutive bands, each as high as its list."""
-    matrix.sort_indices()
-    indices = matrix.indices.astype(np.int32, copy=False)
-    indptr = matrix.indptr.astype(np.int32, copy=False)
-    for top, bottom in pairwise(accumulate(map(len, rows), initial=0)):
-        pointers = indptr[top : bottom + 1]
-        span = slice(pointers[0], pointers[-1])
-        yield matrix.data[span], indices[span], pointers - pointers[0]

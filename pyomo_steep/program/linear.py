@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, TypeVar
 
@@ -89,9 +90,15 @@ class Solution:
     duals: Floats
 
 
+def with_values(matrix: Matrix, values: NDArray[Any]) -> Matrix:
+    """Return a matrix with other values, which shares the pattern and so need not check it."""
+    other = copy(matrix)
+    other.data = values
+    return other
+
+
 def magnitudes(matrix: Matrix) -> Matrix:
-    """Return ``abs(matrix)`` without copying its pattern."""
-    return sparse.csr_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+    return with_values(matrix, np.abs(matrix.data))
 
 
 def same_pattern(first: Matrix, second: Matrix) -> bool:

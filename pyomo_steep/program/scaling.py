@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from pyomo_steep.program.linear import Floats, LinearProgram, Solution
+from pyomo_steep.program.linear import Floats, LinearProgram, Solution, with_values
 
 SWEEPS = 12  # the geometric means have settled to well within a factor of two by then
 # The size that counts as 1. It is low, as stand-ins for infinity and penalties are common.
@@ -50,7 +49,7 @@ class Scaling:
         values = program.per_entry(self.row) * matrix.data * self.column[matrix.indices]
         return LinearProgram(
             cost=program.cost * self.column / self.objective,
-            matrix=sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape),
+            matrix=with_values(matrix, values),
             row_lower=program.row_lower * self.row,
             row_upper=program.row_upper * self.row,
             col_lower=program.col_lower / self.column,
@@ -68,14 +67,13 @@ class Scaling:
 def _geometric(program: LinearProgram) -> tuple[Floats, Floats]:
     """Return the factors that make the geometric mean of each row and column 1."""
     matrix = program.matrix
-    logs = np.log2(np.abs(matrix.data))
-    pattern = sparse.csr_array((np.ones(len(logs)), matrix.indices, matrix.indptr), matrix.shape)
-    row_sum = np.bincount(program.entry_rows(), logs, program.rows)
-    col_sum = np.bincount(matrix.indices, logs, program.columns)
-    row_count = np.maximum(np.diff(matrix.indptr), 1)
-    col_count = np.maximum(np.bincount(matrix.indices, minlength=program.columns), 1)
-    row, column = np.zeros(program.rows), np.zeros(program.columns)
+    logs = with_values(matrix, np.log2(np.abs(matrix.data)))
+    row_sum, col_sum = logs @ np.ones(program.columns), logs.T @ np.ones(program.rows)
+    pattern = with_values(matrix, np.ones(matrix.nnz))
     transposed = pattern.T
+    row_count = np.maximum(np.diff(matrix.indptr), 1)
+    col_count = np.maximum(transposed @ np.ones(program.rows), 1)
+    row, column = np.zeros(program.rows), np.zeros(program.columns)
     for _ in range(SWEEPS):
         row = -(row_sum + pattern @ column) / row_count
         column = -(col_sum + transposed @ row) / col_count

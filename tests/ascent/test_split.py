@@ -2,12 +2,17 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from benchmarks import tiny, warehouse
 from pyomo_steep.ascent.grouping import MOST_BLOCKS, Grouping
+from pyomo_steep.ascent.layout import Layout
+from pyomo_steep.ascent.split import Split
 from pyomo_steep.program.forms import coordinate
 from tests import oracle
 from tests.modelling.answers import arrays
+from tests.random_lps import awkward, examples, seeds
 
 
 @pytest.mark.parametrize("method", ["price", "trajectory"])
@@ -33,3 +38,16 @@ def test_tiny_parts_share_solvers():
     assert len(parts) <= MOST_BLOCKS
     assert parts.sum() == 1000
     oracle.assert_matches_highs(program, oracle.solve(program, partition))
+
+
+@examples(40)
+@given(seeds, st.sampled_from(oracle.METHODS))
+def test_each_block_gets_its_own_entries_and_the_coordinates_that_it_touches(seed, method):
+    form = coordinate(*awkward(seed), method)
+    split, whole = Split.of(Layout.of(form), form.program), form.program.matrix.toarray()
+    for t, block in enumerate(split.blocks):
+        rows, columns = split.rows[t], split.columns[t]
+        assert np.array_equal(block.program.matrix.toarray(), whole[np.ix_(rows, columns)])
+        across = (whole.T[columns] if form.priced else whole[rows])[:, split.quantities]
+        assert np.array_equal(split.coordinates[t], np.flatnonzero(across.any(axis=0)))
+        assert np.array_equal(block.coupling.toarray(), across[:, split.coordinates[t]])

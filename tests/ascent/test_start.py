@@ -38,6 +38,11 @@ def test_samples_grow_to_the_whole(samples):
     assert samples == [2, 40, 6, 40]
 
 
+def test_a_smaller_sample_is_solved_more_roughly():
+    gaps = [start._Rough(None, blocks).tolerance(-100.0) for blocks in (2, 10, 100, 1000)]
+    assert gaps == pytest.approx([1.5, 0.3, 0.1, 0.1])
+
+
 def test_an_unbounded_sample_does_not_make_the_model_unbounded(samples):
     prices, demands = [3.0] * 12, [50.0] * 12
     demands[3] = demands[9] = INF

@@ -1,0 +1,87 @@
+"""Where each block lies in a form. It rests on the pattern alone, so new numbers can reuse it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from pyomo_steep.ascent.grouping import Grouping
+from pyomo_steep.program.coordinated import MASTER, Form
+from pyomo_steep.program.linear import Floats, Ints, Matrix, with_values
+
+Indices = NDArray[np.int32]  # as HiGHS takes them
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """In place of its values, each matrix has their positions among the form's entries."""
+
+    priced: bool
+    rows: list[Ints]  # for each block, and last for the master: its rows in the form
+    columns: list[Ints]
+    coordinates: list[Ints]  # for each block: the columns of the master that it depends on
+    matrices: list[Matrix]
+    couplings: list[Matrix]
+    parts: Floats  # how many of the model's parts each block holds
+
+    @classmethod
+    def of(cls, form: Form) -> Layout:
+        grouping, matrix = Grouping.of(form), form.program.matrix
+        block_rows, rows = _members(grouping.row_block, len(grouping.parts))
+        block_columns, columns = _members(grouping.col_block, len(grouping.parts))
+        positions = with_values(matrix, np.arange(matrix.nnz, dtype=matrix.indptr.dtype))
+        inside = positions[block_rows]
+        if form.priced:
+            own, across = columns, positions[rows[-1]].T.tocsr()[block_columns]
+        else:
+            own, across = rows, inside[:, columns[-1]]
+        matrices = _diagonal(inside[:, block_columns], rows[:-1], columns[:-1])
+        couplings, coordinates = _narrowed(across, own[:-1])
+        return cls(form.priced, rows, columns, coordinates, matrices, couplings, grouping.parts)
+
+
+def _members(block: Ints, count: int) -> tuple[Ints, list[Ints]]:
+    """Return the members of all blocks in turn, and those of each block with the master's last."""
+    block = np.where(block == MASTER, count, block)
+    order = np.argsort(block, kind="stable")
+    starts = np.searchsorted(block[order], np.arange(count + 2))
+    return order[: starts[count]], [order[start:end] for start, end in pairwise(starts)]
+
+
+def _diagonal(matrix: Matrix, rows: list[Ints], columns: list[Ints]) -> list[Matrix]:
+    """Take apart a block-diagonal matrix."""
+    blocks, left = [], 0
+    for (values, indices, pointers), members in zip(_bands(matrix, rows), columns, strict=True):
+        shape = len(pointers) - 1, len(members)
+        blocks.append(sparse.csr_array((values, indices - left, pointers), shape=shape))
+        left += len(members)
+    return blocks
+
+
+def _narrowed(matrix: Matrix, rows: list[Ints]) -> tuple[list[Matrix], list[Ints]]:
+    """Return each band of rows without its empty columns, and the columns that each has left."""
+    bands, columns = [], []
+    place = np.empty(matrix.shape[1], dtype=np.int32)
+    for values, indices, pointers in _bands(matrix, rows):
+        used = np.flatnonzero(np.bincount(indices))
+        place[used] = np.arange(len(used))
+        shape = len(pointers) - 1, len(used)
+        bands.append(sparse.csr_array((values, place[indices], pointers), shape=shape))
+        columns.append(used)
+    return bands, columns
+
+
+def _bands(matrix: Matrix, rows: list[Ints]) -> Iterator[tuple[Indices, Indices, Indices]]:
+    """Yield the values, indices and pointers of consecutive bands, each as high as its list."""
+    matrix.sort_indices()
+    indices = matrix.indices.astype(np.int32, copy=False)
+    indptr = matrix.indptr.astype(np.int32, copy=False)
+    for top, bottom in pairwise(accumulate(map(len, rows), initial=0)):
+        pointers = indptr[top : bottom + 1]
+        span = slice(pointers[0], pointers[-1])
+        yield matrix.data[span], indices[span], pointers - pointers[0]
