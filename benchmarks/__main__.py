@@ -6,7 +6,7 @@ import platform
 import sys
 import time
 from collections.abc import Sequence
-from importlib.metadata import version
+from importlib.metadata import distributions, version
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -38,12 +38,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, "
         f"Pyomo {version('pyomo')}, highspy {version('highspy')}, seed {choices.seed}."
     )
+    if choices.hipo:
+        print(f"HiPO runs on highspy {_highspy_in(choices.hipo)}.")
     if choices.quick:
         print("The models are small, so the figures say nothing about the targets.")
     if not choices.corpus.names():
         print("The corpus is not at hand, so its LPs are left out.")
     with TemporaryDirectory() as scratch:
-        runner = Runner(Path(scratch))
+        runner = Runner(Path(scratch), choices.hipo)
         for section in sections:
             SECTIONS[section](choices, runner)
     print(f"\nThe run took {(time.perf_counter() - started) / 60:.1f} minutes.")
@@ -66,6 +68,7 @@ def _parse(arguments: Sequence[str] | None) -> tuple[list[str], Choices]:
     add("--cap", type=float, help="seconds for every peer, in place of each section's own cap")
     add("--corpus", type=Path, default=USUAL_FOLDER, help="the folder of public LPs")
     add("--plot", type=Path, help="where the scaling section draws time against size")
+    add("--hipo", type=Path, help="a folder with highspy and highspy-extras, for HiPO alone")
     given = parser.parse_args(arguments)
 
     corpus = Corpus(given.corpus.resolve())
@@ -81,9 +84,20 @@ def _parse(arguments: Sequence[str] | None) -> tuple[list[str], Choices]:
         parser.error("the cap must be a positive number of seconds")
     if given.plot and not find_spec("matplotlib"):
         parser.error("--plot needs matplotlib")
+    if given.hipo and not _highspy_in(given.hipo):
+        parser.error(f"there is no highspy in {given.hipo}")
     peers = tuple(peer for peer in PEERS if peer in given.peers)
-    choices = Choices(given.quick, given.models, peers, given.seed, given.cap, corpus, given.plot)
+    choices = Choices(
+        given.quick, given.models, peers, given.seed, given.cap, corpus, given.plot, given.hipo
+    )
     return given.sections or list(SECTIONS), choices
+
+
+def _highspy_in(folder: Path) -> str | None:
+    """Return the version that is installed in a folder."""
+    return next(
+        (found.version for found in distributions(name="highspy", path=[str(folder)])), None
+    )
 
 
 if __name__ == "__main__":

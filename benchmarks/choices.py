@@ -31,6 +31,7 @@ class Choices:
     cap: float | None  # seconds for every peer, in place of each section's own
     corpus: Corpus
     plot: Path | None
+    hipo: Path | None = None  # a folder with the highspy that HiPO needs
 
     @property
     def turns(self) -> int:

@@ -2,10 +2,12 @@
 
 import multiprocessing
 import os
+import sys
 import traceback
 from collections.abc import Callable
 from multiprocessing.connection import Connection
 from pathlib import Path
+from unittest.mock import patch
 
 from benchmarks.checks import differ
 from benchmarks.models import Case
@@ -19,8 +21,9 @@ OUR_CAP = 300.0  # seconds
 class Runner:
     """Measures a job once, however many sections show it."""
 
-    def __init__(self, scratch: Path) -> None:
-        self._scratch = scratch
+    def __init__(self, scratch: Path, hipo: Path | None = None) -> None:
+        """``hipo`` is a folder with another highspy, for HiPO alone."""
+        self._scratch, self._hipo = scratch, hipo
         self._done: dict[Job, Measurement] = {}
         self._matrices: dict[Case, Path] = {}
         # Forks start fast. Not with Pyomo loaded: they would share a lock that a cap leaves held.
@@ -31,7 +34,8 @@ class Runner:
         done = self._done.get(job)
         if done is None or (done.capped and done.seconds < cap):
             matrix = self._matrix(job) if job.solver in ON_THE_MATRIX else self._scratch
-            done = self._done[job] = self._apart(_measure, job, cap, matrix)
+            packages = self._hipo if job.solver == "hipo" else None
+            done = self._done[job] = self._apart(_measure, packages, job, cap, matrix)
             self._compare(job, done)
         return done
 
@@ -56,7 +60,7 @@ class Runner:
     def _matrix(self, job: Job) -> Path:
         if job.case not in self._matrices:
             path = self._matrices[job.case] = self._scratch / f"{len(self._matrices)}.pickle"
-            self._apart(_save_matrix, job, path)
+            self._apart(_save_matrix, None, job, path)
         return self._matrices[job.case]
 
     def _compare(self, job: Job, done: Measurement) -> None:
@@ -67,10 +71,15 @@ class Runner:
         if ours.answered and differ(done.objective, ours.objective):
             done.fault = done.fault or f"objective {done.objective:.9g}, not {ours.objective:.9g}"
 
-    def _apart(self, work: Callable[..., Measurement], *arguments: object) -> Measurement:
-        receiver, sender = self._context.Pipe(duplex=False)
-        process = self._context.Process(target=_child, args=(work, sender, *arguments))
-        process.start()
+    def _apart(
+        self, work: Callable[..., Measurement], packages: Path | None, *arguments: object
+    ) -> Measurement:
+        """Work in a new process, where the packages of a folder may outrank the installed ones."""
+        context = self._context if packages is None else multiprocessing.get_context("spawn")
+        receiver, sender = context.Pipe(duplex=False)
+        process = context.Process(target=_child, args=(work, sender, *arguments))
+        with patch.object(sys, "path", [str(packages), *sys.path] if packages else sys.path):
+            process.start()
         sender.close()
         try:
             with receiver:

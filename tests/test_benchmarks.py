@@ -79,7 +79,16 @@ def test_a_measurement_that_raises_is_a_failure(tmp_path):
     assert runner.failures() == [job]
 
 
-@pytest.mark.parametrize("wrong", [["speed"], ["--models", "plant"], ["--peers", "x"], ["--cap=0"]])
+def test_only_hipo_gets_the_highspy_of_its_folder(tmp_path):
+    (tmp_path / "highspy.py").write_text("raise SystemExit(7)")
+    runner, case = Runner(tmp_path, hipo=tmp_path), Case("plants", 2)
+    assert runner.run(Job(case, "hipo")).fault == "died with exit code 7"
+    assert runner.run(Job(case, "simplex")).answered
+
+
+@pytest.mark.parametrize(
+    "wrong", [["speed"], ["--models", "plant"], ["--peers", "x"], ["--cap=0"], ["--hipo=nowhere"]]
+)
 def test_an_unknown_choice_is_refused(wrong):
     with pytest.raises(SystemExit, match="2"):
         main(wrong)
