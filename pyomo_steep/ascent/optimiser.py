@@ -68,7 +68,9 @@ class Optimiser:
         self._judge, self.absorbed = None, 0
         progress.check_limits()
         parts = problem.partition.count
-        if parts > 1 and self._goes_whole(problem, settings):
+        if parts > 1 and problem.form.blockless:
+            progress.note("No block has a variable of its own: HiGHS solves the whole LP.")
+        elif parts > 1 and self._goes_whole(problem, settings):
             progress.note(
                 "All blocks stay absorbed: HiGHS solves the whole LP from its last basis."
             )

@@ -40,6 +40,10 @@ class Form:
     def priced(self) -> bool:
         return self.method == "price"
 
+    @property
+    def blockless(self) -> bool:
+        return bool((self.col_block == MASTER).all())
+
     @cached_property
     def _touches(self) -> Matrix:
         """Mark, for each block, the master's rows (prices) or columns (pins) that it touches."""

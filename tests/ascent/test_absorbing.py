@@ -111,3 +111,19 @@ def test_any_blocks_can_be_absorbed_at_any_time(method, step, monkeypatch):
         changed = replace(program, row_upper=program.row_upper + 1, cost=program.cost.round() * 2)
         oracle.assert_matches_highs(changed, engine.solve(changed, partition, settings))
     assert partly >= 5
+
+
+@pytest.mark.parametrize("step", oracle.STEPS)
+@pytest.mark.parametrize("method", oracle.METHODS)
+def test_an_lp_whose_parts_are_all_empty_is_solved_whole_and_the_log_says_so(method, step):
+    statuses = set()
+    for seed in range(12):
+        program, partition = random_lps.awkward(seed)
+        shared, notes = replace(partition, col_part=np.full(program.columns, -1)), oracle.Notes()
+        outcome = oracle.solve(program, shared, notes, method=method, step=step)
+        oracle.assert_matches_highs(program, outcome)
+        statuses.add(outcome.status)
+        if outcome.status == "optimal":
+            assert outcome.absorbed == partition.count
+            assert "HiGHS solves the whole LP" in notes.texts[-1]
+    assert statuses == {"optimal", "infeasible", "unbounded"}
