@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -18,15 +19,30 @@ Indices = NDArray[np.int32]  # as HiGHS takes them
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    """In place of its values, each matrix has their positions among the form's entries."""
+class Pattern:
+    """A matrix by rows that has, in place of its values, their positions in the form's matrix."""
 
+    positions: Indices
+    indices: Indices
+    pointers: Indices
+    width: int
+
+    def filled(self, values: Floats) -> Matrix:
+        # scipy's constructor checks more than all else here takes on a small block.
+        empty = _empty(len(self.pointers) - 1, self.width)
+        matrix = with_values(empty, values.take(self.positions))
+        matrix.indices, matrix.indptr = self.indices, self.pointers
+        return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
     priced: bool
     rows: list[Ints]  # for each block, and last for the master: its rows in the form
     columns: list[Ints]
     coordinates: list[Ints]  # for each block: the columns of the master that it depends on
-    matrices: list[Matrix]
-    couplings: list[Matrix]
+    matrices: list[Pattern]
+    couplings: list[Pattern]
     parts: Floats  # how many of the model's parts each block holds
 
     @classmethod
@@ -45,6 +61,11 @@ class Layout:
         return cls(form.priced, rows, columns, coordinates, matrices, couplings, grouping.parts)
 
 
+@lru_cache(maxsize=8)  # blocks come in few shapes
+def _empty(height: int, width: int) -> Matrix:
+    return sparse.csr_array((height, width))
+
+
 def _members(block: Ints, count: int) -> tuple[Ints, list[Ints]]:
     """Return the members of all blocks in turn, and those of each block with the master's last."""
     block = np.where(block == MASTER, count, block)
@@ -53,25 +74,23 @@ def _members(block: Ints, count: int) -> tuple[Ints, list[Ints]]:
     return order[: starts[count]], [order[start:end] for start, end in pairwise(starts)]
 
 
-def _diagonal(matrix: Matrix, rows: list[Ints], columns: list[Ints]) -> list[Matrix]:
+def _diagonal(matrix: Matrix, rows: list[Ints], columns: list[Ints]) -> list[Pattern]:
     """Take apart a block-diagonal matrix."""
     blocks, left = [], 0
     for (values, indices, pointers), members in zip(_bands(matrix, rows), columns, strict=True):
-        shape = len(pointers) - 1, len(members)
-        blocks.append(sparse.csr_array((values, indices - left, pointers), shape=shape))
+        blocks.append(Pattern(values, indices - left, pointers, len(members)))
         left += len(members)
     return blocks
 
 
-def _narrowed(matrix: Matrix, rows: list[Ints]) -> tuple[list[Matrix], list[Ints]]:
+def _narrowed(matrix: Matrix, rows: list[Ints]) -> tuple[list[Pattern], list[Ints]]:
     """Return each band of rows without its empty columns, and the columns that each has left."""
     bands, columns = [], []
     place = np.empty(matrix.shape[1], dtype=np.int32)
     for values, indices, pointers in _bands(matrix, rows):
         used = np.flatnonzero(np.bincount(indices))
         place[used] = np.arange(len(used))
-        shape = len(pointers) - 1, len(used)
-        bands.append(sparse.csr_array((values, place[indices], pointers), shape=shape))
+        bands.append(Pattern(values, place[indices], pointers, len(used)))
         columns.append(used)
     return bands, columns
 

@@ -13,15 +13,7 @@ from scipy import sparse
 from pyomo_steep.ascent.layout import Layout
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.program.dual import dual_program
-from pyomo_steep.program.linear import (
-    Floats,
-    Ints,
-    LinearProgram,
-    Mask,
-    Matrix,
-    Solution,
-    with_values,
-)
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix, Solution
 
 STAND_IN_FOR_INFINITY = 1e6  # times the typical number
 
@@ -46,10 +38,7 @@ class Split:
         blocks = []
         for t, z in enumerate(layout.coordinates):
             r, c = rows[t], columns[t]
-            matrix, coupling = (
-                with_values(positions, values.take(positions.data))
-                for positions in (layout.matrices[t], layout.couplings[t])
-            )
+            matrix, coupling = layout.matrices[t].filled(values), layout.couplings[t].filled(values)
             bounds = program.row_lower[r], program.row_upper[r]
             alone = LinearProgram(
                 program.cost[c], matrix, *bounds, program.col_lower[c], program.col_upper[c]
