@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.choices import Choices
+from benchmarks.choices import TURNS, Choices
 from benchmarks.corpus import USUAL_FOLDER, Corpus
 from benchmarks.models import BUILDERS
 from benchmarks.records import PEERS
@@ -66,6 +66,7 @@ def _parse(arguments: Sequence[str] | None) -> tuple[list[str], Choices]:
     add("--peers", type=names, default=PEERS, help=f"only these of {','.join(PEERS)}, or none")
     add("--seed", type=int, default=0, help="of the generated and the sampled models")
     add("--cap", type=float, help="seconds for every peer, in place of each section's own cap")
+    add("--turns", type=int, help=f"runs of each setting in threads and dask; default: {TURNS}")
     add("--corpus", type=Path, default=USUAL_FOLDER, help="the folder of public LPs")
     add("--plot", type=Path, help="where the scaling section draws time against size")
     add("--hipo", type=Path, help="a folder with highspy and highspy-extras, for HiPO alone")
@@ -82,13 +83,16 @@ def _parse(arguments: Sequence[str] | None) -> tuple[list[str], Choices]:
             parser.error(f"there is no {kind} {unknown[0]!r}; choose from {', '.join(valid)}")
     if given.cap is not None and not 0 < given.cap < float("inf"):
         parser.error("the cap must be a positive number of seconds")
+    if given.turns is not None and given.turns < 1:
+        parser.error("the turns must be at least 1")
     if given.plot and not find_spec("matplotlib"):
         parser.error("--plot needs matplotlib")
     if given.hipo and not _highspy_in(given.hipo):
         parser.error(f"there is no highspy in {given.hipo}")
     peers = tuple(peer for peer in PEERS if peer in given.peers)
+    paths, turns = (given.plot, given.hipo), given.turns or (1 if given.quick else TURNS)
     choices = Choices(
-        given.quick, given.models, peers, given.seed, given.cap, corpus, given.plot, given.hipo
+        given.quick, given.models, peers, given.seed, given.cap, corpus, *paths, turns
     )
     return given.sections or list(SECTIONS), choices
 

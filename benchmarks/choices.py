@@ -20,6 +20,7 @@ SIZES = {
 }
 QUICK_CORPUS = ("sc50a", "ship04s", "lands", "woodinfe")
 QUICK_CAP = 5.0  # seconds
+TURNS = 3
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,7 @@ class Choices:
     corpus: Corpus
     plot: Path | None
     hipo: Path | None = None  # a folder with the highspy that HiPO needs
-
-    @property
-    def turns(self) -> int:
-        """Return how often two settings of our own solver are measured against each other."""
-        return 1 if self.quick else 3
+    turns: int = TURNS  # how often two settings of our own solver are measured against each other
 
     def chosen(self, names: Iterable[str]) -> list[str]:
         at_hand = (name for name in names if name not in TWO_STAGE or self.corpus.names())

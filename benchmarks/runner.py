@@ -25,6 +25,7 @@ class Runner:
         """``hipo`` is a folder with another highspy, for HiPO alone."""
         self._scratch, self._hipo = scratch, hipo
         self._done: dict[Job, Measurement] = {}
+        self.turns: dict[Job, list[Measurement]] = {}  # every run of the jobs taken in turns
         self._matrices: dict[Case, Path] = {}
         # Forks start fast. Not with Pyomo loaded: they would share a lock that a cap leaves held.
         self._context = multiprocessing.get_context("forkserver")
@@ -44,12 +45,12 @@ class Runner:
 
         The speed of a shared machine drifts by more than the small ratios that are to be seen.
         """
-        runs: dict[Job, list[Measurement]] = {job: [] for job in jobs}
+        self.turns |= {job: [] for job in jobs}
         for job in jobs * turns:
             self._done.pop(job, None)
-            runs[job].append(self.run(job))
+            self.turns[job].append(self.run(job))
         for job in jobs:
-            self._done[job] = min(runs[job], key=lambda done: (done.answered, done.seconds))
+            self._done[job] = min(self.turns[job], key=lambda done: (done.answered, done.seconds))
         return [self._done[job] for job in jobs]
 
     def failures(self) -> list[Job]:

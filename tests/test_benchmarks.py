@@ -52,6 +52,16 @@ def test_turns_keep_the_fastest_run_but_hide_no_fault(tmp_path, monkeypatch):
     assert runner.failures() == jobs[1:]
 
 
+def test_threads_show_the_gain_of_the_best_runs_and_of_the_median_turn(capsys, monkeypatch):
+    split = dict.fromkeys(("extraction", "blocks", "restricted problem", "loading"), 1.0)
+    ascents = 6.0, 2.0, 3.0, 2.5, 4.0, 4.0  # on one thread and on two, in turns
+    measured = (Measurement(seconds=2 + seconds, split=split) for seconds in ascents)
+    monkeypatch.setattr(Runner, "_apart", lambda *_: next(measured))
+    assert main(["threads", *QUICK, "--models", "plants", "--turns", "3"]) == 0
+    _, two = rows_of(capsys)
+    assert two["Speed-up"].startswith("1.50x") and two["Median"] == "1.20x"
+
+
 def test_scaling_draws_its_plot(capsys, tmp_path):
     pytest.importorskip("matplotlib")
     plot = tmp_path / "new" / "scaling.png"
@@ -87,11 +97,11 @@ def test_only_hipo_gets_the_highspy_of_its_folder(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "wrong", [["speed"], ["--models", "plant"], ["--peers", "x"], ["--cap=0"], ["--hipo=nowhere"]]
+    "wrong", ["speed", "--models=plant", "--peers=x", "--cap=0", "--turns=0", "--hipo=nowhere"]
 )
 def test_an_unknown_choice_is_refused(wrong):
     with pytest.raises(SystemExit, match="2"):
-        main(wrong)
+        main([wrong])
 
 
 @pytest.mark.parametrize(

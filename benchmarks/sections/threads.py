@@ -1,8 +1,10 @@
 """What a second thread gains."""
 
+from statistics import median
+
 from benchmarks import tables
 from benchmarks.choices import EXAMPLES, Choices
-from benchmarks.records import Job
+from benchmarks.records import Job, Measurement
 from benchmarks.runner import Runner
 
 TARGET = 1.6
@@ -12,14 +14,21 @@ def run(choices: Choices, runner: Runner) -> None:
     tables.heading(
         "Threads",
         "The ascent is all of `solve()` but extraction and loading. "
-        f"Each time is the best of {choices.turns}, taken in turns.",
+        f"Each time is the best of {choices.turns}, taken in turns. "
+        "The median is over the speed-ups within each turn.",
     )
-    tables.header("Model", "Threads", "Ascent, s", "Speed-up", *tables.DETAILS)
+    tables.header("Model", "Threads", "Ascent, s", "Speed-up", "Median", *tables.DETAILS)
     for case in choices.cases(EXAMPLES):
-        one, two = runner.in_turns([Job(case, threads=1), Job(case, threads=2)], choices.turns)
+        jobs = [Job(case, threads=1), Job(case, threads=2)]
+        one, two = runner.in_turns(jobs, choices.turns)
         for threads, done in enumerate((one, two), 1):
             ascent = f"{done.ascent:.2f}" if done.answered else tables.NOTHING
-            gain = tables.NOTHING
+            best = typical = tables.NOTHING
             if threads > 1 and one.answered and done.answered:
-                gain = tables.at_least(one.ascent / done.ascent, TARGET)
-            tables.row(case, threads, ascent, gain, *tables.details(done))
+                best = tables.at_least(one.ascent / done.ascent, TARGET)
+                typical = f"{median_gain(*(runner.turns[job] for job in jobs)):.2f}x"
+            tables.row(case, threads, ascent, best, typical, *tables.details(done))
+
+
+def median_gain(one: list[Measurement], two: list[Measurement]) -> float:
+    return median(slow.ascent / fast.ascent for slow, fast in zip(one, two, strict=True))
