@@ -25,12 +25,11 @@ class Pattern:
     positions: Indices
     indices: Indices
     pointers: Indices
-    width: int
+    empty: Matrix  # of its shape
 
     def filled(self, values: Floats) -> Matrix:
         # scipy's constructor checks more than all else here takes on a small block.
-        empty = _empty(len(self.pointers) - 1, self.width)
-        matrix = with_values(empty, values.take(self.positions))
+        matrix = with_values(self.empty, values.take(self.positions))
         matrix.indices, matrix.indptr = self.indices, self.pointers
         return matrix
 
@@ -61,7 +60,7 @@ class Layout:
         return cls(form.priced, rows, columns, coordinates, matrices, couplings, grouping.parts)
 
 
-@lru_cache(maxsize=8)  # blocks come in few shapes
+@lru_cache(maxsize=8)  # blocks often share a shape
 def _empty(height: int, width: int) -> Matrix:
     return sparse.csr_array((height, width))
 
@@ -78,7 +77,8 @@ def _diagonal(matrix: Matrix, rows: list[Ints], columns: list[Ints]) -> list[Pat
     """Take apart a block-diagonal matrix."""
     blocks, left = [], 0
     for (values, indices, pointers), members in zip(_bands(matrix, rows), columns, strict=True):
-        blocks.append(Pattern(values, indices - left, pointers, len(members)))
+        empty = _empty(len(pointers) - 1, len(members))
+        blocks.append(Pattern(values, indices - left, pointers, empty))
         left += len(members)
     return blocks
 
@@ -90,7 +90,8 @@ def _narrowed(matrix: Matrix, rows: list[Ints]) -> tuple[list[Pattern], list[Int
     for values, indices, pointers in _bands(matrix, rows):
         used = np.flatnonzero(np.bincount(indices))
         place[used] = np.arange(len(used))
-        bands.append(Pattern(values, place[indices], pointers, len(used)))
+        empty = _empty(len(pointers) - 1, len(used))
+        bands.append(Pattern(values, place[indices], pointers, empty))
         columns.append(used)
     return bands, columns
 
