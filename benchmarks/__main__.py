@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.choices import TURNS, Choices
+from benchmarks.choices import Choices
 from benchmarks.corpus import USUAL_FOLDER, Corpus
 from benchmarks.models import BUILDERS
 from benchmarks.records import PEERS
@@ -27,6 +27,7 @@ SECTIONS = {
     "untagged": untagged.run,
     "dask": cluster.run,
 }
+TURNS = 3
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -90,9 +91,17 @@ def _parse(arguments: Sequence[str] | None) -> tuple[list[str], Choices]:
     if given.hipo and not _highspy_in(given.hipo):
         parser.error(f"there is no highspy in {given.hipo}")
     peers = tuple(peer for peer in PEERS if peer in given.peers)
-    paths, turns = (given.plot, given.hipo), given.turns or (1 if given.quick else TURNS)
+    turns = given.turns or (1 if given.quick else TURNS)
     choices = Choices(
-        given.quick, given.models, peers, given.seed, given.cap, corpus, *paths, turns
+        quick=given.quick,
+        models=given.models,
+        peers=peers,
+        seed=given.seed,
+        cap=given.cap,
+        turns=turns,
+        corpus=corpus,
+        plot=given.plot,
+        hipo=given.hipo,
     )
     return given.sections or list(SECTIONS), choices
 

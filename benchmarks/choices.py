@@ -20,7 +20,6 @@ SIZES = {
 }
 QUICK_CORPUS = ("sc50a", "ship04s", "lands", "woodinfe")
 QUICK_CAP = 5.0  # seconds
-TURNS = 3
 
 
 @dataclass(frozen=True)
@@ -30,10 +29,10 @@ class Choices:
     peers: tuple[str, ...]
     seed: int
     cap: float | None  # seconds for every peer, in place of each section's own
+    turns: int  # how often two settings of our own solver are measured against each other
     corpus: Corpus
     plot: Path | None
     hipo: Path | None = None  # a folder with the highspy that HiPO needs
-    turns: int = TURNS  # how often two settings of our own solver are measured against each other
 
     def chosen(self, names: Iterable[str]) -> list[str]:
         at_hand = (name for name in names if name not in TWO_STAGE or self.corpus.names())
