@@ -9,6 +9,7 @@ from pyomo_steep.ascent.effort import Effort
 from pyomo_steep.ascent.loop import Rule
 from pyomo_steep.ascent.problem import Checked, Problem
 from pyomo_steep.ascent.progress import Progress
+from pyomo_steep.ascent.restricted import Proposal
 from pyomo_steep.ascent.search import Search
 from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.blocks.highs import SolverFailure
@@ -52,7 +53,8 @@ class Judge:
         scale = gap_scale(self.objective(value) - offset, offset) / self._scaling.objective
         return max(self._aim * self._problem.rel_gap * min(scale, size), CLOSEST_GAP * size)
 
-    def accepts(self, search: Search, stalled: bool) -> bool:
+    def accepts(self, rule: Rule, direction: Proposal) -> bool:
+        search, stalled = rule.search, rule.stalled
         best, proof = search.best, search.proof
         if best and proof and (stalled or best.total - proof.bound <= self.tolerance(best.total)):
             solution = self._problem.restore(self._scaling.undo(search.solution(best, proof)))

@@ -24,8 +24,8 @@ class Referee(Protocol):
     def tolerance(self, value: float) -> float:
         """Return the gap that counts as closed at this value of the function."""
 
-    def accepts(self, search: Search, stalled: bool) -> bool:
-        """Tell whether the best point and the best bound are an answer."""
+    def accepts(self, rule: Rule, direction: Proposal) -> bool:
+        """Tell whether the best point and bound are an answer, so that this step is needless."""
 
     def record(self, rule: Rule, last: bool) -> None:
         """Close a round."""
@@ -38,7 +38,7 @@ def ascend(rule: Rule, referee: Referee) -> None:
     rule.start(referee)  # Step 0: find a point where every block has a finite optimum.
     while True:
         direction = rule.direction(referee.tolerance)  # Step 1: solve the restricted problem.
-        optimal = referee.accepts(rule.search, rule.stalled)
+        optimal = referee.accepts(rule, direction)
         referee.record(rule, last=optimal)
         if optimal:
             return

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_steep.ascent.box import BoxStep
 from pyomo_steep.ascent.loop import Referee, Rule, ascend
+from pyomo_steep.ascent.restricted import Proposal
 from pyomo_steep.ascent.search import Search
 from pyomo_steep.ascent.split import STAND_IN_FOR_INFINITY, Split
 from pyomo_steep.blocks.block import Doubt
@@ -20,6 +21,7 @@ ALIKE = 0.5  # blocks stand in for each other if they touch this share of all co
 SAMPLE_GAP = 3e-2
 CLOSEST_SAMPLE_GAP = 1e-3  # ...and a closer gap than this is not worth a large sample's rounds
 SAMPLE_ROUNDS = 100
+STANDARD_ERRORS = 2.0  # a gain under so many may be owed to the choice of blocks alone
 
 
 def first_guess(split: Split) -> Floats:
@@ -41,13 +43,14 @@ def start_from_samples(rule: BoxStep, referee: Referee) -> None:
     stay valid, and their bases serve their neighbours.
     """
     search = rule.search
-    for sample in _samples(search):
+    samples = _samples(search)
+    for sample in samples:
         guess = rule.guess
         search.weigh(
             np.isin(np.arange(len(search.shares)), sample) * len(search.shares) / len(sample)
         )
         try:
-            ascend(rule, _Rough(referee, len(sample)))
+            ascend(rule, _Rough(referee, len(sample), last=sample is samples[-1]))
             rule.expect_optimum_nearby()
         except (Doubt, SolverFailure):  # a sample may have no optimum though the LP has
             rule.reset(guess)
@@ -71,19 +74,25 @@ def _samples(search: Search) -> list[Ints]:
 
 
 class _Rough:
-    """A referee who wants only a rough optimum, and keeps no records."""
+    """A referee who wants only a rough optimum, and keeps no records.
 
-    def __init__(self, referee: Referee, blocks: int) -> None:
-        self._referee, self._rounds = referee, 0
+    A sample gives way to the next once its blocks disagree on a step. The last one goes on, as even
+    its doubtful steps cost less than the rounds on all blocks that they save.
+    """
+
+    def __init__(self, referee: Referee, blocks: int, last: bool) -> None:
+        self._referee, self._rounds, self._last = referee, 0, last
         self._gap = max(SAMPLE_GAP / blocks, CLOSEST_SAMPLE_GAP)
 
     def tolerance(self, value: float) -> float:
         return self._gap * max(1.0, abs(value))
 
-    def accepts(self, search: Search, stalled: bool) -> bool:
-        best = search.best
+    def accepts(self, rule: Rule, direction: Proposal) -> bool:
+        search, best = rule.search, rule.search.best
+        if self._rounds and not self._last and _disagree(search, direction):
+            return True
         closed = best is not None and best.total - search.bound <= self.tolerance(best.total)
-        return closed or stalled or self._rounds >= SAMPLE_ROUNDS
+        return closed or rule.stalled or self._rounds >= SAMPLE_ROUNDS
 
     def record(self, rule: Rule, last: bool) -> None:
         self.tick(rule.search)
@@ -93,3 +102,10 @@ class _Rough:
         if self._rounds > 2 * SAMPLE_ROUNDS:
             raise Doubt("the sample has no first point")
         self._referee.tick(search)
+
+
+def _disagree(search: Search, direction: Proposal) -> bool:
+    """Tell whether the gain that a sample predicts lies within its sampling error."""
+    changes = search.shares[search.active] * direction.changes[search.active]
+    error = float(np.std(changes, ddof=1) * np.sqrt(len(changes)))
+    return direction.gain < STANDARD_ERRORS * error

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pyomo_steep.ascent import start
+from pyomo_steep.ascent.box import BoxStep
 from pyomo_steep.ascent.search import Search
 from tests import oracle
 from tests.oracle import INF
@@ -39,8 +40,34 @@ def test_samples_grow_to_the_whole(samples):
 
 
 def test_a_smaller_sample_is_solved_more_roughly():
-    gaps = [start._Rough(None, blocks).tolerance(-100.0) for blocks in (2, 10, 100, 1000)]
+    gaps = [start._Rough(None, blocks, True).tolerance(-100.0) for blocks in (2, 10, 100, 1000)]
     assert gaps == pytest.approx([1.5, 0.3, 0.1, 0.1])
+
+
+def order_after_first_sample(monkeypatch, prices):
+    """Return where the first sample leaves the order. Its own optimum is the demand of 1,000."""
+    orders, nearby = [], BoxStep.expect_optimum_nearby
+
+    def noted(rule):
+        orders.append(float(rule.guess @ rule.units))
+        nearby(rule)
+
+    monkeypatch.setattr(BoxStep, "expect_optimum_nearby", noted)
+    program, partition = newsvendor(prices, [1000.0] * len(prices))
+    oracle.assert_matches_highs(program, oracle.solve(program, partition, method="resource"))
+    return orders[0]
+
+
+def test_a_sample_whose_blocks_agree_goes_to_its_optimum(samples, monkeypatch):
+    assert order_after_first_sample(monkeypatch, np.linspace(2.9, 3.1, 40)) == pytest.approx(1000)
+
+
+def test_a_sample_whose_blocks_disagree_gives_way_to_the_next(samples, monkeypatch):
+    assert order_after_first_sample(monkeypatch, [0.5] * 20 + [5.5] * 20) < 500
+
+
+def test_the_last_sample_goes_on_though_its_blocks_disagree(samples, monkeypatch):
+    assert order_after_first_sample(monkeypatch, [0.5] * 6 + [5.5] * 6) == pytest.approx(1000)
 
 
 def test_an_unbounded_sample_does_not_make_the_model_unbounded(samples):
