@@ -17,17 +17,18 @@ _BUILDERS = {"price": price_form, "resource": resource_form, "trajectory": traje
 def coordinate(program: LinearProgram, partition: Partition, method: str = "auto") -> Form:
     """Rewrite the program for a directive; ``auto`` takes the fewest coordinated quantities."""
     program = program.minimising()
+    span = row_span(program, partition.col_part)
     if method != "auto":
-        return _BUILDERS[method](program, partition)
+        return _BUILDERS[method](program, partition, span)
     # The first of equals wins. Without linking rows the two pinned forms are the same.
-    linked = row_span(program, partition.col_part).linking.any()
+    linked = span.linking.any()
     if partition.kind == "stages":
         methods = ["trajectory", "price", "resource"] if linked else ["trajectory", "price"]
     else:
         methods = ["price", "resource"] if linked else ["resource", "price"]
-    first = _BUILDERS[methods[0]](program, partition)
+    first = _BUILDERS[methods[0]](program, partition, span)
     # Where many blocks share a few quantities, any other directive needs one for each block.
     if first.coordinated < np.count_nonzero(first.widths) / 2:
         return first
-    others = (_BUILDERS[name](program, partition) for name in methods[1:])
+    others = (_BUILDERS[name](program, partition, span) for name in methods[1:])
     return min(first, *others, key=lambda form: (form.coordinated, form.width))

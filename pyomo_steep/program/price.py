@@ -8,11 +8,10 @@ import numpy as np
 
 from pyomo_steep.program.coordinated import MASTER, Form, appended, entries_of
 from pyomo_steep.program.linear import Ints, LinearProgram
-from pyomo_steep.program.partition import SHARED, Partition, row_span
+from pyomo_steep.program.partition import SHARED, Partition, RowSpan
 
 
-def price_form(program: LinearProgram, partition: Partition) -> Form:
-    span = row_span(program, partition.col_part)
+def price_form(program: LinearProgram, partition: Partition, span: RowSpan) -> Form:
     row_block = np.where(span.linking, MASTER, span.last)
 
     # A block copies the shared columns that it uses, unless pricing those rows is narrower.

@@ -8,12 +8,14 @@ from scipy.sparse.csgraph import connected_components
 
 from pyomo_steep.program.coordinated import MASTER, Form, appended, entries_of
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
-from pyomo_steep.program.partition import SHARED, Partition, row_span
+from pyomo_steep.program.partition import SHARED, Partition, RowSpan, row_span
 from pyomo_steep.program.pieces import Pieces
 
 
-def resource_form(program: LinearProgram, partition: Partition) -> Form:
-    span = row_span(program, partition.col_part)
+def resource_form(program: LinearProgram, partition: Partition, span: RowSpan) -> Form:
+    if not span.linking.any():  # the shared columns are all that there is to pin
+        parts, nothing = partition.col_part, np.empty(0, dtype=np.int64)
+        return Form("resource", program, span.last, parts, partition.count, nothing, parts)
     return pinned_form("resource", program, partition, np.where(span.linking, MASTER, span.last))
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_steep.program.linear import Floats, LinearProgram, Solution, with_values
+from pyomo_steep.program.linear import Floats, LinearProgram, Solution, magnitudes, with_values
 
 SWEEPS = 12  # the geometric means have settled to well within a factor of two by then
 # The size that counts as 1. It is low, as stand-ins for infinity and penalties are common.
@@ -67,9 +67,11 @@ class Scaling:
 def _geometric(program: LinearProgram) -> tuple[Floats, Floats]:
     """Return the factors that make the geometric mean of each row and column 1."""
     matrix = program.matrix
-    logs = with_values(matrix, np.log2(np.abs(matrix.data)))
+    logs = magnitudes(matrix)
+    np.log2(logs.data, out=logs.data)
     row_sum, col_sum = logs @ np.ones(program.columns), logs.T @ np.ones(program.rows)
-    pattern = with_values(matrix, np.ones(matrix.nnz))
+    pattern = logs  # new memory of this size takes longer to map than to fill
+    pattern.data.fill(1.0)
     transposed = pattern.T
     row_count = np.maximum(np.diff(matrix.indptr), 1)
     col_count = np.maximum(transposed @ np.ones(program.rows), 1)

@@ -9,20 +9,19 @@ from scipy.sparse.linalg import spsolve
 
 from pyomo_steep.program.coordinated import MASTER, Form, appended, entries_of
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram
-from pyomo_steep.program.partition import SHARED, Partition, row_span
+from pyomo_steep.program.partition import SHARED, Partition, RowSpan, row_span
 from pyomo_steep.program.pieces import Pieces
 from pyomo_steep.program.resource import pinned_form
 
 LONG_ROW_STAGES = 3  # a row over fewer stages is an ordinary hand-over
 
 
-def trajectory_form(program: LinearProgram, partition: Partition) -> Form:
+def trajectory_form(program: LinearProgram, partition: Partition, span: RowSpan) -> Form:
     """Give each row to the latest stage that it touches, with the narrowest state found.
 
     A row over many stages would make its last stage wide. It may instead be shared out among
     the stages, or be fed by running totals.
     """
-    span = row_span(program, partition.col_part)
     forms = [pinned_form("trajectory", program, partition, span.last)]
     rows, columns, _ = entries_of(program)
     parts = partition.col_part[columns]
@@ -104,7 +103,7 @@ def states(
     program: LinearProgram, partition: Partition, x: Floats, duals: Floats | None
 ) -> list[State]:
     """Read the trajectory off a solution, whichever method found it."""
-    form = trajectory_form(program, partition)
+    form = trajectory_form(program, partition, row_span(program, partition.col_part))
     matrix, rows, columns = form.program.matrix, program.rows, program.columns
     weights = np.zeros(rows) if duals is None else duals
     if len(form.origin):
