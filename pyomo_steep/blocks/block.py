@@ -87,7 +87,7 @@ class Block(ABC):
         place = point.tobytes()
         if self._last and self._last[:2] == (place, penalty):
             answer, vertex = self._last[2:]
-            if all(cut.key in self._vectors for cut in answer.cuts) and vertex is not None:
+            if vertex is not None:
                 self._vertices[stamp] = vertex
                 return replace(answer, pivots=0)
         self._last = None
@@ -118,8 +118,9 @@ class Block(ABC):
         return (vertex.duals if self.data.priced else vertex.x)[:own], mixed
 
     def retain(self, keys: Ints, stamps: tuple[int, ...]) -> None:
-        """Forget all other cuts and evaluations."""
-        self._vectors = {key: self._vectors[key] for key in keys.tolist()}
+        """Forget all other cuts and evaluations, but the last: its point may be asked again."""
+        last = [cut.key for cut in self._last[2].cuts] if self._last else []
+        self._vectors = {key: self._vectors[key] for key in keys.tolist() + last}
         self._vertices = {at: self._vertices[at] for at in stamps if at in self._vertices}
 
     def update(self, data: BlockData, keys: Ints) -> Floats:

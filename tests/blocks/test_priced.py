@@ -43,6 +43,14 @@ def test_new_numbers_that_earn_the_same_get_a_new_response():
     assert sold(block, 1, price=4.0) == 10
 
 
+def test_a_block_keeps_its_last_answer_though_no_cut_needs_it(monkeypatch):
+    block = PricedBlock(seller(), Alarm())
+    assert sold(block, 0, price=3.0) == 5
+    block.retain(np.empty(0, dtype=np.int64), ())
+    monkeypatch.setattr(block, "_evaluate", lambda *_: pytest.fail("solved again"))
+    assert sold(block, 1, price=3.0) == 5
+
+
 @examples(25)
 @given(seeds)
 def test_awkward_lps_match_highs_with_couplings_kept_sparse(seed):
@@ -60,7 +68,8 @@ def test_posted_housekeeping_is_done_before_the_next_request_and_only_once():
     def key_at(stamp, price):
         return np.array([crew.run("evaluate", {0: (stamp, np.array([price]), INF)})[0].cuts[0].key])
 
-    forgotten = key_at(1, price=1.0)
+    forgotten = key_at(0, price=1.0)
+    key_at(1, price=1.5)
     crew.post("retain", {0: (np.empty(0, dtype=np.int64), ())})
     kept = key_at(2, price=3.0)
     assert crew.run("recover", {0: (None, kept, weight)})[0][1] == pytest.approx([5])
