@@ -9,6 +9,7 @@ import numpy as np
 
 from pyomo_steep.ascent.loop import Referee, Rule
 from pyomo_steep.ascent.restricted import Box, Proposal
+from pyomo_steep.ascent.scouts import Scouts
 from pyomo_steep.ascent.search import Evaluation, Search
 from pyomo_steep.ascent.toll import Toll
 from pyomo_steep.blocks.block import Doubt
@@ -20,6 +21,7 @@ NEAR_RADIUS = 0.05  # around a point that is believed to be near the optimum
 LEAST_FIRST_RADIUS = 0.01  # an earlier ascent may have ended with a box too small to travel
 ENOUGH_GAIN = 1e-4  # of the predicted gain, to move
 GOOD_GAIN = 0.5  # of the predicted gain, to widen a box that binds
+VERY_GOOD_GAIN = 0.75  # in its place where pivots are most of the work, as a longer step takes more
 GROWTH, SHRINKAGE = 2.0, 0.7
 WIDENING = 4.0  # of a box that hides all further gain
 IDLE_SOLVES, FEWEST_IDLE_SOLVES = 30, 3  # a cut that has been slack for so long is dropped
@@ -27,7 +29,7 @@ LEVEL_ROOM = 8.0  # a state may move so much further if the states around it mov
 CHANGE_ROOM = 0.5  # of the radius, for the change of a typical state across a stage
 WORTHWHILE = 0.1  # a predicted gain under this share of the fines will not end a violation
 TOLERATED_GROWTH = 10.0  # of the violation, before its penalty is raised
-CUT_NOISE = 1e-14  # of a cut's terms: a smaller violation is rounding
+NEGLIGIBLE_MOVE = 1e-6  # of the largest move
 
 
 class BoxStep(Rule):
@@ -46,6 +48,7 @@ class BoxStep(Rule):
         super().start(referee)
         self.radius = max(self.radius, LEAST_FIRST_RADIUS)
         self._trial, self._overshot, self._toll = self.here, False, Toll()
+        self._scouts = Scouts(self.search)
         self._tolerated = self.here.violations.sum() + self.sizes().sum()
 
     def direction(self, tolerance: Callable[[float], float]) -> Proposal:
@@ -62,6 +65,9 @@ class BoxStep(Rule):
                         self.stalled = False
                         continue
                 if not spent:
+                    point, predicted = self._destination(proposal), here.values + proposal.changes
+                    if self._scouts.refute(point, predicted, proposal.gain):
+                        continue
                     return proposal
                 if here.feasible and (not proposal.binding or here.total - search.bound <= enough):
                     return proposal
@@ -73,15 +79,17 @@ class BoxStep(Rule):
 
     def step(self, direction: Proposal) -> None:
         search, here = self.search, self.here
-        trial = search.evaluate(here.point + direction.move)
+        trial = search.evaluate(self._destination(direction))
         search.consider(trial)
-        excess = trial.cuts.excess(trial.point, here.values + direction.changes)
-        new = trial.cuts[excess > SOLVER_TOLERANCE + trial.cuts.noise(trial.point, CUT_NOISE)]
+        predicted = here.values + direction.changes
+        self._scouts.learn(trial.values, predicted, direction.gain)
+        new = trial.cuts.violated(trial.point, predicted)
         gain = here.total - trial.total
         moves = gain > 0 and gain >= ENOUGH_GAIN * direction.gain
         repeats = np.array_equal(trial.point, self._trial.point) and self._trial is not here
         self.stalled, self._trial = not moves and (repeats or not len(new)), trial
-        if moves and direction.binding and gain >= GOOD_GAIN * direction.gain:
+        good = VERY_GOOD_GAIN if search.effort.mostly_pivots else GOOD_GAIN
+        if moves and direction.binding and gain >= good * direction.gain:
             self.radius *= 1.0 if self._overshot else GROWTH
         elif -gain > direction.gain and np.isfinite(gain):
             self.radius *= SHRINKAGE
@@ -91,6 +99,15 @@ class BoxStep(Rule):
             self._watch_violations(trial)
         search.restricted.add(new)
         search.tidy((search.restricted.idle > self._idle_limit()) & moves, self.here)
+
+    def _destination(self, proposal: Proposal) -> Floats:
+        """Leave out moves that are only rounding: a block whose pins stay needs no solve."""
+        point, last = self.here.point + proposal.move, self._trial.point
+        if not self.search.tolled:
+            return point
+        moves = np.abs(point - last)
+        rounding = min(SOLVER_TOLERANCE, NEGLIGIBLE_MOVE * moves.max(initial=0.0))
+        return np.where(moves <= rounding, last, point)
 
     def _idle_limit(self) -> float:
         """Keep fewer slack cuts where blocks outnumber coordinates: most then need just one."""

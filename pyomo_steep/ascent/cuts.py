@@ -10,7 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_steep.blocks.block import Cut
+from pyomo_steep.blocks.highs import SOLVER_TOLERANCE
 from pyomo_steep.program.linear import Floats, Ints, Mask, Matrix
+
+CUT_NOISE = 1e-14  # of a cut's terms: a smaller violation is rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +72,10 @@ class Cuts:
     def excess(self, point: Floats, values: Floats) -> Floats:
         """Return by how much each cut is violated at a point where the blocks have these values."""
         return self.constant + self.slopes(point) - self.ceilings(values)
+
+    def violated(self, point: Floats, values: Floats) -> Cuts:
+        """Return the cuts that deny these values of the blocks at a point, beyond rounding."""
+        return self[self.excess(point, values) > SOLVER_TOLERANCE + self.noise(point, CUT_NOISE)]
 
     def noise(self, point: Floats, share: float) -> Floats:
         """Return this share of the size of each cut's terms at a point."""

@@ -35,6 +35,8 @@ class Effort:
         self.seconds: dict[str, float] = defaultdict(float)
         self.blocks = self.restricted = self.between = 0.0  # work
         self.rounds = 0.0  # solves for each block
+        self.last_blocks = self.last_restricted = 0.0  # the work of the latest request to each
+        self.mostly_pivots = False  # whether the blocks' latest work was, and not their calls
 
     @property
     def total(self) -> float:
@@ -52,10 +54,14 @@ class Effort:
     def restricted_problem(self, restricted: Restricted) -> Iterator[None]:
         with self.timing("restricted problem"):
             yield
-        self.restricted += ROUND + work(restricted.size, restricted.pivots)
+        self.last_restricted = ROUND + work(restricted.size, restricted.pivots)
+        self.restricted += self.last_restricted
 
     def count_blocks(self, answers: Mapping[int, Answer]) -> None:
         self.between += BETWEEN
         self.rounds += len(answers) / len(self.sizes)
         sizes = self.sizes.tolist()
-        self.blocks += sum(work(sizes[t], answer.pivots) for t, answer in answers.items())
+        calls = sum(work(sizes[t], 0) for t in answers)
+        pivots = sum(answer.pivots * pivot_work(sizes[t]) for t, answer in answers.items())
+        self.last_blocks, self.mostly_pivots = calls + pivots, pivots > calls
+        self.blocks += self.last_blocks

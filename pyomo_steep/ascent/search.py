@@ -76,13 +76,10 @@ class Search:
 
     def evaluate(self, point: Floats) -> Evaluation:
         """Solve every block at a point, side by side."""
-        stamp, coordinates = self._next_stamp(), self.split.coordinates
+        stamp, asked = self._next_stamp(), self.active
         answers: dict[int, Answer] = {}
-        asked = self.active
         while True:
-            penalties = self.penalties.tolist()
-            requests = {t: (stamp, point[coordinates[t]], penalties[t]) for t in asked}
-            answers |= self._ask("evaluate", requests)
+            answers |= self._answers(stamp, point, asked)
             asked = [t for t in asked if answers[t].value == -np.inf]
             if not asked:
                 break
@@ -92,6 +89,11 @@ class Search:
             values[block], violations[block] = answer.value, answer.violation
         total = float(self.restricted.master.cost @ point + self.shares @ values)
         return Evaluation(stamp, point, values, violations, total, self._cuts(answers))
+
+    def evaluate_some(self, point: Floats, blocks: list[int]) -> tuple[Floats, Cuts]:
+        """Return these blocks' values and cuts at a point."""
+        answers = self._answers(self._next_stamp(), point, blocks)
+        return np.array([answers[block].value for block in blocks]), self._cuts(answers)
 
     def along(self, direction: Floats, at: Evaluation | None) -> tuple[Floats, Cuts]:
         """Return each block's slope in a direction, at a point or at the line's far end."""
@@ -213,6 +215,11 @@ class Search:
     def _next_stamp(self) -> int:
         self._stamp += 1
         return self._stamp
+
+    def _answers(self, stamp: int, point: Floats, blocks: list[int]) -> dict[int, Answer]:
+        coordinates, penalties = self.split.coordinates, self.penalties.tolist()
+        requests = {t: (stamp, point[coordinates[t]], penalties[t]) for t in blocks}
+        return self._ask("evaluate", requests)
 
     def _ask(self, verb: str, requests: Requests) -> dict[int, Any]:
         self.alarm.check()

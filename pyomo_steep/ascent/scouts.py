@@ -1,0 +1,58 @@
+"""The blocks that were predicted worst try a step first, and may spare all others a bad one.
+
+A step mostly fails for a few blocks, and for the same ones round after round: the last stage,
+which must meet the closing stock, or the week of peak demand.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_steep.ascent.effort import BETWEEN
+from pyomo_steep.ascent.search import Search
+from pyomo_steep.program.linear import Floats
+
+BLOCKS_PER_SCOUT = 10
+# A block's error is by how much its value exceeds the prediction, as a share of the predicted gain.
+SUSPECT_ERROR = 0.02  # from this a block may be a scout
+REFUTING_ERROR = 0.25  # of the scouts together
+FADING = 0.5  # of an error, in each round
+BUDGET = 0.5  # of the work of the last solve of all blocks, for the scouting before the next
+FEWEST_TRIES = 2  # the budget must pay for so many solves of the restricted problem
+
+
+class Scouts:
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self._errors = np.zeros(len(search.shares))
+        self._limit = 0.0  # of all counted work, for this round's scouting
+
+    def learn(self, values: Floats, predicted: Floats, gain: float) -> None:
+        """Hear how all blocks have answered a step."""
+        search, active = self._search, self._search.active
+        self._errors *= FADING
+        if gain > 0:
+            errors = search.shares[active] * (values[active] - predicted[active]) / gain
+            # Beyond the whole gain, a larger error says no more about the next step.
+            self._errors[active] = np.maximum(self._errors[active], np.minimum(errors, 1.0))
+        effort = search.effort
+        budget = BUDGET * effort.last_blocks
+        pays = budget >= FEWEST_TRIES * (effort.last_restricted + BETWEEN)
+        self._limit = effort.total + budget if pays else 0.0
+
+    def refute(self, point: Floats, predicted: Floats, gain: float) -> bool:
+        """Tell whether a step is known to disappoint. If so, the cuts that show it are added."""
+        search = self._search
+        worst = np.argsort(-self._errors, kind="stable")[: len(search.active) // BLOCKS_PER_SCOUT]
+        scouts = np.sort(worst[self._errors[worst] > SUSPECT_ERROR])
+        if not len(scouts) or search.effort.total >= self._limit:
+            return False
+        values, cuts = search.evaluate_some(point, scouts.tolist())
+        if (values == -np.inf).any():  # a penalty is too low, which the full round sees to
+            return False
+        new = cuts.violated(point, predicted)
+        error = float(search.shares[scouts] @ (values - predicted[scouts]))
+        if error <= REFUTING_ERROR * gain or not len(new):
+            return False
+        search.restricted.add(new)
+        return True

@@ -1,0 +1,43 @@
+"""How far the box rule moves, and when it widens its box."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from pyomo_steep.ascent import effort
+from pyomo_steep.ascent.box import BoxStep
+from tests import oracle
+from tests.oracle import INF
+
+
+def destination(last, move, tolled=True):
+    rule = BoxStep(SimpleNamespace(tolled=tolled), np.array(last), np.ones(len(last)))
+    rule.here = rule._trial = SimpleNamespace(point=np.array(last))
+    return rule._destination(SimpleNamespace(move=np.array(move))).tolist()
+
+
+def test_rounding_beside_a_real_move_leaves_a_pin_where_it_was():
+    assert destination([1.0, 1.0, 1.0], [2.0, 1e-10, 1e-8]) == [3.0, 1.0, 1.0 + 1e-8]
+
+
+def test_a_tiny_move_is_made_if_there_is_no_other():
+    assert destination([1.0, 1.0], [1e-10, 0.0]) == [1.0 + 1e-10, 1.0]
+
+
+def test_prices_and_rigid_pins_move_exactly():
+    assert destination([1.0, 1.0], [2.0, 1e-10], tolled=False) == [3.0, 1.0 + 1e-10]
+
+
+@pytest.mark.parametrize(("pivot_work", "second_step"), [(0.0, 200), (1.0, 100)])
+def test_a_fair_gain_widens_the_box_only_where_pivots_are_cheap(
+    monkeypatch, pivot_work, second_step
+):
+    """A capacity starts at 500 in a box of 100. Its price falls from 10 to 2 at 550."""
+    monkeypatch.setattr(effort, "PIVOT", pivot_work)
+    rows = [(-INF, [-1, 1, 1, 0], 0), (-INF, [-1, 0, 0, 1], 0)]
+    bounds = [(0, 1000), (0, 550), (0, 2000), (0, 2000)]
+    program = oracle.program_of([1, -10, -2, -1], rows, bounds)
+    outcome = oracle.solve(program, oracle.parts(-1, 0, 0, 1), method="resource")
+    oracle.assert_matches_highs(program, outcome)
+    assert [record.step for record in outcome.history[1:3]] == pytest.approx([100, second_step])
