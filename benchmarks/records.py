@@ -35,6 +35,7 @@ class Exchange:
 
     sent: int  # bytes, to all workers together
     received: int
+    blocks: int  # that were solved
 
 
 @dataclass

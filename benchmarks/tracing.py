@@ -39,14 +39,25 @@ def timed_calls(calls: list[Call]) -> Iterator[None]:
 
 @contextmanager
 def counted_bytes(exchanges: list[Exchange]) -> Iterator[None]:
-    from pyomo_steep.blocks.cluster_links import Links  # Dask is an extra
+    from pyomo_steep.blocks.cluster import ClusterCrew  # Dask is an extra
+    from pyomo_steep.blocks.cluster_links import Links
 
-    ask = Links.ask
+    exchange, ask = ClusterCrew._exchange, Links.ask
+    blocks = 0
+
+    def counted_exchange(crew: ClusterCrew, verb: str, requests: Any, bases: Any) -> Any:
+        nonlocal blocks
+        blocks = len(requests) if verb == "evaluate" else 0
+        return exchange(crew, verb, requests, bases)
 
     def counted_ask(links: Links, orders: Any) -> Any:
         replies = ask(links, orders)
-        exchanges.append(Exchange(sum(map(len, orders.values())), sum(map(len, replies.values()))))
+        sent, received = sum(map(len, orders.values())), sum(map(len, replies.values()))
+        exchanges.append(Exchange(sent, received, blocks))
         return replies
 
-    with patch.object(Links, "ask", counted_ask):
+    with (
+        patch.object(ClusterCrew, "_exchange", counted_exchange),
+        patch.object(Links, "ask", counted_ask),
+    ):
         yield

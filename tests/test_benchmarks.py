@@ -8,9 +8,9 @@ from benchmarks import checks, tables
 from benchmarks.__main__ import main
 from benchmarks.corpus import Corpus
 from benchmarks.models import Case, flat_model, tagged_model
-from benchmarks.records import Call, Job, Measurement
+from benchmarks.records import Call, Exchange, Job, Measurement
 from benchmarks.runner import Runner
-from benchmarks.sections.cluster import MESSAGE_SECONDS, seconds_saved
+from benchmarks.sections.cluster import MESSAGE_SECONDS, median_round, seconds_saved
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.modelling.parts import find_parts
 from tests import oracle, random_lps
@@ -142,3 +142,9 @@ def test_the_estimate_waits_for_the_fullest_worker_and_the_slowest_block():
     one = Measurement(calls=[Call(blocks=10, seconds=10.0, slowest=2.0)])
     assert seconds_saved(one, 0, 4) == pytest.approx(10 - 3 - 4 * MESSAGE_SECONDS)
     assert seconds_saved(one, 0, 128) == pytest.approx(10 - 2 - 10 * MESSAGE_SECONDS)
+
+
+def test_the_bytes_of_a_round_leave_out_samples_scouts_and_the_answer():
+    rounds = [Exchange(90, 70, 50), Exchange(100, 80, 50), Exchange(110, 90, 50)]
+    others = [Exchange(9, 7, 5)] * 4 + [Exchange(500, 9000, 0)]
+    assert median_round(rounds + others) == (100, 80)

@@ -5,7 +5,7 @@ from statistics import median
 
 from benchmarks import tables
 from benchmarks.choices import EXAMPLES, Choices
-from benchmarks.records import Job, Measurement
+from benchmarks.records import Exchange, Job, Measurement
 from benchmarks.runner import Runner
 
 TARGET = 1.3
@@ -47,8 +47,7 @@ def run(choices: Choices, runner: Runner) -> None:
     for case in cases:
         workers = runner.run(Job(case, workers=2))
         if workers.exchanges and (one := runner.run(Job(case, threads=1))).answered:
-            last = workers.exchanges[-(workers.rounds or 1) :]  # earlier ones are of samples
-            sent, received = median(e.sent for e in last), median(e.received for e in last)
+            sent, received = median_round(workers.exchanges)
             traffic = sum(e.sent + e.received for e in workers.exchanges)
             serial = 1 - sum(call.seconds for call in one.calls) / one.seconds
             saved = [seconds_saved(one, traffic, count) for count in ESTIMATED_WORKERS]
@@ -63,6 +62,13 @@ def run(choices: Choices, runner: Runner) -> None:
                     for s in saved
                 ),
             )
+
+
+def median_round(exchanges: list[Exchange]) -> tuple[float, float]:
+    """Return the bytes out and back of a solve of all blocks, and not of a sample or of scouts."""
+    everyone = max(exchange.blocks for exchange in exchanges)
+    rounds = [exchange for exchange in exchanges if exchange.blocks == everyone]
+    return median(e.sent for e in rounds), median(e.received for e in rounds)
 
 
 def seconds_saved(one: Measurement, traffic: int, workers: int) -> float:

@@ -32,6 +32,7 @@ from pyomo_steep.blocks.cluster_links import ClusterError, Links
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.program.linear import LinearProgram
 from tests import oracle, random_lps
+from tests.ascent.test_scouts import markets, scout_freely
 from tests.modelling import answers
 from tests.modelling.answers import arrays
 
@@ -205,6 +206,21 @@ def test_a_loss_while_a_basis_is_fetched_is_survived(client, monkeypatch):
     monkeypatch.setattr(ClusterCrew, "_ask", watched)
     oracle.assert_matches_highs(program, oracle.solve(program, partition, notes, client=client))
     assert notes.losses == 1
+
+
+def test_scouts_take_the_same_way_as_on_threads_and_survive_a_loss(client, monkeypatch):
+    scout_freely(monkeypatch)
+    (program, partition), notes, losing = markets(), Notes(), set()
+    threaded = oracle.solve(program, partition, method="resource")
+    seen = before(monkeypatch, "evaluate", losing, lambda: hang_up(client))
+    outcome = oracle.solve(program, partition, method="resource", client=client)
+    assert np.array_equal(outcome.x, threaded.x) and np.array_equal(outcome.duals, threaded.duals)
+
+    last_scouting = max(call for call, requests in enumerate(seen, 1) if len(requests) == 1)
+    losing.add(len(seen) + last_scouting)
+    outcome = oracle.solve(program, partition, notes, method="resource", client=client)
+    assert notes.losses == 1
+    oracle.assert_matches_highs(program, outcome)
 
 
 def test_a_loss_during_the_sampled_start_is_survived(client, monkeypatch):
