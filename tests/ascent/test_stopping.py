@@ -49,11 +49,9 @@ def clock(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def nothing_left_behind():
-    # A shell starts its background jobs with Ctrl-C ignored.
-    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     threads = set(threading.enumerate())
     yield
-    assert signal.signal(signal.SIGINT, usual) is signal.default_int_handler
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert set(threading.enumerate()) <= threads
 
 
