@@ -32,6 +32,7 @@ def work(size: float, pivots: float) -> float:
 class Effort:
     def __init__(self, sizes: Ints) -> None:
         self.sizes = sizes
+        self._rates = [(work(size, 0), pivot_work(size)) for size in sizes.tolist()]
         self.seconds: dict[str, float] = defaultdict(float)
         self.blocks = self.restricted = self.between = 0.0  # work
         self.rounds = 0.0  # solves for each block
@@ -60,8 +61,10 @@ class Effort:
     def count_blocks(self, answers: Mapping[int, Answer]) -> None:
         self.between += BETWEEN
         self.rounds += len(answers) / len(self.sizes)
-        sizes = self.sizes.tolist()
-        calls = sum(work(sizes[t], 0) for t in answers)
-        pivots = sum(answer.pivots * pivot_work(sizes[t]) for t, answer in answers.items())
+        calls = pivots = 0.0
+        for block, answer in answers.items():
+            call, pivot = self._rates[block]
+            calls += call
+            pivots += answer.pivots * pivot
         self.last_blocks, self.mostly_pivots = calls + pivots, pivots > calls
         self.blocks += self.last_blocks

@@ -43,16 +43,18 @@ class Scouts:
     def refute(self, point: Floats, predicted: Floats, gain: float) -> bool:
         """Tell whether a step is known to disappoint. If so, the cuts that show it are added."""
         search = self._search
+        if search.effort.total >= self._limit:
+            return False
         worst = np.argsort(-self._errors, kind="stable")[: len(search.active) // BLOCKS_PER_SCOUT]
         scouts = np.sort(worst[self._errors[worst] > SUSPECT_ERROR])
-        if not len(scouts) or search.effort.total >= self._limit:
+        if not len(scouts):
             return False
         values, cuts = search.evaluate_some(point, scouts.tolist())
         if (values == -np.inf).any():  # a penalty is too low, which the full round sees to
             return False
-        new = cuts.violated(point, predicted)
         error = float(search.shares[scouts] @ (values - predicted[scouts]))
-        if error <= REFUTING_ERROR * gain or not len(new):
+        if error <= REFUTING_ERROR * gain:
             return False
+        new = cuts.violated(point, predicted)
         search.restricted.add(new)
-        return True
+        return len(new) > 0

@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,6 +68,13 @@ class Answer:
     pivots: int = 0
 
 
+class _Solved(NamedTuple):
+    place: bytes  # of the point
+    penalty: float
+    answer: Answer
+    vertex: Vertex | None
+
+
 class Block(ABC):
     """A persistent solver, with the solutions that the ascent may still ask for.
 
@@ -80,19 +87,17 @@ class Block(ABC):
         self._prober: Solver | None = None
         self._vectors: dict[int, Floats] = {}  # by key: the points or the duals behind the cuts
         self._vertices: dict[int, Vertex] = {}  # by stamp
-        self._last: tuple[bytes, float, Answer, Vertex | None] | None = None
+        self._last: _Solved | None = None
 
     def evaluate(self, stamp: int, point: Floats, penalty: float) -> Answer:
         """Solve at a point. Pins are elastic at this penalty, or rigid if it is infinite."""
-        place = point.tobytes()
-        if self._last and self._last[:2] == (place, penalty):
-            answer, vertex = self._last[2:]
-            if vertex is not None:
-                self._vertices[stamp] = vertex
-                return replace(answer, pivots=0)
+        place, last = point.tobytes(), self._last
+        if last and last.vertex and last.place == place and last.penalty == penalty:
+            self._vertices[stamp] = last.vertex
+            return replace(last.answer, pivots=0)
         self._last = None
         answer = self._evaluate(stamp, point, penalty)
-        self._last = place, penalty, answer, self._vertices.get(stamp)
+        self._last = _Solved(place, penalty, answer, self._vertices.get(stamp))
         return answer
 
     @abstractmethod
@@ -119,7 +124,7 @@ class Block(ABC):
 
     def retain(self, keys: Ints, stamps: tuple[int, ...]) -> None:
         """Forget all other cuts and evaluations, but the last: its point may be asked again."""
-        last = [cut.key for cut in self._last[2].cuts] if self._last else []
+        last = [cut.key for cut in self._last.answer.cuts] if self._last else []
         self._vectors = {key: self._vectors[key] for key in keys.tolist() + last}
         self._vertices = {at: self._vertices[at] for at in stamps if at in self._vertices}
 
