@@ -27,10 +27,10 @@ def test_only_the_modelling_layer_imports_pyomo():
     assert layers == {"__init__.py", "modelling"}
 
 
-def test_a_solve_needs_no_extra():
+def test_a_solve_without_a_terminal_loads_no_extra_and_no_progress_bar():
     script = (
         "import sys; from examples import plants; sys.argv = ['plants', '3']; plants.main();"
-        "print(sorted(sys.modules.keys() & {'distributed', 'matplotlib', 'pandas'}))"
+        "print(sorted(sys.modules.keys() & {'distributed', 'matplotlib', 'pandas', 'tqdm'}))"
     )
     done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
     assert "Profit for the year" in done.stdout, done.stderr

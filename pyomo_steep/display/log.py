@@ -37,11 +37,10 @@ class Log:
         self._least_gap: float | None = None  # of the lines written
 
     def __enter__(self) -> Self:
-        if self._streams:
-            from pyomo_steep.display.progress import Progress, is_live
+        if live := [stream for stream in self._streams if _is_live(stream)]:
+            from pyomo_steep.display.progress import Progress  # tqdm is slow to import
 
-            if live := [stream for stream in self._streams if is_live(stream)]:
-                self._progress = Progress(live[0], self._rel_gap)
+            self._progress = Progress(live[0], self._rel_gap)
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -122,3 +121,13 @@ class Log:
         progress, self._progress = self._progress, None
         if progress:
             progress.close()
+
+
+def _is_live(stream: TextIO) -> bool:
+    """Tell whether a line can be rewritten in place: on a terminal, or in a notebook."""
+    if any(kind.__module__.startswith("ipykernel.") for kind in type(stream).__mro__):
+        return True
+    try:
+        return stream.isatty()
+    except (AttributeError, ValueError):
+        return False

@@ -30,16 +30,6 @@ class _Bar(_Tqdm):
     monitor_interval = 0  # or tqdm starts a thread that outlives the bar
 
 
-def is_live(stream: TextIO) -> bool:
-    """Tell whether a line can be rewritten in place: on a terminal, or in a notebook."""
-    if any(kind.__module__.startswith("ipykernel.") for kind in type(stream).__mro__):
-        return True
-    try:
-        return stream.isatty()
-    except (AttributeError, ValueError):
-        return False
-
-
 class Progress:
     """Shows the time, the round and how far the gap has closed, until it is closed.
 
