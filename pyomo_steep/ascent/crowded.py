@@ -41,31 +41,32 @@ def is_crowded(columns: int, cuts: Cuts, shares: Floats) -> bool:
 
 
 def solve_crowded(
-    bare: LinearProgram, rho: Ints, cuts: Cuts, gradients: Matrix, excess: Floats, alarm: Alarm
+    bare: LinearProgram, rho: Ints, cuts: Cuts, moves: Matrix, excess: Floats, alarm: Alarm
 ) -> tuple[Optimum | None, int]:
     """Solve a program with the cuts added, and count the pivots. None leaves the case open.
 
-    ``rho`` lists each block's column, and ``gradients`` are the cuts' over all columns.
+    ``rho`` lists each block's column, and ``moves`` takes all columns to the cuts' coordinates.
     """
     points = np.flatnonzero(~cuts.ray)
     ranked = points[np.lexsort((-excess[points], cuts.block[points]))]
     highest = ranked[np.unique(cuts.block[ranked], return_index=True)[1]]
     leader = np.zeros(len(rho), dtype=np.int64)
     leader[cuts.block[highest]] = highest
-    lower_cuts = np.setdiff1d(points, highest)
+    lower_cuts = points[leader[cuts.block[points]] != points]
     others = np.concatenate([lower_cuts, np.flatnonzero(cuts.ray)])
-    owner, places = cuts.block[lower_cuts], np.arange(len(lower_cuts))
+    owner = cuts.block[lower_cuts]
 
     # Each rho now counts from its block's highest cut, which leaves just a bound of that cut.
-    less_leader = _ones(np.arange(len(others)), others, len(others), len(cuts)) - _ones(
-        places, leader[owner], len(others), len(cuts)
+    less_leader = _one_each(others, len(others), len(cuts)) - _one_each(
+        leader[owner], len(others), len(cuts)
     )
-    cut_rows = _ones(places, rho[owner], len(others), bare.columns) - less_leader @ gradients
+    differences = less_leader @ cuts.gradients  # far sparser than the cuts, so cheaper to widen
+    cut_rows = _one_each(rho[owner], len(others), bare.columns) - differences @ moves
     shares = np.zeros(len(cuts))
     shares[highest] = bare.cost[rho[cuts.block[highest]]]
     program = replace(
         bare,
-        cost=bare.cost + gradients.T @ shares,
+        cost=bare.cost + moves.T @ (cuts.gradients.T @ shares),
         matrix=sparse.vstack([cut_rows, bare.matrix], format="csr"),
         row_lower=np.concatenate([less_leader @ excess, bare.row_lower]),
         row_upper=np.concatenate([np.full(len(others), np.inf), bare.row_upper]),
@@ -76,7 +77,7 @@ def solve_crowded(
         return None, pivots
 
     x, duals = solution.x, solution.duals
-    heights = excess + gradients @ x
+    heights = excess + cuts.slopes(moves @ x)
     values = np.full(len(rho), -np.inf)
     np.maximum.at(values, cuts.block[points], heights[points])
     x[rho] = np.where(np.isfinite(values), values, 0.0)
@@ -110,5 +111,7 @@ def _by_dual(program: LinearProgram, caps: Floats, alarm: Alarm) -> tuple[Soluti
     return Solution(x, vertex.x[: program.rows]), solver.pivots
 
 
-def _ones(rows: Ints, columns: Ints, height: int, width: int) -> Matrix:
-    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(height, width))
+def _one_each(columns: Ints, height: int, width: int) -> Matrix:
+    """Return a matrix whose first rows each have a 1, in these columns."""
+    pointers = np.minimum(np.arange(height + 1), len(columns))
+    return sparse.csr_array((np.ones(len(columns)), columns, pointers), shape=(height, width))

@@ -15,6 +15,7 @@ that define ``abs(v)`` would keep the cuts sparser, but they double the pivots.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -85,6 +86,11 @@ class Restricted:
         copies = 2 if len(self._mirrors) else 1
         return copies * nonzeros + self.master.rows + 2 * len(self.cuts)
 
+    @cached_property
+    def _moves(self) -> Matrix:
+        """Return the matrix that takes the solver's columns to each coordinate's move."""
+        return self._mirrored(sparse.eye_array(self.cuts.gradients.shape[1], format="csr"))
+
     def add(self, cuts: Cuts) -> None:
         if len(cuts):
             self.cuts = self.cuts + cuts
@@ -143,8 +149,8 @@ class Restricted:
         bare = self._without_cuts(rows, lower, upper, box, shares, np.where(known, np.inf, 0.0))
         optimum, self.pivots = None, 0
         if not self._restarted and is_crowded(width, cuts, shares):
-            rho, gradients = self._columns[width:], self._mirrored(cuts.gradients)
-            optimum, self.pivots = solve_crowded(bare, rho, cuts, gradients, excess, self._alarm)
+            rho, moves = self._columns[width:], self._moves
+            optimum, self.pivots = solve_crowded(bare, rho, cuts, moves, excess, self._alarm)
         optimum = optimum or self._from_last_basis(bare, excess)
         if optimum is None:
             return None
