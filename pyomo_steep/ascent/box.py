@@ -72,7 +72,7 @@ class BoxStep(Rule):
                 if here.feasible and (not proposal.binding or here.total - search.bound <= enough):
                     return proposal
             self.radius, self.stalled = self.radius * WIDENING, False
-            if self.radius > search.patience * search.split.extent:
+            if search.too_far(self.radius):
                 if proposal is None:
                     raise SolverFailure("the restricted problem has lost its feasible point")
                 raise Doubt("no box is wide enough")

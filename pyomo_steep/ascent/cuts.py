@@ -49,6 +49,8 @@ class Cuts:
         return len(self.block)
 
     def __getitem__(self, chosen: Mask) -> Cuts:
+        if chosen.all():
+            return self
         rows = np.flatnonzero(chosen)
         vectors = self.block[rows], self.key[rows], self.ray[rows], self.constant[rows]
         return Cuts(*vectors, self.gradients[rows])
@@ -86,5 +88,5 @@ class Cuts:
 def by_block(block: Ints, count: int) -> list[Ints]:
     """Return the positions that each block's number has in an array."""
     order = np.argsort(block, kind="stable")
-    starts = np.searchsorted(block[order], np.arange(count + 1))
+    starts = np.searchsorted(block[order], np.arange(count + 1)).tolist()
     return [order[start:end] for start, end in pairwise(starts)]

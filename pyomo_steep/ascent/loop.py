@@ -89,7 +89,7 @@ class Rule(ABC):
         point = evaluation.point[: len(self.guess)]
         self.moved = float(np.abs((point - self.guess) * self.units).max(initial=0.0))
         self.here, self.guess = evaluation, point
-        if np.abs(point).max(initial=0.0) > self.search.patience * self.search.split.extent:
+        if self.search.too_far(np.abs(point).max(initial=0.0)):
             raise Doubt("the ascent runs away")
 
     def bound_without_box(self) -> None:
@@ -123,6 +123,6 @@ class Rule(ABC):
         values, reach = np.zeros(len(search.shares)), 0.0
         while (near := search.propose(centre, values, self.box(reach * self.sizes()))) is None:
             reach = max(FIRST_REACH, reach * REACH_GROWTH)
-            if reach > search.patience * search.split.extent:
+            if search.too_far(reach):
                 raise Doubt("no point satisfies the restricted problem")
         return centre + near.move

@@ -74,6 +74,11 @@ class Search:
         """Tell whether the function is the LP's own, and not that of a sample of its blocks."""
         return bool((self.shares == ~self.absorbed).all())
 
+    def too_far(self, distance: float) -> bool:
+        """Tell whether a distance suggests that there is no optimum."""
+        # The extent is at least 1, and takes a pass over all the data.
+        return distance > self.patience and distance > self.patience * self.split.extent
+
     def evaluate(self, point: Floats) -> Evaluation:
         """Solve every block at a point, side by side."""
         stamp, asked = self._next_stamp(), self.active
