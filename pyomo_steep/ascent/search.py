@@ -22,7 +22,7 @@ from pyomo_steep.blocks.block import Answer, Doubt
 from pyomo_steep.blocks.crew import Crew, Requests
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution, same_matrix
 
-FIRST_PENALTY = 10.0  # times a block's largest cost
+FIRST_PENALTY = 10.0  # times a block's largest cost, at least
 PENALTY_GROWTH = 10.0
 # A penalty or a coordinate this many times its natural size suggests that there is no optimum.
 DOUBTFUL_GROWTH = 1e5
@@ -210,7 +210,9 @@ class Search:
         if self._rigid:
             return np.full(self._count, np.inf)
         largest = [np.abs(block.program.cost).max() for block in self.split.blocks]
-        return FIRST_PENALTY * np.maximum(largest, 1.0)
+        # A capacity that limits every hour is worth the cost of them all.
+        factors = np.clip(self.split.leverage, FIRST_PENALTY, DOUBTFUL_GROWTH / PENALTY_GROWTH)
+        return factors * np.maximum(largest, 1.0)
 
     def _rebuild(self, master: LinearProgram, cuts: Cuts) -> None:
         self.restricted: Restricted = Restricted(

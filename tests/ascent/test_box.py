@@ -1,4 +1,4 @@
-"""How far the box rule moves, and when it widens its box."""
+"""How far the box rule moves, when it widens its box, and what it charges a pin that gives way."""
 
 from types import SimpleNamespace
 
@@ -7,6 +7,7 @@ import pytest
 
 from pyomo_steep.ascent import effort
 from pyomo_steep.ascent.box import BoxStep
+from pyomo_steep.ascent.search import Search
 from tests import oracle
 from tests.oracle import INF
 
@@ -41,3 +42,15 @@ def test_a_fair_gain_widens_the_box_only_where_pivots_are_cheap(
     outcome = oracle.solve(program, oracle.parts(-1, 0, 0, 1), method="resource")
     oracle.assert_matches_highs(program, outcome)
     assert [record.step for record in outcome.history[1:3]] == pytest.approx([100, second_step])
+
+
+@pytest.mark.parametrize("hours", [30, 300])
+def test_the_first_penalty_holds_a_capacity_that_limits_many_hours(monkeypatch, hours):
+    """Each of two weeks loses 1 for each unit of demand over the capacity, in every hour."""
+    monkeypatch.setattr(Search, "raise_penalties", lambda *_: pytest.fail("a pin gave way"))
+    each = np.eye(2 * hours)
+    demand = np.random.default_rng(0).uniform(1, 2, 2 * hours)
+    rows = [(demand[hour], [1, *each[hour]], INF) for hour in range(2 * hours)]
+    program = oracle.program_of([1.5 * hours, *[1] * 2 * hours], rows, [(0, INF)] * (2 * hours + 1))
+    weeks = oracle.parts(-1, *[0] * hours, *[1] * hours)
+    oracle.assert_matches_highs(program, oracle.solve(program, weeks, method="resource"))
