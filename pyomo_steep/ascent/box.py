@@ -23,6 +23,7 @@ ENOUGH_GAIN = 1e-4  # of the predicted gain, to move
 GOOD_GAIN = 0.5  # of the predicted gain, to widen a box that binds
 VERY_GOOD_GAIN = 0.75  # in its place where pivots are most of the work, as a longer step takes more
 GROWTH, SHRINKAGE = 2.0, 0.7
+BLOCKS_PER_EXCUSE = 10  # one block in so many may spoil a step without shrinking the box
 WIDENING = 4.0  # of a box that hides all further gain
 IDLE_SOLVES, FEWEST_IDLE_SOLVES = 30, 3  # a cut that has been slack for so long is dropped
 LEVEL_ROOM = 8.0  # a state may move so much further if the states around it move along
@@ -91,7 +92,7 @@ class BoxStep(Rule):
         good = VERY_GOOD_GAIN if search.effort.mostly_pivots else GOOD_GAIN
         if moves and direction.binding and gain >= good * direction.gain:
             self.radius *= 1.0 if self._overshot else GROWTH
-        elif -gain > direction.gain and np.isfinite(gain):
+        elif np.isfinite(gain) and -gain > direction.gain and self._misled_most(direction, trial):
             self.radius *= SHRINKAGE
         self.moved, self._overshot = 0.0, not moves
         if moves:
@@ -99,6 +100,17 @@ class BoxStep(Rule):
             self._watch_violations(trial)
         search.restricted.add(new)
         search.tidy((search.restricted.idle > self._idle_limit()) & moves, self.here)
+
+    def _misled_most(self, direction: Proposal, trial: Evaluation) -> bool:
+        """Tell whether a step was poor even without its few worst blocks.
+
+        Their new cuts steer the next step clear of their kinks, and the others need no smaller box.
+        """
+        active = self.search.active
+        errors = trial.values[active] - self.here.values[active] - direction.changes[active]
+        errors = np.sort(self.search.shares[active] * errors)[::-1]
+        of_most = float(errors[len(errors) // BLOCKS_PER_EXCUSE :].sum())
+        return direction.gain - of_most < GOOD_GAIN * direction.gain
 
     def _destination(self, proposal: Proposal) -> Floats:
         """Leave out moves that are only rounding: a block whose pins stay needs no solve."""

@@ -54,3 +54,25 @@ def test_the_first_penalty_holds_a_capacity_that_limits_many_hours(monkeypatch, 
     program = oracle.program_of([1.5 * hours, *[1] * 2 * hours], rows, [(0, INF)] * (2 * hours + 1))
     weeks = oracle.parts(-1, *[0] * hours, *[1] * hours)
     oracle.assert_matches_highs(program, oracle.solve(program, weeks, method="resource"))
+
+
+@pytest.mark.parametrize(("cliffs", "next_radius"), [(1, 0.1), (2, 0.07)])
+def test_one_block_in_ten_may_spoil_a_step_without_shrinking_the_box(
+    monkeypatch, cliffs, next_radius
+):
+    """Ten blocks earn 1 for each unit of a flow that starts at 500. Some pay 100 beyond 550."""
+    radii, step = [], BoxStep.step
+
+    def noted(rule, direction):
+        step(rule, direction)
+        radii.append(rule.radius)
+
+    monkeypatch.setattr(BoxStep, "step", noted)
+    each, most = np.eye(10), [550] * cliffs + [2000] * (10 - cliffs)
+    rows = [(0, [-1, *each[block], *each[block]], 0) for block in range(10)]
+    bounds = [(0, 1000), *((0, top) for top in most), *[(0, INF)] * 10]
+    program = oracle.program_of([0, *[-1] * 10, *[100] * 10], rows, bounds)
+    outcome = oracle.solve(program, oracle.parts(-1, *range(10), *range(10)), method="resource")
+    oracle.assert_matches_highs(program, outcome)
+    assert outcome.history[1].step == 0
+    assert radii[0] == pytest.approx(next_radius)
