@@ -26,6 +26,8 @@ GROWTH, SHRINKAGE = 2.0, 0.7
 BLOCKS_PER_EXCUSE = 10  # one block in so many may spoil a step without shrinking the box
 WIDENING = 4.0  # of a box that hides all further gain
 IDLE_SOLVES, FEWEST_IDLE_SOLVES = 30, 3  # a cut that has been slack for so long is dropped
+MOST_IDLE_SOLVES = 100  # where cuts cost next to no time; each still holds a vector in its block
+SLIGHT_SIZE = 0.03  # of all blocks: a smaller restricted problem costs next to no time
 LEVEL_ROOM = 8.0  # a state may move so much further if the states around it move along
 CHANGE_ROOM = 0.5  # of the radius, for the change of a typical state across a stage
 WORTHWHILE = 0.1  # a predicted gain under this share of the fines will not end a violation
@@ -122,8 +124,14 @@ class BoxStep(Rule):
         return np.where(moves <= rounding, last, point)
 
     def _idle_limit(self) -> float:
-        """Keep fewer slack cuts where blocks outnumber coordinates: most then need just one."""
-        share = len(self.search.coordinated) / max(1, len(self.search.active))
+        """Keep slack cuts while they are cheap, as they stop a later solve from overshooting.
+
+        Otherwise keep fewer where blocks outnumber coordinates: most then need just one.
+        """
+        search = self.search
+        if search.restricted.size < SLIGHT_SIZE * search.effort.sizes[search.active].sum():
+            return MOST_IDLE_SOLVES
+        share = len(search.coordinated) / max(1, len(search.active))
         return float(np.clip(IDLE_SOLVES * share, FEWEST_IDLE_SOLVES, IDLE_SOLVES))
 
     def _propose(self, enough: float) -> Proposal | None:

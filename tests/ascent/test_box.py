@@ -1,13 +1,16 @@
-"""How far the box rule moves, when it widens its box, and what it charges a pin that gives way."""
+"""How far the box rule moves, and how it sets its box, its penalties and its store of cuts."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from pyomo_steep.ascent import effort
+from pyomo_steep.ascent import box, effort
 from pyomo_steep.ascent.box import BoxStep
+from pyomo_steep.ascent.engine import Engine
 from pyomo_steep.ascent.search import Search
+from pyomo_steep.ascent.settings import Settings
 from tests import oracle
 from tests.oracle import INF
 
@@ -76,3 +79,23 @@ def test_one_block_in_ten_may_spoil_a_step_without_shrinking_the_box(
     oracle.assert_matches_highs(program, outcome)
     assert outcome.history[1].step == 0
     assert radii[0] == pytest.approx(next_radius)
+
+
+def test_slack_cuts_that_cost_little_shorten_a_later_solve(monkeypatch):
+    """One capacity serves twelve markets with falling offers, and then its cost rises."""
+    market = np.repeat(np.arange(12), 1000)
+    prices = np.random.default_rng(0).exponential(1.0, len(market))
+    rows = [(-INF, [-1, *(market == k)], 0) for k in range(12)]
+    program = oracle.program_of([20, *-prices], rows, [(0, 1000), *[(0, 1)] * len(market)])
+    dearer = replace(program, cost=np.append(21, -prices))
+
+    def rounds_again():
+        engine, settings = Engine(), Settings(method="resource", absorb=False)
+        engine.solve(program, oracle.parts(-1, *market), settings)
+        outcome = engine.solve(dearer, oracle.parts(-1, *market), settings)
+        oracle.assert_matches_highs(dearer, outcome)
+        return len(outcome.history)
+
+    with_slack_cuts = rounds_again()
+    monkeypatch.setattr(box, "SLIGHT_SIZE", 0.0)
+    assert with_slack_cuts < rounds_again()
