@@ -85,7 +85,9 @@ class BoxStep(Rule):
         trial = search.evaluate(self._destination(direction))
         search.consider(trial)
         predicted = here.values + direction.changes
-        self._scouts.learn(trial.values, predicted, direction.gain)
+        active = search.active
+        errors = search.shares[active] * (trial.values[active] - predicted[active])
+        self._scouts.learn(errors, direction.gain)
         new = trial.cuts.violated(trial.point, predicted)
         gain = here.total - trial.total
         moves = gain > 0 and gain >= ENOUGH_GAIN * direction.gain
@@ -94,7 +96,7 @@ class BoxStep(Rule):
         good = VERY_GOOD_GAIN if search.effort.mostly_pivots else GOOD_GAIN
         if moves and direction.binding and gain >= good * direction.gain:
             self.radius *= 1.0 if self._overshot else GROWTH
-        elif np.isfinite(gain) and -gain > direction.gain and self._misled_most(direction, trial):
+        elif np.isfinite(gain) and -gain > direction.gain and _misled_most(errors, direction.gain):
             self.radius *= SHRINKAGE
         self.moved, self._overshot = 0.0, not moves
         if moves:
@@ -102,17 +104,6 @@ class BoxStep(Rule):
             self._watch_violations(trial)
         search.restricted.add(new)
         search.tidy((search.restricted.idle > self._idle_limit()) & moves, self.here)
-
-    def _misled_most(self, direction: Proposal, trial: Evaluation) -> bool:
-        """Tell whether a step was poor even without its few worst blocks.
-
-        Their new cuts steer the next step clear of their kinks, and the others need no smaller box.
-        """
-        active = self.search.active
-        errors = trial.values[active] - self.here.values[active] - direction.changes[active]
-        errors = np.sort(self.search.shares[active] * errors)[::-1]
-        of_most = float(errors[len(errors) // BLOCKS_PER_EXCUSE :].sum())
-        return direction.gain - of_most < GOOD_GAIN * direction.gain
 
     def _destination(self, proposal: Proposal) -> Floats:
         """Leave out moves that are only rounding: a block whose pins stay needs no solve."""
@@ -176,3 +167,12 @@ class BoxStep(Rule):
         rise = (search.penalties - before) * here.violations
         total = here.total + float(search.shares @ rise)
         self.here = replace(here, values=here.values + rise, total=total)
+
+
+def _misled_most(errors: Floats, predicted_gain: float) -> bool:
+    """Tell whether a step was poor even without its few worst blocks.
+
+    Their new cuts steer the next step clear of their kinks, and the others need no smaller box.
+    """
+    of_most = float(np.sort(errors)[::-1][len(errors) // BLOCKS_PER_EXCUSE :].sum())
+    return predicted_gain - of_most < GOOD_GAIN * predicted_gain

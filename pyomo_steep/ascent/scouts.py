@@ -27,14 +27,13 @@ class Scouts:
         self._errors = np.zeros(len(search.shares))
         self._limit = 0.0  # of all counted work, for this round's scouting
 
-    def learn(self, values: Floats, predicted: Floats, gain: float) -> None:
-        """Hear how all blocks have answered a step."""
+    def learn(self, errors: Floats, gain: float) -> None:
+        """Hear by how much each active block's weighted value exceeded its prediction."""
         search, active = self._search, self._search.active
         self._errors *= FADING
         if gain > 0:
-            errors = search.shares[active] * (values[active] - predicted[active]) / gain
             # Beyond the whole gain, a larger error says no more about the next step.
-            self._errors[active] = np.maximum(self._errors[active], np.minimum(errors, 1.0))
+            self._errors[active] = np.maximum(self._errors[active], np.minimum(errors / gain, 1.0))
         effort = search.effort
         budget = BUDGET * effort.last_blocks
         pays = budget >= FEWEST_TRIES * (effort.last_restricted + BETWEEN)
