@@ -62,6 +62,31 @@ def awkward(seed, solvable=False):
     return program, Partition(str(rng.choice(["divisions", "stages"])), col_part, count)
 
 
+def alike_stages(seed, solvable=False, stages=20):
+    """Return an awkward staircase whose stages share their pattern and some of their numbers."""
+    rng = np.random.default_rng(seed)
+    rows, columns = rng.integers(1, 4), rng.integers(3, 7)
+    own = rng.integers(-3, 4, (rows, columns)).astype(float)
+    # Rows see the change of each stock. Other factors would compound, and rounding with them.
+    handed = -own * (np.arange(columns) < rng.integers(1, 3))
+    matrix = sparse.csr_array(np.kron(np.eye(stages), own) + np.kron(np.eye(stages, k=-1), handed))
+    matrix.data *= np.where(rng.random(matrix.nnz) < rng.choice([0, 0.05]), 2, 1)
+
+    point = rng.integers(-2, 4, stages * columns).astype(float)
+    col_lower, col_upper = point + np.tile(_bounds_around(rng, np.zeros(columns)), stages)
+    row_lower, row_upper = matrix @ point + np.tile(_bounds_around(rng, np.zeros(rows)), stages)
+    duals = np.tile(_duals_within(rng, row_lower[:rows], row_upper[:rows]), stages)
+    reduced = np.tile(_duals_within(rng, col_lower[:columns], col_upper[:columns]), stages)
+    cost = matrix.T @ duals + reduced * rng.integers(1, rng.integers(2, 4), len(point))
+    if not solvable and rng.random() < 0.3:
+        shift = rng.integers(-6, 7, len(duals)) * (rng.random(len(duals)) < 0.1)
+        row_lower, row_upper = row_lower + shift, row_upper + shift
+    if not solvable and rng.random() < 0.3:
+        cost = np.tile(rng.integers(-3, 4, columns), stages).astype(float)
+    program = LinearProgram(cost, matrix, row_lower, row_upper, col_lower, col_upper)
+    return program, Partition("stages", np.repeat(np.arange(stages), columns), stages)
+
+
 def _bounds_around(rng, point):
     kind = rng.choice(5, len(point), p=[0.3, 0.2, 0.25, 0.13, 0.12])  # >=, <=, both, =, free
     lower = point - rng.integers(0, 3, len(point)) * (kind != 3)

@@ -127,7 +127,7 @@ class BoxStep(Rule):
 
     def _propose(self, enough: float) -> Proposal | None:
         """Solve the restricted problem under a toll that leaves a gain worth having, or none."""
-        search, here, box = self.search, self.here, self._box()
+        search, here, box = self.search, self.here, self.step_box()
         if not search.tolled:
             return search.propose(here.point, here.values, box)
         while True:
@@ -141,7 +141,7 @@ class BoxStep(Rule):
             search.propose(here.point, here.values, box)  # for its bound, which a toll spoils
         return proposal
 
-    def _box(self) -> Box:
+    def step_box(self) -> Box:
         """Box the change of state across each stage, as that is what a stage feels most."""
         sizes = self.sizes()
         if not self.search.split.changes.nnz:

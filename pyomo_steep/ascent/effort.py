@@ -17,6 +17,8 @@ CALL = 1.5e-4
 CALL_PER_SIZE = 6e-8
 PIVOT = 6e-6
 PIVOT_PER_SIZE = 2e-9
+SHARING = 5e-5  # for each block that is given shared duals, and for each of them...
+SHARING_PER_SIZE = 1e-9  # ...its product with the block
 ROUND = 1e-3  # of Python, around each solve of the restricted problem
 BETWEEN = 1.5e-3  # of Python, between a solve of the blocks and that of the restricted problem
 
@@ -57,6 +59,10 @@ class Effort:
             yield
         self.last_restricted = ROUND + work(restricted.size, restricted.pivots)
         self.restricted += self.last_restricted
+
+    def count_sharing(self, blocks: Ints, vectors: int) -> None:
+        products = vectors * float(self.sizes[blocks].sum())
+        self.between += SHARING * len(blocks) + SHARING_PER_SIZE * products
 
     def count_blocks(self, answers: Mapping[int, Answer]) -> None:
         self.between += BETWEEN

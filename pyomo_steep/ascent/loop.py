@@ -67,7 +67,7 @@ class Rule(ABC):
         """Go to the nearest point that the known rays allow, until the blocks find no new ray."""
         search, refused = self.search, None
         while True:
-            point = self._near_guess()
+            point = self.near_guess()
             if refused is not None and np.array_equal(point, refused):
                 raise SolverFailure("the blocks' rays do not lead away from a point they refuse")
             evaluation, refused = search.evaluate(point), point
@@ -118,7 +118,7 @@ class Rule(ABC):
         centre[: len(self.guess)] = self.guess
         return np.clip(centre, master.col_lower, master.col_upper)
 
-    def _near_guess(self) -> Floats:
+    def near_guess(self) -> Floats:
         search, centre = self.search, self._centre()
         values, reach = np.zeros(len(search.shares)), 0.0
         while (near := search.propose(centre, values, self.box(reach * self.sizes()))) is None:

@@ -18,7 +18,7 @@ from pyomo_steep.ascent.progress import Progress
 from pyomo_steep.ascent.search import Search
 from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.ascent.split import Split
-from pyomo_steep.ascent.start import first_guess, start_from_samples
+from pyomo_steep.ascent.start import first_guess, improve_guess
 from pyomo_steep.ascent.tight import BreakpointStep, LineSearchStep
 from pyomo_steep.ascent.whole import Whole
 from pyomo_steep.blocks.alarm import Alarm, Stopped
@@ -152,7 +152,7 @@ class Optimiser:
         self._end_ascent()
         split = Split.of(layout, scaling.apply(form.program))
         crew = _crew(settings, self._alarm)
-        search = Search(split, crew, self._alarm, rigid=settings.step != "box")
+        search = Search(split, scaling.row, crew, self._alarm, rigid=settings.step != "box")
         units = scaling.row * scaling.objective if form.priced else scaling.column
         rule = RULES[settings.step](search, first_guess(split), units[split.quantities])
         return _Ascent(form, layout, scaling, rule, crew, _choices(problem, settings))
@@ -171,7 +171,7 @@ class Optimiser:
                 try:
                     if sampling and isinstance(ascent.rule, BoxStep):
                         sampling = False
-                        start_from_samples(ascent.rule, judge)
+                        improve_guess(ascent.rule, judge)
                     ascend(ascent.rule, judge)
                     return judge.answer
                 except Absorbing as absorbing:

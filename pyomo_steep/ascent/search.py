@@ -16,11 +16,12 @@ import numpy as np
 from pyomo_steep.ascent.cuts import Cuts, by_block
 from pyomo_steep.ascent.effort import Effort
 from pyomo_steep.ascent.restricted import Box, Proposal, Restricted
+from pyomo_steep.ascent.shared_duals import SharedDuals, is_shared
 from pyomo_steep.ascent.split import Split
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Answer, Doubt
 from pyomo_steep.blocks.crew import Crew, Requests
-from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution, same_matrix
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution, same_matrix
 
 FIRST_PENALTY = 10.0  # times a block's largest cost, at least
 PENALTY_GROWTH = 10.0
@@ -45,7 +46,9 @@ class Evaluation:
 
 
 class Search:
-    def __init__(self, split: Split, crew: Crew, alarm: Alarm, rigid: bool) -> None:
+    def __init__(
+        self, split: Split, row_units: Floats, crew: Crew, alarm: Alarm, rigid: bool
+    ) -> None:
         self.split, self.alarm, self._crew = split, alarm, crew
         self._count = len(split.blocks)
         crew.assign(dict(enumerate(split.blocks)))
@@ -56,6 +59,7 @@ class Search:
         self.tolled = not self._rigid  # the paper's rules have no toll, and prices gain little
         self._rebuild(split.master(self.absorbed), self._cuts({}))
         self.penalties = self.first_penalties()
+        self.shared = SharedDuals(row_units, split.rows)
         self.begin()
 
     def begin(self) -> None:
@@ -99,6 +103,12 @@ class Search:
         """Return these blocks' values and cuts at a point."""
         answers = self._answers(self._next_stamp(), point, blocks)
         return np.array([answers[block].value for block in blocks]), self._cuts(answers)
+
+    def share(self, cuts: Cuts) -> Ints:
+        """Fetch the duals behind these cuts, at most one of each block, and return their keys."""
+        keys = zip(cuts.block.tolist(), cuts.key.tolist(), strict=True)
+        found = self._crew.run("duals", {t: (key,) for t, key in keys})
+        return np.array([self.shared.add(*entry) for entry in found.items()], dtype=np.int64)
 
     def along(self, direction: Floats, at: Evaluation | None) -> tuple[Floats, Cuts]:
         """Return each block's slope in a direction, at a point or at the line's far end."""
@@ -147,7 +157,7 @@ class Search:
         if self.proof is not None:
             block, key = np.append(block, self.proof.block), np.append(key, self.proof.key)
         stamps = centre.stamp, (self.best or centre).stamp
-        held = by_block(block, self._count)
+        held = self._own(block, key)
         self._crew.post("retain", {t: (key[held[t]], stamps) for t in self.active})
 
     def solution(self, at: Evaluation | None, proof: Proposal | None) -> Solution:
@@ -158,9 +168,13 @@ class Search:
         block, key = np.empty((2, 0), dtype=np.int64)
         if proof is not None:
             duals, block, key, weight = proof.master_duals, proof.block, proof.key, proof.weight
-        held, stamp = by_block(block, self._count), None if at is None else at.stamp
+        held, stamp = self._own(block, key), None if at is None else at.stamp
         requests = {t: (stamp, key[held[t]], weight[held[t]]) for t in self.active}
-        return self.split.solution(self.absorbed, point, duals, self._crew.run("recover", requests))
+        recovered = self._crew.run("recover", requests)
+        solution = self.split.solution(self.absorbed, point, duals, recovered)
+        for t, shared in self._borrowed(block, key).items():
+            solution.duals[self.split.rows[t]] += weight[shared] @ self.shared.duals(t, key[shared])
+        return solution
 
     def absorb(self, blocks: Mask) -> None:
         """Put these blocks' own rows into the restricted problem, in place of their cuts."""
@@ -191,12 +205,16 @@ class Search:
         """Take new numbers for the same structure, keeping the cuts that are still valid."""
         old, self.split = self.split, split
         cuts = self.restricted.cuts
-        held = by_block(cuts.block, self._count)
+        held = self._own(cuts.block, cuts.key)
         changed = [t for t in self.active if not split.blocks[t].equals(old.blocks[t])]
         constants = cuts.constant.copy()
         requests = {t: (split.blocks[t], cuts.key[held[t]]) for t in changed}
         for block, renewed in self._crew.run("update", requests).items():
             constants[held[block]] = renewed
+        for t, shared in self._borrowed(cuts.block, cuts.key).items():
+            if t in requests:
+                keys = cuts.key[shared]
+                constants[shared] = self.shared.constants(t, keys, old.blocks[t], split.blocks[t])
         master = split.master(self.absorbed)
         if same_matrix(master.matrix, self.restricted.master.matrix):
             self.restricted.update(master, constants)
@@ -218,6 +236,15 @@ class Search:
         self.restricted: Restricted = Restricted(
             master, self._count, cuts, self.split.changes, self.alarm, self.tolled
         )
+
+    def _own(self, block: Ints, key: Ints) -> list[Ints]:
+        """Return for each block the positions of the cuts whose vectors it keeps itself."""
+        return by_block(np.where(is_shared(key), -1, block), self._count)
+
+    def _borrowed(self, block: Ints, key: Ints) -> dict[int, Ints]:
+        """Return the positions of the shared cuts, for each block that has any."""
+        held = by_block(np.where(is_shared(key), block, -1), self._count)
+        return {t: positions for t, positions in enumerate(held) if len(positions)}
 
     def _next_stamp(self) -> int:
         self._stamp += 1

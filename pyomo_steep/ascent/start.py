@@ -1,4 +1,4 @@
-"""A good place to start: a first guess, improved on a sample of the blocks where they are alike."""
+"""A good place to start: a first guess, improved on a few of the blocks where they are alike."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from pyomo_steep.ascent.loop import Referee, Rule, ascend
 from pyomo_steep.ascent.restricted import Proposal
 from pyomo_steep.ascent.search import Search
 from pyomo_steep.ascent.split import STAND_IN_FOR_INFINITY, Split
+from pyomo_steep.ascent.waves import family_of, start_in_waves
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.program.linear import Floats, Ints
@@ -36,14 +37,24 @@ def first_guess(split: Split) -> Floats:
     return guess
 
 
-def start_from_samples(rule: BoxStep, referee: Referee) -> None:
+def improve_guess(rule: BoxStep, referee: Referee) -> None:
+    """Let few blocks take the long early steps, where the others are like them."""
+    search = rule.search
+    if search.effort.sizes.sum() < SAMPLED_SIZE:
+        return
+    if samples := _samples(search):
+        _start_from_samples(rule, referee, samples)
+    elif len(family := family_of(search)):
+        start_in_waves(rule, referee, family)
+
+
+def _start_from_samples(rule: BoxStep, referee: Referee, samples: list[Ints]) -> None:
     """Ascend on ever larger samples, each block weighted to stand for those left out.
 
     The long early steps, which cost the most pivots, are then taken by few blocks. Their cuts
     stay valid, and their bases serve their neighbours.
     """
     search = rule.search
-    samples = _samples(search)
     for sample in samples:
         guess = rule.guess
         search.weigh(
@@ -61,9 +72,7 @@ def start_from_samples(rule: BoxStep, referee: Referee) -> None:
 def _samples(search: Search) -> list[Ints]:
     split = search.split
     widths = [len(coordinates) for coordinates in split.coordinates]
-    if search.effort.sizes.sum() < SAMPLED_SIZE or np.mean(widths) < ALIKE * len(
-        search.coordinated
-    ):
+    if np.mean(widths) < ALIKE * len(search.coordinated):
         return []
     samples = [np.arange(len(widths))]
     while len(samples[0]) >= THINNING:

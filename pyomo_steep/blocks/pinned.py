@@ -45,6 +45,10 @@ class PinnedBlock(Block):
         cut = self._dual_cut(stamp, slope.duals, ray=False)
         return Answer(slope.objective, (cut,), pivots=solver.pivots)
 
+    def duals(self, key: int) -> Floats:
+        """Return the duals of the block's own rows behind one of its cuts."""
+        return self._vectors[key][: self.data.program.rows]
+
     def _program(self) -> LinearProgram:
         own, coupling = self.data.program, self.data.coupling
         width = coupling.shape[1]

@@ -33,6 +33,7 @@ from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.program.linear import LinearProgram
 from tests import oracle, random_lps
 from tests.ascent.test_scouts import markets, scout_freely
+from tests.ascent.test_waves import reservoir, wave_freely
 from tests.modelling import answers
 from tests.modelling.answers import arrays
 
@@ -219,6 +220,20 @@ def test_scouts_take_the_same_way_as_on_threads_and_survive_a_loss(client, monke
     last_scouting = max(call for call, requests in enumerate(seen, 1) if len(requests) == 1)
     losing.add(len(seen) + last_scouting)
     outcome = oracle.solve(program, partition, notes, method="resource", client=client)
+    assert notes.losses == 1
+    oracle.assert_matches_highs(program, outcome)
+
+
+def test_waves_take_the_same_way_as_on_threads_and_survive_a_loss(client, monkeypatch):
+    wave_freely(monkeypatch)
+    (program, partition), notes, losing = reservoir(), Notes(), set()
+    threaded = oracle.solve(program, partition)
+    seen = before(monkeypatch, "duals", losing, lambda: hang_up(client))
+    outcome = oracle.solve(program, partition, client=client)
+    assert np.array_equal(outcome.x, threaded.x) and np.array_equal(outcome.duals, threaded.duals)
+
+    losing.add(len(seen) + 2)
+    outcome = oracle.solve(program, partition, notes, client=client)
     assert notes.losses == 1
     oracle.assert_matches_highs(program, outcome)
 
