@@ -154,9 +154,10 @@ class BoxStep(Rule):
         return replace(box, changes=np.where(changes > 0, changes, np.inf))
 
     def _watch_violations(self, here: Evaluation) -> None:
+        """Stop a runaway on cheap pins. All are stiffened, or it would go on in the next block."""
         if here.violations.sum() > TOLERATED_GROWTH * self._tolerated:
             self._tolerated = here.violations.sum()
-            self._stiffen(here.violations > 0)
+            self._stiffen(self.search.shares > 0)
 
     def _stiffen(self, blocks: Mask) -> None:
         """Raise these blocks' penalties. Cuts stay valid, as the function only rises."""

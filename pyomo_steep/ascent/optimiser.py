@@ -80,8 +80,9 @@ class Optimiser:
                 return self._ascend(problem, settings, progress, patience)
             except Absorbing as absorbing:
                 reason = str(absorbing)
-            except SolverFailure as failure:
-                if not settings.absorb:
+            except (SolverFailure, Doubt) as failure:
+                # More patience is given where an optimum is known to exist, so doubt is a failure.
+                if not settings.absorb or (isinstance(failure, Doubt) and patience == 1.0):
                     raise
                 reason = str(failure)
             progress.note(f"Absorbing all {parts} blocks, as {reason}: HiGHS solves the whole LP.")

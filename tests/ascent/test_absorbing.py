@@ -11,7 +11,9 @@ from benchmarks import warehouse
 from examples import expansion, hydro, plants
 from pyomo_steep.ascent import absorbing, whole
 from pyomo_steep.ascent.engine import Engine
+from pyomo_steep.ascent.loop import Rule
 from pyomo_steep.ascent.settings import Settings
+from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
 from tests import oracle, random_lps
@@ -127,3 +129,16 @@ def test_an_lp_whose_parts_are_all_empty_is_solved_whole_and_the_log_says_so(met
             assert outcome.absorbed == partition.count
             assert "HiGHS solves the whole LP" in notes.texts[-1]
     assert statuses == {"optimal", "infeasible", "unbounded"}
+
+
+def test_an_ascent_that_doubts_an_optimum_which_exists_is_absorbed(monkeypatch):
+    def run_away(rule, evaluation):
+        raise Doubt("the ascent runs away")
+
+    monkeypatch.setattr(Rule, "move_to", run_away)
+    (program, partition), notes = random_lps.divisional(0), oracle.Notes()
+    outcome = oracle.solve(program, partition, notes, absorb=True)
+    oracle.assert_matches_highs(program, outcome)
+    assert notes.texts[-2] == "It is neither: going on."
+    assert notes.texts[-1].startswith("Absorbing all 3 blocks, as the ascent runs away")
+    assert oracle.solve(program, partition, absorb=False).status == "numerical trouble"

@@ -13,6 +13,7 @@ from pyomo_steep.ascent.search import Search
 from pyomo_steep.ascent.settings import Settings
 from tests import oracle
 from tests.oracle import INF
+from tests.random_lps import alike_stages
 
 
 def destination(last, move, tolled=True):
@@ -99,3 +100,9 @@ def test_slack_cuts_that_cost_little_shorten_a_later_solve(monkeypatch):
     with_slack_cuts = rounds_again()
     monkeypatch.setattr(box, "SLIGHT_SIZE", 0.0)
     assert with_slack_cuts < rounds_again()
+
+
+def test_a_runaway_on_cheap_pins_does_not_go_on_from_block_to_block():
+    """A broken pin of any stage pays at the first penalty, and without bound."""
+    program, partition = alike_stages(175)
+    oracle.assert_matches_highs(program, oracle.solve(program, partition, method="resource"))
