@@ -17,8 +17,8 @@ CALL = 1.5e-4
 CALL_PER_SIZE = 6e-8
 PIVOT = 6e-6
 PIVOT_PER_SIZE = 2e-9
-SHARING = 5e-5  # for each block that is given shared duals, and for each of them...
-SHARING_PER_SIZE = 1e-9  # ...its product with the block
+SHARING, SHARING_PER_TWIN = 3e-4, 2e-5  # of shared duals, for each group of twins
+SHARING_PER_SIZE = 7e-10  # for each twin and each vector of duals
 ROUND = 1e-3  # of Python, around each solve of the restricted problem
 BETWEEN = 1.5e-3  # of Python, between a solve of the blocks and that of the restricted problem
 
@@ -60,9 +60,9 @@ class Effort:
         self.last_restricted = ROUND + work(restricted.size, restricted.pivots)
         self.restricted += self.last_restricted
 
-    def count_sharing(self, blocks: Ints, vectors: int) -> None:
-        products = vectors * float(self.sizes[blocks].sum())
-        self.between += SHARING * len(blocks) + SHARING_PER_SIZE * products
+    def count_sharing(self, twins: list[int], vectors: int) -> None:
+        products = SHARING_PER_SIZE * vectors * float(self.sizes[twins].sum())
+        self.between += SHARING + SHARING_PER_TWIN * len(twins) + products
 
     def count_blocks(self, answers: Mapping[int, Answer]) -> None:
         self.between += BETWEEN

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 import numpy as np
 
 from pyomo_steep.ascent.cuts import Cuts
@@ -16,11 +18,12 @@ class SharedCuts:
     """Most of these cuts never matter, so the restricted problem gets only those it asks for."""
 
     def __init__(self, search: Search, family: Ints) -> None:
-        self._search, self._family, split = search, family, search.split
-        self._bounds = {t: DualBound(split.blocks[t]) for t in family.tolist()}
+        self._search, self._family = search, family
+        groups: dict[tuple[bytes, ...], list[int]] = defaultdict(list)
+        for t in family.tolist():
+            groups[search.shared.likeness(t, search.split.blocks[t])].append(t)
+        self._twins = [_Twins(search, blocks) for blocks in groups.values()]
         self._keys, self._finders = np.empty((2, 0), dtype=np.int64)
-        self._constants = {t: np.empty(0) for t in self._bounds}
-        self._gradients = {t: np.empty((0, len(split.coordinates[t]))) for t in self._bounds}
 
     def learn(self, cuts: Cuts) -> None:
         """Share the duals behind the family's cuts among these; each block has at most one."""
@@ -28,28 +31,50 @@ class SharedCuts:
         keys = search.share(cuts)
         self._keys = np.append(self._keys, keys)
         self._finders = np.append(self._finders, cuts.block)
-        for t, bound in self._bounds.items():
-            constants, gradients = bound.cuts(search.shared.duals(t, keys))
-            # A pin gives way where a cut is steeper than the penalty, so that cut does not hold.
-            steepness = np.abs(gradients).max(axis=1, initial=0.0)
-            constants[steepness > (1 + ROUNDING) * search.penalties[t]] = -np.inf
-            self._constants[t] = np.concatenate([self._constants[t], constants])
-            self._gradients[t] = np.concatenate([self._gradients[t], gradients])
-        search.effort.count_sharing(self._family, len(keys))
+        for twins in self._twins:
+            twins.learn(keys)
+            search.effort.count_sharing(twins.blocks, len(keys))
 
     def highest(self, point: Floats) -> Cuts:
         """Return each block's highest cut at a point, if it has any."""
         found, split = [], self._search.split
-        for t in self._bounds:
-            k = self._heights(t, point).argmax()
-            if np.isfinite(constant := self._constants[t][k]):
-                found.append((t, Cut(self._keys[k], constant, self._gradients[t][k])))
+        for twins in self._twins:
+            best = twins.heights(point).argmax(axis=1)
+            for t, constants, k in zip(twins.blocks, twins.constants, best.tolist(), strict=True):
+                if constants[k] > -np.inf:
+                    found.append((t, Cut(self._keys[k], constants[k], twins.gradients[k])))
         return Cuts.of(found, split.coordinates, len(split.quantities))
 
-    def foretold(self, block: int, point: Floats) -> float:
-        """Return the value that the duals of the other blocks alone give this one."""
-        return float(self._heights(block, point)[self._finders != block].max(initial=-np.inf))
+    def foretold(self, point: Floats) -> Floats:
+        """Return the value that the duals of the other blocks alone give each block."""
+        values = np.full(len(self._search.shares), -np.inf)
+        for twins in self._twins:
+            others = np.not_equal.outer(twins.blocks, self._finders)
+            values[twins.blocks] = twins.heights(point).max(axis=1, where=others, initial=-np.inf)
+        return values
 
-    def _heights(self, block: int, point: Floats) -> Floats:
-        own = point[self._search.split.coordinates[block]]
-        return self._constants[block] + self._gradients[block] @ own
+
+class _Twins:
+    """Blocks to which any duals give cuts of the same gradient."""
+
+    def __init__(self, search: Search, blocks: list[int]) -> None:
+        self._search, self.blocks = search, blocks
+        self._bound = DualBound([search.split.blocks[t] for t in blocks])
+        self._coordinates = np.array([search.split.coordinates[t] for t in blocks])
+        self.constants = np.empty((len(blocks), 0))  # by block and key
+        self.gradients = np.empty((0, self._coordinates.shape[1]))  # by key
+
+    def learn(self, keys: Ints) -> None:
+        search = self._search
+        constants, gradients = self._bound.cuts(search.shared.duals(self.blocks[0], keys))
+        # A pin gives way where a cut is steeper than the penalty, so that cut does not hold.
+        steepness = np.abs(gradients).max(axis=1, initial=0.0)
+        constants[
+            np.less.outer((1 + ROUNDING) * search.penalties[self.blocks], steepness)
+        ] = -np.inf
+        self.constants = np.hstack([self.constants, constants])
+        self.gradients = np.vstack([self.gradients, gradients])
+
+    def heights(self, point: Floats) -> Floats:
+        heights: Floats = self.constants + point[self._coordinates] @ self.gradients.T
+        return heights

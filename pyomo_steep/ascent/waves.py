@@ -84,8 +84,7 @@ def _steps(rule: BoxStep, referee: Referee, family: Ints) -> Iterator[bool]:
         step = _step(rule, shared, point, toll)
         if step is None:
             return
-        members = np.isin(wave, family)
-        shortfalls = values[members] - [shared.foretold(t, point) for t in wave[members]]
+        shortfalls = (values - shared.foretold(point)[wave])[np.isin(wave, family)]
         point = point + step.move
         rule.guess = point[: len(rule.guess)]
         yield bool(step.gain > count * np.median(shortfalls))

@@ -74,10 +74,10 @@ def test_any_duals_bound_a_block_from_below_and_its_own_are_tight(seed):
     rng, (program, _) = np.random.default_rng(seed), awkward(seed, solvable=True)
     program = replace(program.minimising(), offset=0.0)
     coupling = sparse.csr_array(rng.integers(-1, 2, (program.rows, 2)).astype(float))
-    bound = DualBound(BlockData(False, program, coupling, np.full(2, -INF), np.full(2, INF)))
+    bound = DualBound([BlockData(False, program, coupling, np.full(2, -INF), np.full(2, INF))])
     own = np.array(oracle._highs(program).getSolution().row_dual)
     others = rng.integers(-1, 2, (20, program.rows)) * (rng.random((20, program.rows)) < 0.2)
-    constants, gradients = bound.cuts(np.vstack([own, own + others]))
+    (constants,), gradients = bound.cuts(np.vstack([own, own + others]))
     assert constants[0] == pytest.approx(oracle.whole(program)[1])
     for pins in np.zeros(2), *rng.uniform(-1, 1, (3, 2)):
         lower, upper = program.row_lower - coupling @ pins, program.row_upper - coupling @ pins
@@ -86,11 +86,15 @@ def test_any_duals_bound_a_block_from_below_and_its_own_are_tight(seed):
 
 
 def test_duals_that_point_at_a_missing_bound_give_no_cut():
-    """The block is: minimise 2 x with x + z >= 3 and x >= 0."""
-    program = oracle.program_of([2], [(3, [1], INF)], [(0, INF)])
-    block = BlockData(False, program, sparse.csr_array([[1.0]]), np.zeros(1), np.ones(1))
-    constants, gradients = DualBound(block).cuts(np.array([[-1.0], [0.5], [2.0], [2.1]]))
-    assert constants.tolist() == [-INF, 1.5, 6.0, -INF]
+    """Each twin is: minimise c x + y with x + y + z >= d, x >= 0 and 0 <= y <= 1."""
+    programs = (
+        oracle.program_of([c, 1], [(d, [1, 1], INF)], [(0, INF), (0, 1)])
+        for c, d in ((2, 3), (4, 5))
+    )
+    coupling = sparse.csr_array([[1.0]])
+    twins = [BlockData(False, program, coupling, np.zeros(1), np.ones(1)) for program in programs]
+    constants, gradients = DualBound(twins).cuts(np.array([[-1.0], [0.5], [2.0], [3.0]]))
+    assert constants.tolist() == [[-INF, 1.5, 6 - 1, -INF], [-INF, 2.5, 10 - 1, 15 - 2]]
     assert gradients[1:3].tolist() == [[-0.5], [-2.0]]
 
 
