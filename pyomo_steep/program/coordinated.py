@@ -89,17 +89,26 @@ class Form:
 
 def appended(
     program: LinearProgram,
+    removed: Ints,
     entries: list[tuple[Ints, Ints, Floats]],
     row_bounds: tuple[Floats, Floats],
     col_bounds: tuple[Floats, Floats],
 ) -> LinearProgram:
-    """Return the program with more rows and costless columns, and with this matrix for its own."""
+    """Return the program with more rows and costless columns, and these entries for the removed."""
     rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
     shape = program.rows + len(row_bounds[0]), program.columns + len(col_bounds[0])
+    old = program.matrix
+    kept = old.data.copy()
+    kept[removed] = 0.0  # a sum of matrices stores no zero
+    pointers = np.pad(old.indptr, (0, len(row_bounds[0])), mode="edge")
+    places = rows.astype(old.indices.dtype), columns.astype(old.indices.dtype)
+    matrix = sparse.csr_array((kept, old.indices, pointers), shape)
+    matrix = matrix + sparse.csr_array((values, places), shape)
+    matrix.sort_indices()
     return replace(
         program,
         cost=np.concatenate([program.cost, np.zeros(len(col_bounds[0]))]),
-        matrix=sparse.csr_array((values, (rows, columns)), shape=shape),
+        matrix=matrix,
         row_lower=np.concatenate([program.row_lower, row_bounds[0]]),
         row_upper=np.concatenate([program.row_upper, row_bounds[1]]),
         col_lower=np.concatenate([program.col_lower, col_bounds[0]]),

@@ -63,7 +63,16 @@ class LinearProgram:
     def entries_in(self, columns: Mask) -> tuple[Ints, Ints]:
         """Return the position and the row of each stored entry in these columns."""
         entries = np.flatnonzero(columns[self.matrix.indices])
-        return entries, np.searchsorted(self.matrix.indptr, entries, side="right") - 1
+        return entries, self.rows_of(entries)
+
+    def entries_at(self, rows: Mask) -> tuple[Ints, Ints]:
+        """Return the position and the row of each stored entry in these rows."""
+        chosen, counts = np.flatnonzero(rows), np.diff(self.matrix.indptr)[rows]
+        shifts = self.matrix.indptr[chosen] - (np.cumsum(counts) - counts)
+        return np.arange(counts.sum()) + np.repeat(shifts, counts), np.repeat(chosen, counts)
+
+    def rows_of(self, entries: Ints) -> Ints:
+        return np.searchsorted(self.matrix.indptr, entries, side="right") - 1
 
     def per_entry(self, of_row: NDArray[_Number]) -> NDArray[_Number]:
         """Repeat each row's value for each of its stored entries."""

@@ -25,11 +25,10 @@ class Pieces:
 
     @classmethod
     def of(
-        cls, program: LinearProgram, col_part: Ints, chosen: Mask, apart: Mask | None = None
+        cls, program: LinearProgram, col_part: Ints, entries: Ints, apart: Mask | None = None
     ) -> Pieces:
-        """Group the chosen entries; those of a column marked ``apart`` are pieces by themselves."""
-        entries = np.flatnonzero(chosen)
-        rows, columns = program.entry_rows()[entries], program.matrix.indices[entries]
+        """Group these entries; those of a column marked ``apart`` are pieces by themselves."""
+        rows, columns = program.rows_of(entries), program.matrix.indices[entries]
         parts = col_part[columns]
         groups = parts if apart is None else np.where(apart[columns], -1 - columns, parts)
         order = np.lexsort((columns, groups, rows))

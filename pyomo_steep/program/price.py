@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_steep.program.coordinated import MASTER, Form, appended, entries_of
+from pyomo_steep.program.coordinated import MASTER, Form, appended
 from pyomo_steep.program.linear import Ints, LinearProgram
 from pyomo_steep.program.partition import SHARED, Partition, RowSpan
 
@@ -27,16 +27,16 @@ def price_form(program: LinearProgram, partition: Partition, span: RowSpan) -> F
     pairs, copy_of_use = np.unique(keys[copying], return_inverse=True)
     block, copied = np.divmod(pairs, max(program.columns, 1))
     if len(pairs):
-        rows, columns, values = entries_of(program)
-        columns[uses[copying]] = program.columns + copy_of_use
+        moved = uses[copying]
         ties, ones = program.rows + np.arange(len(pairs)), np.ones(len(pairs))
         entries = [
-            (rows, columns, values),
+            (users[copying], program.columns + copy_of_use, program.matrix.data[moved]),
             (ties, program.columns + np.arange(len(pairs)), ones),
             (ties, copied, -ones),
         ]
         bounds = program.col_lower[copied], program.col_upper[copied]
-        program = _hand_to_copies(appended(program, entries, (0 * ones, 0 * ones), bounds), copied)
+        program = appended(program, moved, entries, (0 * ones, 0 * ones), bounds)
+        program = _hand_to_copies(program, copied)
     row_block = np.concatenate([row_block, np.full(len(pairs), MASTER)])
     owner = np.concatenate([partition.col_part, block])
     col_block = _without_slacks(program, row_block, owner)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pyomo_steep.program.coordinated import MASTER, Form, appended, entries_of
+from pyomo_steep.program.coordinated import MASTER, Form, appended
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED, Partition, RowSpan, row_span
 from pyomo_steep.program.pieces import Pieces
@@ -16,29 +16,46 @@ def resource_form(program: LinearProgram, partition: Partition, span: RowSpan) -
     if not span.linking.any():  # the shared columns are all that there is to pin
         parts, nothing = partition.col_part, np.empty(0, dtype=np.int64)
         return Form("resource", program, span.last, parts, partition.count, nothing, parts)
-    return pinned_form("resource", program, partition, np.where(span.linking, MASTER, span.last))
+    return pinned_form("resource", program, partition, span, shared_out=span.linking)
 
 
-def pinned_form(method: str, program: LinearProgram, partition: Partition, home: Ints) -> Form:
-    """Pin whatever each row uses from outside its home: the columns, or the row's piece."""
-    rows, columns, _ = entries_of(program)
-    parts = partition.col_part[columns]
-    foreign = (parts != SHARED) & (parts != home[rows])
+def pinned_form(
+    method: str,
+    program: LinearProgram,
+    partition: Partition,
+    span: RowSpan,
+    shared_out: Mask | bool,
+) -> Form:
+    """Pin whatever each row uses from outside its home: the columns, or the row's piece.
+
+    A row's home is its last part, or the restricted problem if it is shared out.
+    """
+    home = np.where(shared_out, MASTER, span.last)
+    foreign = foreign_entries(program, partition, span, home)
     col_block, owner = partition.col_part.copy(), partition.col_part
     origin = np.empty(0, dtype=np.int64)
-    if foreign.any():
+    if len(foreign):
         by_column = _narrower_as_columns(program, owner, foreign, home)
         # A part that gave away all its columns would dissolve into the restricted problem.
         copied = by_column & ~np.isin(owner, owner[~by_column])
         col_block[by_column & ~copied] = MASTER
-        foreign &= col_block[columns] != MASTER
-        if foreign.any():
+        foreign = foreign[col_block[program.matrix.indices[foreign]] != MASTER]
+        if len(foreign):
             program, origin, part = _pin_pieces(program, Pieces.of(program, owner, foreign, copied))
             col_block = np.concatenate([col_block, np.full(len(part), MASTER)])
             owner = np.concatenate([owner, part])
     # A row that is left with pinned columns alone belongs to the restricted problem.
     row_block = row_span(program, col_block).last
     return Form(method, program, row_block, col_block, partition.count, origin, owner)
+
+
+def foreign_entries(
+    program: LinearProgram, partition: Partition, span: RowSpan, home: Ints
+) -> Ints:
+    """List the entries in another part than their row's home. Only linking rows have any."""
+    entries, rows = program.entries_at(span.linking)
+    parts = partition.col_part[program.matrix.indices[entries]]
+    return entries.compress((parts != SHARED) & (parts != home[rows]))
 
 
 def _distinct(program: LinearProgram, pieces: Pieces) -> tuple[Ints, Ints]:
@@ -49,7 +66,7 @@ def _distinct(program: LinearProgram, pieces: Pieces) -> tuple[Ints, Ints]:
     return first[order], np.argsort(order)[which]
 
 
-def _narrower_as_columns(program: LinearProgram, col_part: Ints, foreign: Mask, home: Ints) -> Mask:
+def _narrower_as_columns(program: LinearProgram, col_part: Ints, foreign: Ints, home: Ints) -> Mask:
     """Mark the columns to pin, deciding for each cluster of pieces that share columns."""
     pieces = Pieces.of(program, col_part, foreign)
     first, which = _distinct(program, pieces)
@@ -70,20 +87,18 @@ def _narrower_as_columns(program: LinearProgram, col_part: Ints, foreign: Mask, 
 
 def _pin_pieces(program: LinearProgram, pieces: Pieces) -> tuple[LinearProgram, Ints, Ints]:
     """Give each distinct piece a column and a defining row; also return its row and part."""
-    rows, columns, values = entries_of(program)
+    columns, values = program.matrix.indices, program.matrix.data
     first, which = _distinct(program, pieces)
     leading = pieces.leading(program)
     factor = leading / leading[first][which]
     new = np.arange(len(first))
     is_first = first[which] == np.arange(len(which))
     defining = pieces.entries[is_first[pieces.piece]]
+    used = columns[defining].astype(np.int64)
     defined = which[pieces.piece][is_first[pieces.piece]]
-    staying = np.ones(len(values), dtype=bool)
-    staying[pieces.entries] = False
     entries = [
-        (rows[staying], columns[staying], values[staying]),
         (pieces.row, program.columns + which, factor),
-        (program.rows + defined, columns[defining], values[defining]),
+        (program.rows + defined, used, values[defining]),
         (program.rows + new, program.columns + new, -np.ones(len(new))),
     ]
 
@@ -93,8 +108,8 @@ def _pin_pieces(program: LinearProgram, pieces: Pieces) -> tuple[LinearProgram, 
     floored = np.bincount(which, np.where(factor > 0, has_lower, has_upper)) > 0
     capped = np.bincount(which, np.where(factor > 0, has_upper, has_lower)) > 0
     row_bounds = np.where(floored, 0.0, -np.inf), np.where(capped, 0.0, np.inf)
-    col_bounds = _reach(program, defined, columns[defining], values[defining])
-    extended = appended(program, entries, row_bounds, col_bounds)
+    col_bounds = _reach(program, defined, used, values[defining])
+    extended = appended(program, pieces.entries, entries, row_bounds, col_bounds)
     return extended, pieces.row[first], pieces.part[first]
 
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.linalg import spsolve
 
-from pyomo_steep.program.coordinated import MASTER, Form, appended, entries_of
+from pyomo_steep.program.coordinated import Form, appended, entries_of
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram
 from pyomo_steep.program.partition import SHARED, Partition, RowSpan, row_span
 from pyomo_steep.program.pieces import Pieces
-from pyomo_steep.program.resource import pinned_form
+from pyomo_steep.program.resource import foreign_entries, pinned_form
 
 LONG_ROW_STAGES = 3  # a row over fewer stages is an ordinary hand-over
 
@@ -22,18 +22,17 @@ def trajectory_form(program: LinearProgram, partition: Partition, span: RowSpan)
     A row over many stages would make its last stage wide. It may instead be shared out among
     the stages, or be fed by running totals.
     """
-    forms = [pinned_form("trajectory", program, partition, span.last)]
-    rows, columns, _ = entries_of(program)
-    parts = partition.col_part[columns]
-    earlier = Pieces.of(program, partition.col_part, (parts != SHARED) & (parts < span.last[rows]))
+    forms = [pinned_form("trajectory", program, partition, span, shared_out=False)]
+    entries = foreign_entries(program, partition, span, span.last)
+    earlier = Pieces.of(program, partition.col_part, entries)
     long = np.bincount(earlier.row, minlength=program.rows) + 1 >= LONG_ROW_STAGES
     if long.any():
         summed, stages, origin = _running_totals(program, partition, earlier)
-        form = pinned_form("trajectory", summed, stages, row_span(summed, stages.col_part).last)
+        totals_span = row_span(summed, stages.col_part)
+        form = pinned_form("trajectory", summed, stages, totals_span, shared_out=False)
         rows = np.concatenate([np.arange(program.rows), origin])
         forms.append(replace(form, origin=np.concatenate([origin, rows[form.origin]])))
-        home = np.where(long, MASTER, span.last)
-        forms.append(pinned_form("trajectory", program, partition, home))
+        forms.append(pinned_form("trajectory", program, partition, span, shared_out=long))
     return min(forms, key=lambda form: form.width)
 
 
@@ -46,7 +45,7 @@ def _running_totals(
     is the staircase V:(2); the paper gets there by subtracting rows, which changes their duals.
     Also return, for each total, the first row that uses it.
     """
-    rows, columns, values = entries_of(program)
+    columns, values = program.matrix.indices, program.matrix.data
     opens = np.diff(earlier.row, prepend=-1) != 0
     opener = np.flatnonzero(opens)[np.cumsum(opens) - 1]
     unit = earlier.leading(program)[opener]
@@ -64,26 +63,28 @@ def _running_totals(
     new, ones = np.arange(len(first)), np.ones(len(first))
     factor = unit / unit[first][number[total]]
     replaced = carried[total]
-    staying = np.ones(len(values), dtype=bool)
-    staying[earlier.entries[replaced[earlier.piece]]] = False
     is_first = np.zeros(len(total), dtype=bool)
     is_first[first] = True
     adding = is_first[earlier.piece]
     added = earlier.entries[adding]
     uses, later = closes & replaced, first[~opens[first]]
     entries = [
-        (rows[staying], columns[staying], values[staying]),
         (earlier.row[uses], program.columns + number[total[uses]], factor[uses]),
         # total = previous total + this stage's piece
         (program.rows + new, program.columns + new, -ones),
-        (program.rows + number[total[earlier.piece[adding]]], columns[added], values[added]),
+        (
+            program.rows + number[total[earlier.piece[adding]]],
+            columns[added].astype(np.int64),
+            values[added],
+        ),
         (
             program.rows + number[total[later]],
             program.columns + number[total[later - 1]],
             factor[later - 1],
         ),
     ]
-    summed = appended(program, entries, (0 * ones, 0 * ones), (-np.inf * ones, np.inf * ones))
+    removed, free = earlier.entries[replaced[earlier.piece]], (-np.inf * ones, np.inf * ones)
+    summed = appended(program, removed, entries, (0 * ones, 0 * ones), free)
     col_part = np.concatenate([partition.col_part, earlier.part[first]])
     return summed, replace(partition, col_part=col_part), earlier.row[first]
 
