@@ -11,7 +11,7 @@ from scipy import sparse
 
 from pyomo_steep.blocks.block import Cut
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE
-from pyomo_steep.program.linear import Floats, Ints, Mask, Matrix
+from pyomo_steep.program.linear import Floats, Ints, Mask, Matrix, magnitudes, stacked
 
 CUT_NOISE = 1e-14  # of a cut's terms: a smaller violation is rounding
 
@@ -61,7 +61,7 @@ class Cuts:
             np.concatenate([self.key, other.key]),
             np.concatenate([self.ray, other.ray]),
             np.concatenate([self.constant, other.constant]),
-            sparse.vstack([self.gradients, other.gradients], format="csr"),
+            stacked(self.gradients, other.gradients),
         )
 
     def slopes(self, direction: Floats) -> Floats:
@@ -81,7 +81,7 @@ class Cuts:
 
     def noise(self, point: Floats, share: float) -> Floats:
         """Return this share of the size of each cut's terms at a point."""
-        terms: Floats = abs(self.gradients) @ np.abs(point[: self.gradients.shape[1]])
+        terms: Floats = magnitudes(self.gradients) @ np.abs(point[: self.gradients.shape[1]])
         return share * (np.abs(self.constant) + terms)
 
 

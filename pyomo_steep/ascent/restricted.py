@@ -26,7 +26,7 @@ from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.blocks.highs import DUAL_SIMPLEX, SOLVER_TOLERANCE, Ending, Solver
 from pyomo_steep.program.cones import tangent_bounds
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix, stacked
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +66,10 @@ class Restricted:
         self.master, self._blocks, self._alarm = master, blocks, alarm
         self._columns = np.arange(master.columns + blocks)  # v, then rho
         self._mirrors = len(self._columns) + np.arange(changes.shape[1] if tolled else 0)
-        matrix = self._mirrored(master.matrix)
-        zeros = np.zeros(matrix.shape[1])  # each solve sets the costs and bounds
-        bare = replace(master, cost=zeros, matrix=matrix, col_lower=zeros, col_upper=zeros)
+        self._rows = stacked(*map(self._mirrored, (master.matrix, changes)))  # the cuts follow
+        rows, columns = map(np.zeros, self._rows.shape)  # each solve sets the costs and bounds
+        bare = LinearProgram(columns, self._rows, rows, rows, columns, columns)
         self._solver = Solver(bare, alarm, DUAL_SIMPLEX)
-        changes = self._mirrored(changes)
-        self._solver.add_free_rows(changes)
-        self._rows = sparse.vstack([matrix, changes], format="csr")  # the cuts follow these
         self._restarted = False
         self.cuts = cuts[np.zeros(len(cuts), dtype=bool)]
         self.idle = np.empty(0, dtype=np.int64)  # for each cut: solves since it was last tight
@@ -239,12 +236,10 @@ class Restricted:
         np.maximum.at(largest, rows, np.abs(values))
         scale = np.where(ray, 1.0, np.maximum(largest, 1.0) ** -0.5)
         rho = self.master.columns + cuts.block[given + points]
-        entries = (
-            np.concatenate([-values * scale[rows], scale[points]]),
-            (np.concatenate([rows, points]), np.concatenate([columns, rho])),
-        )
-        matrix = sparse.csr_array(entries, (len(ray), len(self._columns)))
-        self._solver.add_free_rows(self._mirrored(matrix))
+        parts = [(rows, columns, -values * scale[rows]), (points, rho, scale[points])]
+        if len(self._mirrors):
+            parts.append((rows, self._mirrors[columns], values * scale[rows]))
+        self._solver.add_free_rows(len(ray), *map(np.concatenate, zip(*parts, strict=True)))
         self._row_scale = np.concatenate([self._row_scale, scale])
 
     def _mirrored(self, matrix: Matrix) -> Matrix:

@@ -12,7 +12,7 @@ import highspy
 import numpy as np
 
 from pyomo_steep.blocks.alarm import Alarm, Stopped
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram
 
 # HiGHS's primal and dual tolerance on scaled LPs: well inside that of the final check.
 SOLVER_TOLERANCE = 1e-9
@@ -129,10 +129,12 @@ class Solver:
         self.set_col_bounds(columns, program.col_lower, program.col_upper)
         self.set_row_bounds(np.arange(program.rows), program.row_lower, program.row_upper)
 
-    def add_free_rows(self, matrix: Matrix) -> None:
-        free = np.full(matrix.shape[0], np.inf)
-        entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-        _accept(self._highs.addRows(len(free), -free, free, *entries))
+    def add_free_rows(self, count: int, rows: Ints, columns: Ints, values: Floats) -> None:
+        """Add rows by their entries, which spares a round the Python of a sparse matrix."""
+        order, free = np.argsort(rows, kind="stable"), np.full(count, np.inf)
+        starts = np.searchsorted(rows[order], np.arange(count + 1))
+        entries = len(order), starts, columns[order], values[order]
+        _accept(self._highs.addRows(count, -free, free, *entries))
         self._fit_to_size()
 
     def delete_rows(self, rows: Ints) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution, magnitudes
+from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Matrix, Solution, magnitudes
 
 # The most that a checked answer may miss by; HiGHS's default feasibility tolerance.
 CHECK_TOLERANCE = 1e-7
@@ -31,8 +31,8 @@ class Residuals:
 
 def residuals(program: LinearProgram, solution: Solution) -> Residuals:
     """Measure how far a solution is from proving itself optimal."""
-    x, duals = solution.x, solution.duals
-    reduced, terms, noise = _reduced_costs(program, duals)
+    x, duals, sizes = solution.x, solution.duals, magnitudes(program.matrix)
+    reduced, terms, noise = _reduced_costs(program, sizes, duals)
     size = 1 + np.abs(program.cost) + terms * (ROUNDING / CHECK_TOLERANCE)
     wrong_columns = unbacked(reduced, program.col_lower, program.col_upper)
     wrong_rows = unbacked(duals, program.row_lower, program.row_upper)
@@ -47,19 +47,21 @@ def residuals(program: LinearProgram, solution: Solution) -> Residuals:
     value = float(program.cost @ x)
     rounding = float(np.abs(program.cost) @ np.abs(x)) * (ROUNDING / CHECK_TOLERANCE)
     gap = abs(value - bound) / max(gap_scale(value, program.offset), rounding)
-    return Residuals(primal_residual(program, x), dual, gap)
+    return Residuals(_primal_residual(program, sizes, x), dual, gap)
 
 
 def clean_reduced_costs(program: LinearProgram, duals: Floats) -> Floats:
     """Return the reduced costs, with zero for those that are only rounding."""
-    reduced, _, noise = _reduced_costs(program, duals)
+    reduced, _, noise = _reduced_costs(program, magnitudes(program.matrix), duals)
     return np.where(noise, 0.0, reduced)
 
 
-def _reduced_costs(program: LinearProgram, duals: Floats) -> tuple[Floats, Floats, Mask]:
+def _reduced_costs(
+    program: LinearProgram, sizes: Matrix, duals: Floats
+) -> tuple[Floats, Floats, Mask]:
     """Return the reduced costs, the sizes of the duals' terms in them, and which are rounding."""
     reduced = program.reduced_costs(duals)
-    terms = magnitudes(program.matrix).T @ np.abs(duals)
+    terms = sizes.T @ np.abs(duals)
     return reduced, terms, np.abs(reduced) <= ROUNDING * (terms + np.abs(program.cost))
 
 
@@ -70,9 +72,13 @@ def gap_scale(value: float, offset: float) -> float:
 
 def primal_residual(program: LinearProgram, x: Floats) -> float:
     """Return the largest violation, relative to the bound that is violated."""
+    return _primal_residual(program, magnitudes(program.matrix), x)
+
+
+def _primal_residual(program: LinearProgram, sizes: Matrix, x: Floats) -> float:
     if not np.isfinite(x).all():
         return np.inf
-    terms = magnitudes(program.matrix) @ np.abs(x) * (ROW_ROUNDING / CHECK_TOLERANCE)
+    terms = sizes @ np.abs(x) * (ROW_ROUNDING / CHECK_TOLERANCE)
     activity = program.matrix @ x
     rows = np.clip(activity, program.row_lower, program.row_upper)
     columns = np.clip(x, program.col_lower, program.col_upper)

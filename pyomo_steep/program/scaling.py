@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_steep.program.linear import Floats, LinearProgram, Solution, magnitudes, with_values
+from pyomo_steep.program.linear import Floats, LinearProgram, Solution, with_values
 
 SWEEPS = 12  # the geometric means have settled to well within a factor of two by then
 # The size that counts as 1. It is low, as stand-ins for infinity and penalties are common.
@@ -46,7 +46,9 @@ class Scaling:
 
     def apply(self, program: LinearProgram) -> LinearProgram:
         matrix = program.matrix
-        values = program.per_entry(self.row) * matrix.data * self.column[matrix.indices]
+        values = program.per_entry(self.row)
+        values *= matrix.data
+        values *= self.column[matrix.indices]
         return LinearProgram(
             cost=program.cost * self.column / self.objective,
             matrix=with_values(matrix, values),
@@ -67,19 +69,21 @@ class Scaling:
 def _geometric(program: LinearProgram) -> tuple[Floats, Floats]:
     """Return the factors that make the geometric mean of each row and column 1."""
     matrix = program.matrix
-    logs = magnitudes(matrix)
-    np.log2(logs.data, out=logs.data)
-    row_sum, col_sum = logs @ np.ones(program.columns), logs.T @ np.ones(program.rows)
+    # Single precision is ample for exponents that get rounded, and halves the memory to pass over.
+    logs = with_values(matrix, np.empty(matrix.nnz, np.float32))
+    np.log2(np.abs(matrix.data), out=logs.data)
+    row, column = np.ones(program.rows, np.float32), np.ones(program.columns, np.float32)
+    row_sum, col_sum = logs @ column, logs.T @ row
     pattern = logs  # new memory of this size takes longer to map than to fill
     pattern.data.fill(1.0)
     transposed = pattern.T
-    row_count = np.maximum(np.diff(matrix.indptr), 1)
-    col_count = np.maximum(transposed @ np.ones(program.rows), 1)
-    row, column = np.zeros(program.rows), np.zeros(program.columns)
+    row_count = np.maximum(np.diff(matrix.indptr), 1).astype(np.float32)
+    col_count = np.maximum(transposed @ row, 1)
+    column.fill(0.0)
     for _ in range(SWEEPS):
-        row = -(row_sum + pattern @ column) / row_count
-        column = -(col_sum + transposed @ row) / col_count
-    return np.exp2(np.round(row)), np.exp2(np.round(column))
+        row = -(pattern @ column + row_sum) / row_count
+        column = -(transposed @ row + col_sum) / col_count
+    return np.exp2(np.round(row), dtype=np.float64), np.exp2(np.round(column), dtype=np.float64)
 
 
 def _typical(values: Floats) -> float | None:
