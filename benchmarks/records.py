@@ -8,6 +8,7 @@ OURS = "steep_ascent"
 THROUGH_PYOMO = "highs"
 ON_THE_MATRIX = ("simplex", "ipx", "hipo")  # HiGHS's names for its algorithms
 L_SHAPED = "lshaped"
+BARE = "bare"  # HiGHS on two copies of a small LP, as a measure of the machine
 PEERS = (THROUGH_PYOMO, *ON_THE_MATRIX, L_SHAPED)
 
 
@@ -64,4 +65,4 @@ class Measurement:
     @property
     def ascent(self) -> float:
         """Return the seconds between extraction and loading."""
-        return self.seconds - self.split["extraction"] - self.split["loading"]
+        return self.seconds - self.split.get("extraction", 0.0) - self.split.get("loading", 0.0)

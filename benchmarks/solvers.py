@@ -13,8 +13,9 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError
 
 from benchmarks import checks, tiny
+from benchmarks.bare import by_bare_highs
 from benchmarks.lshaped import by_l_shaped
-from benchmarks.records import L_SHAPED, ON_THE_MATRIX, OURS, Call, Exchange, Job, Measurement
+from benchmarks.records import BARE, L_SHAPED, ON_THE_MATRIX, OURS, Call, Exchange, Job, Measurement
 from benchmarks.stopwatch import Stopwatch
 from benchmarks.tracing import counted_bytes, timed_calls
 from pyomo_steep.modelling.extraction import extract
@@ -30,6 +31,8 @@ def measure(job: Job, watch: Stopwatch, matrix_file: Path) -> Measurement:
         return _on_the_matrix(job.solver, pickle.loads(matrix_file.read_bytes()), watch)
     if job.solver == L_SHAPED:
         return by_l_shaped(job.case, watch)
+    if job.solver == BARE:
+        return by_bare_highs(job, watch)
     if job.workers and not find_spec("distributed"):
         return Measurement(missing=True)
 

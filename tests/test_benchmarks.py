@@ -8,7 +8,7 @@ from benchmarks import checks, tables
 from benchmarks.__main__ import main
 from benchmarks.corpus import Corpus
 from benchmarks.models import Case, flat_model, tagged_model
-from benchmarks.records import Call, Exchange, Job, Measurement
+from benchmarks.records import BARE, Call, Exchange, Job, Measurement
 from benchmarks.runner import Runner
 from benchmarks.sections.cluster import MESSAGE_SECONDS, median_round, seconds_saved
 from pyomo_steep.modelling.extraction import extract
@@ -40,7 +40,9 @@ def test_the_headline_has_a_checked_row_for_each_chosen_peer(capsys, tmp_path):
 def test_threads_solving_again_untagged_and_dask(capsys):
     pytest.importorskip("distributed")
     assert main(["threads", "again", "untagged", "dask", *QUICK, "--models", "plants"]) == 0
-    assert [row["Answer"] for row in rows_of(capsys)] == ["checked"] * 8
+    rows = rows_of(capsys)
+    assert [row["Answer"] for row in rows] == ["checked"] * 8
+    assert float(rows[1]["Bare HiGHS"].removesuffix("x")) > 0
 
 
 def test_turns_keep_the_fastest_run_but_hide_no_fault(tmp_path, monkeypatch):
@@ -55,11 +57,17 @@ def test_turns_keep_the_fastest_run_but_hide_no_fault(tmp_path, monkeypatch):
 def test_threads_show_the_gain_of_the_best_runs_and_of_the_median_turn(capsys, monkeypatch):
     split = dict.fromkeys(("extraction", "blocks", "restricted problem", "loading"), 1.0)
     ascents = 6.0, 2.0, 3.0, 2.5, 4.0, 4.0  # on one thread and on two, in turns
-    measured = (Measurement(seconds=2 + seconds, split=split) for seconds in ascents)
-    monkeypatch.setattr(Runner, "_apart", lambda *_: next(measured))
+    ours = (Measurement(seconds=2 + seconds, split=split) for seconds in ascents)
+    bare = map(Measurement, (2.0, 1.0, 1.7, 1.0, 3.0, 2.0))
+
+    def measured(runner, work, packages, job, *_):
+        return next(bare if job.solver == BARE else ours)
+
+    monkeypatch.setattr(Runner, "_apart", measured)
     assert main(["threads", *QUICK, "--models", "plants", "--turns", "3"]) == 0
     _, two = rows_of(capsys)
     assert two["Speed-up"].startswith("1.50x") and two["Median"] == "1.20x"
+    assert two["Bare HiGHS"] == "1.70x"
 
 
 def test_scaling_draws_its_plot(capsys, tmp_path):
