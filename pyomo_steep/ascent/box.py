@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.loop import Referee, Rule
 from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.scouts import Scouts
@@ -48,11 +49,14 @@ class BoxStep(Rule):
         self.radius = min(self.radius, NEAR_RADIUS)
 
     def start(self, referee: Referee) -> None:
+        earlier = self.search.restricted.cuts
         super().start(referee)
         self.radius = max(self.radius, LEAST_FIRST_RADIUS)
         self._trial, self._overshot, self._toll = self.here, False, Toll()
         self._scouts = Scouts(self.search)
         self._tolerated = self.here.violations.sum() + self.sizes().sum()
+        if self.search.resumed:
+            self._mind_the_changes(earlier)
 
     def direction(self, tolerance: Callable[[float], float]) -> Proposal:
         search = self.search
@@ -104,6 +108,15 @@ class BoxStep(Rule):
             self._watch_violations(trial)
         search.restricted.add(new)
         search.tidy((search.restricted.idle > self._idle_limit()) & moves, self.here)
+
+    def _mind_the_changes(self, earlier: Cuts) -> None:
+        """Give even the first step a toll and scouts, so that it leaves alone what still fits."""
+        search, here, active = self.search, self.here, self.search.active
+        errors = (here.values - earlier.predicted(here.point, len(here.values)))[active]
+        errors[np.isinf(errors)] = 0.0  # of a block that has lost all its cuts
+        self._scouts.learn(errors, float(errors.sum()))
+        if search.tolled:
+            self._propose(enough=0.0)  # the toll learns what gain to expect
 
     def _destination(self, proposal: Proposal) -> Floats:
         """Leave out moves that are only rounding: a block whose pins stay needs no solve."""

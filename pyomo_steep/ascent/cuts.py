@@ -67,6 +67,12 @@ class Cuts:
     def slopes(self, direction: Floats) -> Floats:
         return self.gradients @ direction[: self.gradients.shape[1]]
 
+    def predicted(self, point: Floats, blocks: int) -> Floats:
+        """Return each block's value by its highest cut, or -inf if it has none."""
+        values, points = np.full(blocks, -np.inf), ~self.ray
+        np.maximum.at(values, self.block[points], (self.constant + self.slopes(point))[points])
+        return values
+
     def ceilings(self, values: Floats) -> Floats:
         """Return what each cut must stay under, given the blocks' values."""
         return np.where(self.ray, 0.0, values[self.block])

@@ -14,10 +14,12 @@ from pyomo_steep.program.linear import Floats
 
 BLOCKS_PER_SCOUT = 10
 # A block's error is by how much its value exceeds the prediction, as a share of the predicted gain.
-SUSPECT_ERROR = 0.02  # from this a block may be a scout
 REFUTING_ERROR = 0.25  # of the scouts together
+SUSPECT_SHARE = 0.08  # of that: from this error a block may be a scout
 FADING = 0.5  # of an error, in each round
 BUDGET = 0.5  # of the work of the last solve of all blocks, for the scouting before the next
+# After a small change the optimum is one exact step away, and any error costs a whole round.
+NEARBY_REFUTING_ERROR, NEARBY_BUDGET = 1e-3, 1.0
 FEWEST_TRIES = 2  # the budget must pay for so many solves of the restricted problem
 
 
@@ -26,6 +28,7 @@ class Scouts:
         self._search = search
         self._errors = np.zeros(len(search.shares))
         self._limit = 0.0  # of all counted work, for this round's scouting
+        self._refuting = REFUTING_ERROR
 
     def learn(self, errors: Floats, gain: float) -> None:
         """Hear by how much each active block's weighted value exceeded its prediction."""
@@ -35,7 +38,9 @@ class Scouts:
             # Beyond the whole gain, a larger error says no more about the next step.
             self._errors[active] = np.maximum(self._errors[active], np.minimum(errors / gain, 1.0))
         effort = search.effort
-        budget = BUDGET * effort.last_blocks
+        nearby = search.resumed and not effort.mostly_pivots
+        self._refuting = NEARBY_REFUTING_ERROR if nearby else REFUTING_ERROR
+        budget = (NEARBY_BUDGET if nearby else BUDGET) * effort.last_blocks
         pays = budget >= FEWEST_TRIES * (effort.last_restricted + BETWEEN)
         self._limit = effort.total + budget if pays else 0.0
 
@@ -45,14 +50,14 @@ class Scouts:
         if search.effort.total >= self._limit:
             return False
         worst = np.argsort(-self._errors, kind="stable")[: len(search.active) // BLOCKS_PER_SCOUT]
-        scouts = np.sort(worst[self._errors[worst] > SUSPECT_ERROR])
+        scouts = np.sort(worst[self._errors[worst] > SUSPECT_SHARE * self._refuting])
         if not len(scouts):
             return False
         values, cuts = search.evaluate_some(point, scouts.tolist())
         if (values == -np.inf).any():  # a penalty is too low, which the full round sees to
             return False
         error = float(search.shares[scouts] @ (values - predicted[scouts]))
-        if error <= REFUTING_ERROR * gain:
+        if error <= self._refuting * gain:
             return False
         new = cuts.violated(point, predicted)
         search.restricted.add(new)

@@ -59,6 +59,7 @@ class Search:
         self.tolled = not self._rigid  # the paper's rules have no toll, and prices gain little
         self._rebuild(split.master(self.absorbed), self._cuts({}))
         self.penalties = self.first_penalties()
+        self.resumed = False  # whether the cuts and the point come from a solve with other numbers
         self.shared = SharedDuals(row_units, split.rows)
         self.begin()
 
@@ -222,6 +223,7 @@ class Search:
             self.restricted.update(self.restricted.master, constants)
             self._rebuild(master, self.restricted.cuts)
         self.penalties = np.maximum(self.penalties, self.first_penalties())
+        self.resumed = True
         self.begin()
 
     def first_penalties(self) -> Floats:

@@ -80,7 +80,9 @@ def _steps(rule: BoxStep, referee: Referee, family: Ints) -> Iterator[bool]:
         loners = np.setdiff1d(np.arange(count), highest.block)
         if len(loners) > WAVE:
             return
-        search.restricted.add(highest.violated(point, _predicted(search, point)))
+        search.restricted.add(
+            highest.violated(point, search.restricted.cuts.predicted(point, count))
+        )
         step = _step(rule, shared, point, toll)
         if step is None:
             return
@@ -92,7 +94,7 @@ def _steps(rule: BoxStep, referee: Referee, family: Ints) -> Iterator[bool]:
 
 def _step(rule: BoxStep, shared: SharedCuts, point: Floats, toll: Toll) -> Proposal | None:
     search, box = rule.search, rule.step_box()
-    values, step = _predicted(search, point), None
+    values, step = search.restricted.cuts.predicted(point, len(search.shares)), None
     for _ in range(REFINEMENTS):
         charges = toll.charges(box.radius[: len(rule.guess)])
         step = search.propose(point, values, replace(box, toll=charges))
@@ -106,10 +108,3 @@ def _step(rule: BoxStep, shared: SharedCuts, point: Floats, toll: Toll) -> Propo
             break
         search.restricted.add(denying)
     return step
-
-
-def _predicted(search: Search, point: Floats) -> Floats:
-    """Return each block's value by its highest cut in the restricted problem."""
-    cuts, values = search.restricted.cuts, np.full(len(search.shares), -np.inf)
-    np.maximum.at(values, cuts.block, cuts.constant + cuts.slopes(point))
-    return values

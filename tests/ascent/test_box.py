@@ -106,3 +106,21 @@ def test_a_runaway_on_cheap_pins_does_not_go_on_from_block_to_block():
     """A broken pin of any stage pays at the first penalty, and without bound."""
     program, partition = alike_stages(175)
     oracle.assert_matches_highs(program, oracle.solve(program, partition, method="resource"))
+
+
+def test_the_first_step_after_a_change_spares_pins_that_gain_next_to_nothing(monkeypatch):
+    """Each of three markets has a capacity. The first needs more, and the others a little less."""
+
+    def solve(demand, cost):
+        rows = [(-INF, [*-np.eye(3)[k], *np.eye(3)[k]], 0) for k in range(3)]
+        bounds = [(0, 100)] * 3 + [(0, demand), (0, 10), (0, 10)]
+        program = oracle.program_of([0, cost, cost, -1, -1, -1], rows, bounds)
+        outcome = engine.solve(program, oracle.parts(-1, -1, -1, 0, 1, 2), settings)
+        oracle.assert_matches_highs(program, outcome)
+
+    engine, settings = Engine(), Settings(method="resource", absorb=False)
+    solve(demand=10, cost=-1e-4)
+    points, evaluate = [], Search.evaluate
+    monkeypatch.setattr(Search, "evaluate", lambda s, at: points.append(at) or evaluate(s, at))
+    solve(demand=60, cost=1e-4)
+    assert np.sign(points[1] - points[0]).tolist() == [1, 0, 0]

@@ -1,12 +1,17 @@
 """Scouts spare the other blocks bad steps, and never change the answer."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 
 from pyomo_steep.ascent import scouts
+from pyomo_steep.ascent.engine import Engine
 from pyomo_steep.ascent.search import Search
+from pyomo_steep.ascent.settings import Settings
 from tests import oracle
+from tests.ascent import test_solving_again as again
 from tests.oracle import INF, METHODS
 from tests.random_lps import awkward, examples, seeds
 
@@ -16,6 +21,7 @@ MARKETS, CURVED = 12, 7
 def scout_freely(patch):
     """Scout even where the blocks are too small for it to pay."""
     patch.setattr(scouts, "BUDGET", 100.0)
+    patch.setattr(scouts, "NEARBY_BUDGET", 100.0)
     patch.setattr(scouts, "FEWEST_TRIES", 0)
 
 
@@ -87,3 +93,30 @@ def test_awkward_lps_match_highs_with_half_their_blocks_as_scouts(method, seed):
         patch.setattr(scouts, "BLOCKS_PER_SCOUT", 2)
         outcome = oracle.solve(program, partition, method=method, iteration_limit=2000)
     oracle.assert_matches_highs(program, outcome)
+
+
+def test_after_a_change_the_changed_block_scouts_the_first_step(asked, monkeypatch):
+    scout_freely(monkeypatch)
+    (program, partition), engine = markets(), Engine()
+    settings = Settings(method="resource", absorb=False)
+    engine.solve(program, partition, settings)
+    changed = replace(program, col_upper=np.where(program.col_upper == 1, 0.9, program.col_upper))
+    before_each_round = []
+    asked.clear()
+    noting = replace(settings, callback=lambda _: before_each_round.append(list(asked)))
+    oracle.assert_matches_highs(changed, engine.solve(changed, partition, noting))
+    assert before_each_round[0] and before_each_round[0][0] == [CURVED]
+    assert len(before_each_round) == 2  # the old point, and one step that the scout has made exact
+
+
+@examples(25)
+@given(seed=seeds)
+def test_solving_again_matches_highs_with_half_the_blocks_as_scouts(seed):
+    rng, engine, lp = np.random.default_rng(seed), Engine(), awkward(seed, solvable=True)
+    settings = Settings(method=METHODS[seed % 3], absorb=False, iteration_limit=2000)
+    with pytest.MonkeyPatch.context() as patch:
+        scout_freely(patch)
+        patch.setattr(scouts, "BLOCKS_PER_SCOUT", 2)
+        engine.solve(*lp, settings)
+        lp = rng.choice(again.NUMBERS)(rng, *lp)
+        oracle.assert_matches_highs(lp[0], engine.solve(*lp, settings))
