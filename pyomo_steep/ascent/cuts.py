@@ -11,7 +11,7 @@ from scipy import sparse
 
 from pyomo_steep.blocks.block import Cut
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE
-from pyomo_steep.program.linear import Floats, Ints, Mask, Matrix, magnitudes, stacked
+from pyomo_steep.program.linear import Floats, Ints, Mask, Matrix, magnitudes
 
 CUT_NOISE = 1e-14  # of a cut's terms: a smaller violation is rounding
 
@@ -61,7 +61,7 @@ class Cuts:
             np.concatenate([self.key, other.key]),
             np.concatenate([self.ray, other.ray]),
             np.concatenate([self.constant, other.constant]),
-            stacked(self.gradients, other.gradients),
+            sparse.vstack([self.gradients, other.gradients], format="csr"),
         )
 
     def slopes(self, direction: Floats) -> Floats:

@@ -26,7 +26,7 @@ from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.blocks.highs import DUAL_SIMPLEX, SOLVER_TOLERANCE, Ending, Solver
 from pyomo_steep.program.cones import tangent_bounds
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix, stacked
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,8 @@ class Restricted:
         self.master, self._blocks, self._alarm = master, blocks, alarm
         self._columns = np.arange(master.columns + blocks)  # v, then rho
         self._mirrors = len(self._columns) + np.arange(changes.shape[1] if tolled else 0)
-        self._rows = stacked(*map(self._mirrored, (master.matrix, changes)))  # the cuts follow
+        own = [self._mirrored(master.matrix), self._mirrored(changes)]
+        self._rows = sparse.vstack(own, format="csr")  # the cuts follow these
         rows, columns = map(np.zeros, self._rows.shape)  # each solve sets the costs and bounds
         bare = LinearProgram(columns, self._rows, rows, rows, columns, columns)
         self._solver = Solver(bare, alarm, DUAL_SIMPLEX)

@@ -69,9 +69,8 @@ class _Twins:
         constants, gradients = self._bound.cuts(search.shared.duals(self.blocks[0], keys))
         # A pin gives way where a cut is steeper than the penalty, so that cut does not hold.
         steepness = np.abs(gradients).max(axis=1, initial=0.0)
-        constants[
-            np.less.outer((1 + ROUNDING) * search.penalties[self.blocks], steepness)
-        ] = -np.inf
+        limits = (1 + ROUNDING) * search.penalties[self.blocks]
+        constants[np.less.outer(limits, steepness)] = -np.inf
         self.constants = np.hstack([self.constants, constants])
         self.gradients = np.vstack([self.gradients, gradients])
 

@@ -110,16 +110,6 @@ def magnitudes(matrix: Matrix) -> Matrix:
     return with_values(matrix, np.abs(matrix.data))
 
 
-def stacked(top: Matrix, bottom: Matrix) -> Matrix:
-    """Do what `sparse.vstack` does, with a third of its Python."""
-    entries = (
-        np.concatenate([top.data, bottom.data]),
-        np.concatenate([top.indices, bottom.indices]),
-        np.concatenate([top.indptr, top.indptr[-1] + bottom.indptr[1:]]),
-    )
-    return sparse.csr_array(entries, shape=(top.shape[0] + bottom.shape[0], top.shape[1]))
-
-
 def same_pattern(first: Matrix, second: Matrix) -> bool:
     return (
         first.shape == second.shape

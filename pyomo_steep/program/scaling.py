@@ -46,9 +46,7 @@ class Scaling:
 
     def apply(self, program: LinearProgram) -> LinearProgram:
         matrix = program.matrix
-        values = program.per_entry(self.row)
-        values *= matrix.data
-        values *= self.column[matrix.indices]
+        values = program.per_entry(self.row) * matrix.data * self.column[matrix.indices]
         return LinearProgram(
             cost=program.cost * self.column / self.objective,
             matrix=with_values(matrix, values),
