@@ -5,44 +5,69 @@ from typing import Any
 
 import highspy
 import numpy as np
-import pyomo.environ as pyo
 
 from pyomo_steep.modelling.extraction import Extraction
-from pyomo_steep.program.linear import Floats, LinearProgram
+from pyomo_steep.program.linear import Floats, LinearProgram, Solution
 
 TOLERANCE = 1e-6  # relative
+# An interior-point method meets a row or a reduced cost only to a share of its terms' sizes.
+CANCELLATION = 1e-9
+# A bound this many times a quantity's size stands for infinity. Simplex leaves an exact zero as
+# the price of such a bound, but an interior point leaves noise, which the bound would magnify.
+FAR = 1e6
 
 
 def differ(value: float, expected: float) -> bool:
     return not abs(value - expected) <= TOLERANCE * (1 + abs(expected))
 
 
-def optimality_fault(program: LinearProgram, x: Floats, duals: Floats) -> str:
-    """Check primal feasibility, dual feasibility and the gap, which together prove an optimum."""
-    reduced = program.cost - program.matrix.T @ duals
-    bound = program.offset
-    for levels, prices, scale, lower, upper in (
-        (program.matrix @ x, duals, 1.0, program.row_lower, program.row_upper),
-        (x, reduced, 1 + abs(program.cost), program.col_lower, program.col_upper),
+def feasibility_fault(program: LinearProgram, x: Floats) -> str:
+    noise = CANCELLATION * (abs(program.matrix) @ abs(x))
+    for levels, allowed, lower, upper in (
+        (program.matrix @ x, noise, program.row_lower, program.row_upper),
+        (x, 0.0, program.col_lower, program.col_upper),
     ):
-        above = levels >= lower - TOLERANCE * (1 + abs(lower))
-        if not (above & (levels <= upper + TOLERANCE * (1 + abs(upper)))).all():
+        above = levels >= lower - TOLERANCE * (1 + abs(lower)) - allowed
+        if not (above & (levels <= upper + TOLERANCE * (1 + abs(upper)) + allowed)).all():
             return "not feasible"
+    return ""
+
+
+def optimality_fault(program: LinearProgram, x: Floats, duals: Floats) -> str:
+    """Check primal feasibility, dual feasibility and the gap, which together prove an optimum.
+
+    The answer need not be a vertex: no price has to be exactly zero, and no bound exactly met.
+    """
+    if fault := feasibility_fault(program, x):
+        return fault
+    reduced = program.cost - program.matrix.T @ duals
+    noise = CANCELLATION * (abs(program.matrix).T @ abs(duals))
+    allowed_reduced = TOLERANCE * (1 + abs(program.cost)) + noise
+    bound = program.offset
+    for levels, prices, allowed, lower, upper in (
+        (program.matrix @ x, duals, TOLERANCE, program.row_lower, program.row_upper),
+        (x, reduced, allowed_reduced, program.col_lower, program.col_upper),
+    ):
         side = np.where(program.sense * prices > 0, lower, upper)
-        if not (abs(prices) <= TOLERANCE * scale)[np.isinf(side)].all():
+        negligible = abs(prices) <= allowed
+        if not negligible[np.isinf(side)].all():
             return "duals not feasible"
-        bound += float(prices @ np.where(np.isinf(side), levels, side))
+        far = abs(side) > FAR * (1 + abs(levels))
+        bound += float(prices @ np.where(far & negligible, levels, side))
     return "gap not closed" if differ(bound, float(program.cost @ x) + program.offset) else ""
 
 
-def loaded_fault(m: Any, extraction: Extraction) -> str:
-    """Check the values and duals that a solver has loaded into a model."""
-    program = extraction.program
+def bound_fault(program: LinearProgram, bound: float, feasible_value: float) -> str:
+    """Check that a claimed bound on the optimum does not cut off a value that can be reached."""
+    beyond = program.sense * (bound - feasible_value) > 0
+    return "bound not valid" if beyond and differ(bound, feasible_value) else ""
+
+
+def loaded_solution(m: Any, extraction: Extraction) -> Solution:
+    """Read back what a solver has loaded into a model. What it left out is NaN."""
     x = np.array([variable.value for variable in extraction.variables], dtype=np.float64)
     duals = np.array([m.dual.get(row) for row in extraction.constraints], dtype=np.float64)
-    if differ(float(program.cost @ x) + program.offset, pyo.value(extraction.objective)):
-        return "not the model's objective"
-    return optimality_fault(program, x, duals)
+    return Solution(x, duals)
 
 
 def conflict_fault(extraction: Extraction, conflict: list[Any]) -> str:

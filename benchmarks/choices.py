@@ -1,11 +1,14 @@
 """What one run covers: its models with their sizes, its peers and their caps."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.corpus import TWO_STAGE, Corpus
 from benchmarks.models import Case
+from benchmarks.records import Measurement, Options
+from benchmarks.results import Results
 
 EXAMPLES = ("plants", "expansion", "hydro")
 # The number of blocks in a full run and in a quick one.
@@ -20,6 +23,8 @@ SIZES = {
 }
 QUICK_CORPUS = ("sc50a", "ship04s", "lands", "woodinfe")
 QUICK_CAP = 5.0  # seconds
+PATIENCE = 10  # a peer in a race is stopped at this many times our time
+LIMIT = 120.0  # seconds for our solver on a large LP
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,10 @@ class Choices:
     corpus: Corpus
     plot: Path | None
     hipo: Path | None = None  # a folder with the highspy that HiPO needs
+    longest: float = math.inf  # seconds that no peer's cap exceeds
+    limit: float = LIMIT
+    options: Options = ()  # for each run of our solver
+    results: Results | None = None
 
     def chosen(self, names: Iterable[str]) -> list[str]:
         at_hand = (name for name in names if name not in TWO_STAGE or self.corpus.names())
@@ -50,5 +59,15 @@ class Choices:
             names = [name for name in names if name in QUICK_CORPUS]
         return [Case(name, corpus=self.corpus) for name in names]
 
+    def large_cases(self, group: str) -> list[Case]:
+        names = self.corpus.group(group)
+        chosen = names if group in self.models else self.chosen(names)
+        return [Case(name, corpus=self.corpus) for name in chosen]
+
     def peer_cap(self, usual: float) -> float:
-        return self.cap or (QUICK_CAP if self.quick else usual)
+        return min(self.cap or (QUICK_CAP if self.quick else usual), self.longest)
+
+    def cap_against(self, ours: Measurement) -> float:
+        """Return the cap of a peer that races this run of ours."""
+        rounded_up = math.ceil(PATIENCE * ours.seconds * 10) / 10  # tables show it in full
+        return self.peer_cap(rounded_up if ours.answered else self.limit)

@@ -14,6 +14,31 @@ from pyomo_steep.program.partition import Partition
 USUAL_FOLDER = Path(__file__).resolve().parents[2] / "shared" / "corpus"
 TWO_STAGE = ("storm", "ssn", "20term")  # these can be sampled at any size
 
+NARROW, WIDE, OTHER = GROUPS = ("narrow", "wide", "other")
+# The large LPs of each group, in the order of its table. All others are in the last group.
+_MEMBERS = {
+    NARROW: (
+        "pypsa_stochastic",
+        "pypsa_model_energy",
+        "oemof_district_heat",
+        "oemof_storage_invest",
+        "fine_1node",
+        "oemof_seasonal_quarter",
+        "oemof_seasonal_year",
+        "pypsa_genx_3zone",
+        "calliope_national",
+        "pypsa_rts_73bus",
+    ),
+    WIDE: (
+        "fine_8region",
+        "urbs_3site",
+        "mpisppy_netdes",
+        "pds-20",
+        "temoa_us_national",
+        "mpisppy_uc_10",
+    ),
+}
+
 
 @dataclass(frozen=True)
 class Corpus:
@@ -22,8 +47,19 @@ class Corpus:
     def names(self) -> list[str]:
         return sorted(path.stem for path in self.folder.glob("instances/*.npz"))
 
+    def large_names(self) -> list[str]:
+        return sorted(path.stem for path in self.folder.glob("large/*.npz"))
+
+    def group(self, group: str) -> list[str]:
+        """Return the names of a group's large LPs, as far as the folder has them."""
+        at_hand = self.large_names()
+        if group == OTHER:
+            return [name for name in at_hand if not any(name in of for of in _MEMBERS.values())]
+        return [name for name in _MEMBERS[group] if name in at_hand]
+
     def load(self, name: str) -> Any:
-        return self._reader().load(self.folder / "instances" / f"{name}.npz")
+        kind = "large" if name in self.large_names() else "instances"
+        return self._reader().load(self.folder / kind / f"{name}.npz")
 
     def sample(self, name: str, scenarios: int, seed: int) -> Any:
         return self._reader().sample(self.folder / "two_stage" / f"{name}.npz", scenarios, seed)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 import pyomo_steep as steep
@@ -14,7 +15,7 @@ from benchmarks import tiny, warehouse
 from benchmarks.corpus import Corpus, arrays
 from examples import expansion, hydro, plants
 from pyomo_steep.modelling.extraction import extract
-from pyomo_steep.program.linear import Floats, LinearProgram
+from pyomo_steep.program.linear import Floats, LinearProgram, Solution
 from pyomo_steep.program.partition import SHARED, Partition
 
 BUILDERS: dict[str, Callable[[int, int], Any]] = {
@@ -37,12 +38,18 @@ class Case:
     def __str__(self) -> str:
         return self.name if self.size is None else f"{self.name} {self.size:,}"
 
+    @property
+    def generated(self) -> bool:
+        """Tell whether it is written in Pyomo; the corpus's LPs come as arrays."""
+        return self.name in BUILDERS and self.size is not None
+
     def build(self) -> Any:
-        if self.name in BUILDERS and self.size is not None:
-            m = BUILDERS[self.name](self.size, self.seed)
-            return flat_model(extract(m).program) if self.anonymous else m
-        program, partition = arrays(self.instance())
-        return flat_model(program) if self.anonymous else tagged_model(program, partition)
+        with PauseGC():  # the collector would scan the growing model over and over
+            if self.name in BUILDERS and self.size is not None:
+                m = BUILDERS[self.name](self.size, self.seed)
+                return flat_model(extract(m).program) if self.anonymous else m
+            program, partition = arrays(self.instance())
+            return flat_model(program) if self.anonymous else tagged_model(program, partition)
 
     def instance(self) -> Any:
         if self.size is None:
@@ -54,7 +61,9 @@ class Case:
         if self.size is not None:
             return "optimal", None
         stored = self.instance()
-        return stored.status, stored.objective if stored.status == "optimal" else None
+        if stored.status in ("infeasible", "unbounded"):
+            return stored.status, None
+        return "optimal", None if np.isnan(stored.objective) else stored.objective
 
 
 def flat_model(program: LinearProgram) -> Any:
@@ -76,6 +85,22 @@ def tagged_model(program: LinearProgram, partition: Partition) -> Any:
     _fill(m, program, [variables[column] for column in range(program.columns)])
     (steep.stages if partition.kind == "stages" else steep.divisions)(m.part)
     return m
+
+
+def tagged_solution(m: Any, program: LinearProgram, partition: Partition) -> Solution:
+    """Read back what a solver has loaded into a `tagged_model`. What it left out is NaN."""
+    x = np.empty(program.columns)
+    by_part = np.argsort(partition.col_part, kind="stable")  # the shared columns come first
+    x[by_part] = [
+        variable.value for block in (m, *m.part.values()) for variable in block.x.values()
+    ]
+    # A solver sees neither a column that appears nowhere nor a row without bounds.
+    seen = program.matrix[list(m.row)].indices
+    unused = (np.bincount(seen, minlength=len(x)) == 0) & (program.cost == 0)
+    x[unused] = np.clip(0.0, program.col_lower[unused], program.col_upper[unused])
+    duals = np.zeros(program.rows)
+    duals[list(m.row)] = [m.dual.get(row) for row in m.row.values()]
+    return Solution(x, duals)
 
 
 def _fill(m: Any, program: LinearProgram, variables: list[Any]) -> None:

@@ -5,11 +5,16 @@ from dataclasses import dataclass, field
 from benchmarks.models import Case
 
 OURS = "steep_ascent"
+ASCENT = "ascent"  # as `report.finished_by` has it
 THROUGH_PYOMO = "highs"
-ON_THE_MATRIX = ("simplex", "ipx", "hipo")  # HiGHS's names for its algorithms
+HIGHS_ALGORITHMS = ("simplex", "ipx", "hipo")  # by HiGHS's own names
+PIQP = "piqp"
+ON_THE_MATRIX = (*HIGHS_ALGORITHMS, PIQP)
 L_SHAPED = "lshaped"
 BARE = "bare"  # HiGHS on two copies of a small LP, as a measure of the machine
 PEERS = (THROUGH_PYOMO, *ON_THE_MATRIX, L_SHAPED)
+
+Options = tuple[tuple[str, object], ...]  # of our solver, as pairs, so that a job can be hashed
 
 
 @dataclass(frozen=True)
@@ -19,6 +24,8 @@ class Job:
     threads: int | None = None
     workers: int = 0  # of one thread each, on a local Dask cluster
     again: bool = False  # whether to move some bounds afterwards and solve again
+    options: Options = ()  # filled in by the runner
+    limit: float | None = None  # our `time_limit`; with one, not finishing is a result and no fault
 
 
 @dataclass(frozen=True)
@@ -44,13 +51,19 @@ class Measurement:
     seconds: float = 0.0
     capped: bool = False  # then its seconds and memory are lower bounds
     missing: bool = False  # the solver is not installed
+    unfinished: bool = False  # our solver stopped by itself, and claims no optimum
     fault: str = ""  # why the answer does not count
     status: str = "optimal"
     objective: float | None = None
+    gap: float | None = None  # of an unfinished solve that has a point and a bound
     peak: float = 0.0  # MB of the process, the model included
     baseline: float = 0.0  # MB of the process before it had a model
-    columns: int = 0
     rounds: int | None = None
+    pivots: int | None = None
+    first_point: int | None = None  # the first round with a feasible point
+    first_bound: int | None = None  # the first round with a finite bound
+    finished_by: str | None = None  # "ascent", or what took over from it
+    width: int | None = None
     blocks: int | None = None
     absorbed: int | None = None
     split: dict[str, float] = field(default_factory=dict)  # seconds, as in `report.seconds`
@@ -60,7 +73,7 @@ class Measurement:
 
     @property
     def answered(self) -> bool:
-        return not (self.capped or self.missing or self.fault)
+        return not (self.capped or self.missing or self.unfinished or self.fault)
 
     @property
     def ascent(self) -> float:

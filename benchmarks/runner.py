@@ -2,28 +2,45 @@
 
 import multiprocessing
 import os
+import signal
 import sys
 import traceback
 from collections.abc import Callable
+from dataclasses import replace
 from multiprocessing.connection import Connection
 from pathlib import Path
 from unittest.mock import patch
 
 from benchmarks.checks import differ
 from benchmarks.models import Case
-from benchmarks.records import ON_THE_MATRIX, OURS, Job, Measurement
+from benchmarks.records import ON_THE_MATRIX, OURS, Job, Measurement, Options
+from benchmarks.results import Results
 from benchmarks.solvers import measure, save_matrix
 from benchmarks.stopwatch import Stopwatch
 
 OUR_CAP = 300.0  # seconds
+OVERRUN = 30.0  # seconds past its own time limit, after which our solver is stopped like a peer
 
 
 class Runner:
     """Measures a job once, however many sections show it."""
 
-    def __init__(self, scratch: Path, hipo: Path | None = None) -> None:
-        """``hipo`` is a folder with another highspy, for HiPO alone."""
-        self._scratch, self._hipo = scratch, hipo
+    def __init__(
+        self,
+        scratch: Path,
+        hipo: Path | None = None,
+        options: Options = (),
+        results: Results | None = None,
+    ) -> None:
+        """``hipo`` is a folder with another highspy, for HiPO alone.
+
+        The ``options`` go to each run of our solver. A job that is among the ``results`` is not
+        measured again, and every other is added to them as soon as it ends.
+        """
+        self._scratch, self._hipo, self._options = scratch, hipo, options
+        self._results = results
+        self.recalled = 0  # measurements that came from the results
+        self._optima: dict[Case, float] = {}  # of our checked answers
         self._done: dict[Job, Measurement] = {}
         self.turns: dict[Job, list[Measurement]] = {}  # every run of the jobs taken in turns
         self._matrices: dict[Case, Path] = {}
@@ -31,14 +48,18 @@ class Runner:
         self._context = multiprocessing.get_context("forkserver")
         self._context.set_forkserver_preload(["highspy", "scipy.sparse.csgraph"])
 
-    def run(self, job: Job, cap: float = OUR_CAP) -> Measurement:
-        done = self._done.get(job)
-        if done is None or (done.capped and done.seconds < cap):
-            matrix = self._matrix(job) if job.solver in ON_THE_MATRIX else self._scratch
-            packages = self._hipo if job.solver == "hipo" else None
-            done = self._done[job] = self._apart(_measure, packages, job, cap, matrix)
-            self._compare(job, done)
-        return done
+    def run(self, job: Job, cap: float | None = None) -> Measurement:
+        cap = cap or _our_cap(job)
+        if (done := self._done.get(job)) and _settles(done, cap):
+            return done
+        done = self._results.get(self._asked(job)) if self._results else None
+        if done and _settles(done, cap) and not done.missing:
+            self.recalled += 1
+        else:
+            done = self._measured(job, cap)
+            if self._results:
+                self._results.add(self._asked(job), done)
+        return self._noted(job, done)
 
     def in_turns(self, jobs: list[Job], turns: int) -> list[Measurement]:
         """Measure these jobs afresh and alternately, and keep each one's fastest run or its fault.
@@ -47,16 +68,35 @@ class Runner:
         """
         self.turns |= {job: [] for job in jobs}
         for job in jobs * turns:
-            self._done.pop(job, None)
-            self.turns[job].append(self.run(job))
+            self.turns[job].append(self._noted(job, self._measured(job, _our_cap(job))))
         for job in jobs:
             self._done[job] = min(self.turns[job], key=lambda done: (done.answered, done.seconds))
         return [self._done[job] for job in jobs]
 
     def failures(self) -> list[Job]:
-        """List the jobs in which our solver gave no checked answer."""
-        ours = {job: done for job, done in self._done.items() if job.solver == OURS}
-        return [job for job, done in ours.items() if not (done.answered or done.missing)]
+        """List the jobs in which our solver was wrong, or gave no answer though it had no limit."""
+        return [
+            job
+            for job, done in self._done.items()
+            if job.solver == OURS and (done.fault or (done.capped and job.limit is None))
+        ]
+
+    def _asked(self, job: Job) -> Job:
+        return replace(job, options=self._options) if job.solver == OURS else job
+
+    def _measured(self, job: Job, cap: float) -> Measurement:
+        needs_matrix = job.solver in ON_THE_MATRIX and job.case.generated
+        matrix = self._matrix(job) if needs_matrix else None
+        packages = self._hipo if job.solver == "hipo" else None
+        done = self._apart(_measure, packages, self._asked(job), cap, matrix)
+        if done.capped:
+            done.seconds = cap
+        return done
+
+    def _noted(self, job: Job, done: Measurement) -> Measurement:
+        self._done[job] = done
+        self._compare(job, done)
+        return done
 
     def _matrix(self, job: Job) -> Path:
         if job.case not in self._matrices:
@@ -66,11 +106,13 @@ class Runner:
 
     def _compare(self, job: Job, done: Measurement) -> None:
         """Every solver must find the optimum that our checked answer has."""
-        ours = self._done.get(Job(job.case))
-        if job.again or done.objective is None or ours is None or ours.objective is None:
+        if job.again or done.objective is None or not done.answered:
             return
-        if ours.answered and differ(done.objective, ours.objective):
-            done.fault = done.fault or f"objective {done.objective:.9g}, not {ours.objective:.9g}"
+        if job.solver == OURS:
+            self._optima.setdefault(job.case, done.objective)
+        optimum = self._optima.get(job.case)
+        if optimum is not None and differ(done.objective, optimum):
+            done.fault = f"objective {done.objective:.9g}, not {optimum:.9g}"
 
     def _apart(
         self, work: Callable[..., Measurement], packages: Path | None, *arguments: object
@@ -87,12 +129,23 @@ class Runner:
                 measurement: Measurement = receiver.recv()
         except EOFError:
             process.join()
+            if process.exitcode == -signal.SIGALRM:
+                return Measurement(capped=True)
             return Measurement(fault=f"died with exit code {process.exitcode}")
         except BaseException:
             process.kill()
             raise
         process.join()
         return measurement
+
+
+def _our_cap(job: Job) -> float:
+    return OUR_CAP if job.limit is None else job.limit + OVERRUN
+
+
+def _settles(done: Measurement, cap: float) -> bool:
+    """Tell whether a run with this cap would show no more than the one that was made."""
+    return not done.capped or done.seconds >= cap
 
 
 def _child(work: Callable[..., Measurement], sender: Connection, *arguments: object) -> None:
@@ -104,7 +157,7 @@ def _child(work: Callable[..., Measurement], sender: Connection, *arguments: obj
         sender.send(Measurement(fault=f"raised {type(error).__name__}"))
 
 
-def _measure(sender: Connection, job: Job, cap: float, matrix: Path) -> Measurement:
+def _measure(sender: Connection, job: Job, cap: float, matrix: Path | None) -> Measurement:
     return measure(job, Stopwatch(cap, sender.send), matrix)
 
 

@@ -2,33 +2,54 @@
 
 import gc
 import pickle
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import highspy
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError
 
 from benchmarks import checks, tiny
 from benchmarks.bare import by_bare_highs
+from benchmarks.corpus import arrays
 from benchmarks.lshaped import by_l_shaped
-from benchmarks.records import BARE, L_SHAPED, ON_THE_MATRIX, OURS, Call, Exchange, Job, Measurement
+from benchmarks.matrix_peers import by_highs, by_piqp
+from benchmarks.models import Case, tagged_solution
+from benchmarks.records import (
+    ASCENT,
+    BARE,
+    L_SHAPED,
+    ON_THE_MATRIX,
+    OURS,
+    PIQP,
+    Call,
+    Exchange,
+    Job,
+    Measurement,
+)
 from benchmarks.stopwatch import Stopwatch
 from benchmarks.tracing import counted_bytes, timed_calls
 from pyomo_steep.modelling.extraction import extract
-from pyomo_steep.program.linear import LinearProgram
+from pyomo_steep.program.linear import LinearProgram, Solution
 
 MOVED_BOUNDS = 20
 MOVE = 0.1
+UNFINISHED = ("time limit", "iteration limit", "numerical trouble")  # statuses that claim nothing
 
 
-def measure(job: Job, watch: Stopwatch, matrix_file: Path) -> Measurement:
-    """The file holds the case's LP as arrays, so that HiGHS can be measured without Pyomo."""
+def measure(job: Job, watch: Stopwatch, matrix_file: Path | None) -> Measurement:
+    """The file holds a generated case's LP as arrays, so that a peer needs no Pyomo model."""
     if job.solver in ON_THE_MATRIX:
-        return _on_the_matrix(job.solver, pickle.loads(matrix_file.read_bytes()), watch)
+        if matrix_file is None:
+            program, _ = arrays(job.case.instance())
+        else:
+            program = pickle.loads(matrix_file.read_bytes())
+        return (
+            by_piqp(program, watch) if job.solver == PIQP else by_highs(job.solver, program, watch)
+        )
     if job.solver == L_SHAPED:
         return by_l_shaped(job.case, watch)
     if job.solver == BARE:
@@ -37,7 +58,8 @@ def measure(job: Job, watch: Stopwatch, matrix_file: Path) -> Measurement:
         return Measurement(missing=True)
 
     m, solver = job.case.build(), pyo.SolverFactory(job.solver)
-    options = {} if job.threads is None else {"threads": job.threads}
+    fixed = {"threads": job.threads, "time_limit": job.limit}
+    options = dict(job.options) | {name: v for name, v in fixed.items() if v is not None}
     calls: list[Call] = []
     exchanges: list[Exchange] = []
     with ExitStack() as stack:
@@ -68,44 +90,77 @@ def _through_pyomo(
     with watch.timing() as measurement, suppress(NoFeasibleSolutionError):
         results = solver.solve(m, **options)
 
-    status, optimum = job.case.known_answer()
     if job.solver == OURS:
-        report = solver.report
-        measurement.status, measurement.split = report.status, dict(report.seconds)
-        measurement.rounds, measurement.blocks = report.rounds, report.blocks
-        measurement.absorbed = report.absorbed
+        read_report(solver.report, measurement)
     else:
         results = results or solver.solve(m, load_solutions=False)
         measurement.status = str(results.solver.termination_condition)
 
-    extraction = extract(m)
-    measurement.columns = extraction.program.columns
-    if measurement.status != status:
+    status, optimum = job.case.known_answer()
+    if job.limit is not None and measurement.status in UNFINISHED:
+        measurement.unfinished = True
+        measurement.fault = _check_unfinished(job.case, m, solver.report, measurement, optimum)
+    elif measurement.status != status:
         measurement.fault = f"ended {measurement.status}"
     elif status == "optimal":
-        measurement.objective = value = pyo.value(extraction.objective)
-        measurement.fault = checks.loaded_fault(m, extraction)
-        if optimum is not None and checks.differ(value, optimum):
-            measurement.fault = "not the known optimum"
+        measurement.fault = _check_optimum(job.case, m, measurement, optimum)
     elif job.solver == OURS:
-        measurement.fault = checks.conflict_fault(extraction, solver.report.conflict)
+        measurement.fault = checks.conflict_fault(extract(m), solver.report.conflict)
     return measurement
 
 
-def _on_the_matrix(algorithm: str, program: LinearProgram, watch: Stopwatch) -> Measurement:
-    highs = checks.loaded_highs(program)
-    if highs.setOptionValue("solver", algorithm) != highspy.HighsStatus.kOk:
-        return Measurement(missing=True)
-    with watch.timing() as measurement:
-        highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        measurement.fault = f"ended {highs.modelStatusToString(highs.getModelStatus()).lower()}"
-        return measurement
-    solution = highs.getSolution()
-    x, duals = np.array(solution.col_value), program.sense * np.array(solution.row_dual)
-    measurement.objective = program.objective(x)
-    measurement.fault = checks.optimality_fault(program, x, duals)
-    return measurement
+def read_report(report: Any, measurement: Measurement) -> None:
+    """A version of the solver whose report lacks `pivots` or `finished_by` can be measured too."""
+    measurement.status, measurement.split = report.status, dict(report.seconds)
+    measurement.rounds, measurement.pivots = report.rounds, getattr(report, "pivots", None)
+    measurement.blocks, measurement.absorbed = report.blocks, report.absorbed
+    measurement.width = report.width
+    measurement.first_point = _first_finite(report.history, "incumbent")
+    measurement.first_bound = _first_finite(report.history, "bound")
+    finisher = getattr(report, "finished_by", ASCENT)
+    measurement.finished_by = "absorbing" if finisher == ASCENT and report.absorbed else finisher
+
+
+def _first_finite(history: Iterable[Any], figure: str) -> int | None:
+    """Return the first round whose record has a finite value for this figure."""
+    values = ((record.round, getattr(record, figure)) for record in history)
+    return next((n for n, value in values if value is not None and np.isfinite(value)), None)
+
+
+def _check_optimum(case: Case, m: Any, measurement: Measurement, optimum: float | None) -> str:
+    program, solution = _loaded(case, m)
+    measurement.objective = value = program.objective(solution.x)
+    if fault := checks.optimality_fault(program, solution.x, solution.duals):
+        return fault
+    if checks.differ(value, pyo.value(next(m.component_data_objects(pyo.Objective, active=True)))):
+        return "not the model's objective"
+    return "not the known optimum" if optimum is not None and checks.differ(value, optimum) else ""
+
+
+def _check_unfinished(
+    case: Case, m: Any, report: Any, measurement: Measurement, optimum: float | None
+) -> str:
+    """Record the gap that was reached. The point must still be feasible, and the bound valid."""
+    program, solution = _loaded(case, m)
+    if report.objective is not None:
+        if fault := checks.feasibility_fault(program, solution.x):
+            return fault
+        measurement.objective = value = program.objective(solution.x)
+        if report.bound is not None:
+            measurement.gap = abs(value - report.bound) / max(1.0, abs(value))
+    reachable = measurement.objective if optimum is None else optimum
+    if report.bound is None or reachable is None:
+        return ""
+    return checks.bound_fault(program, report.bound, reachable)
+
+
+def _loaded(case: Case, m: Any) -> tuple[LinearProgram, Solution]:
+    """Return a model's LP, from the corpus's arrays where it has them, and the loaded solution."""
+    if case.generated or case.anonymous:
+        extraction = extract(m)
+        return extraction.program, checks.loaded_solution(m, extraction)
+    program, partition = arrays(case.instance())
+    return program, tagged_solution(m, program, partition)
 
 
 def _warm_client(workers: int, stack: ExitStack) -> Any:

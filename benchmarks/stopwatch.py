@@ -2,6 +2,7 @@
 
 import os
 import resource
+import signal
 import sys
 import threading
 import time
@@ -9,6 +10,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from benchmarks.records import Measurement
+
+# A solver that holds Python's lock keeps the timer's thread from running. This many seconds after
+# the cap, the system ends the process by SIGALRM, which needs no lock but reports no memory.
+ALARM_DELAY = 0.5
 
 
 class Stopwatch:
@@ -21,10 +26,13 @@ class Stopwatch:
         measurement = Measurement(baseline=self._baseline)
         timer = threading.Timer(self._cap, self._give_up)
         timer.start()
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        signal.setitimer(signal.ITIMER_REAL, self._cap + ALARM_DELAY)
         started = time.perf_counter()
         try:
             yield measurement
         finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
             timer.cancel()
         measurement.seconds, measurement.peak = time.perf_counter() - started, _peak_megabytes()
 

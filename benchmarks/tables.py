@@ -1,12 +1,16 @@
 """Markdown tables whose rows appear as they are measured."""
 
-from benchmarks.records import Measurement
+from collections.abc import Mapping
+
+from benchmarks.records import PIQP, Measurement
 
 NOTHING = "-"
+NAMES = {"simplex": "Simplex", "ipx": "IPX", "hipo": "HiPO", PIQP: "PIQP"}
 _SPLIT = ("extraction", "blocks", "restricted problem", "loading")
 DETAILS = (
     "Time, s",
     "Rounds",
+    "Pivots",
     "Absorbed",
     "Peak, MB",
     "Extraction, s",
@@ -38,9 +42,20 @@ def details(done: Measurement) -> list[str]:
     if done.split:
         named = [done.split[name] for name in _SPLIT]
         split = [f"{part:.2f}" for part in (*named, done.seconds - sum(named))]
-    rounds = NOTHING if done.rounds is None else str(done.rounds)
-    absorbed = NOTHING if done.absorbed is None else f"{done.absorbed:,} of {done.blocks:,}"
-    return [seconds(done), rounds, absorbed, megabytes(done), *split, answer(done)]
+    work = count(done.rounds), count(done.pivots)
+    return [seconds(done), *work, absorbed(done), megabytes(done), *split, answer(done)]
+
+
+def count(number: int | None) -> str:
+    return NOTHING if number is None else f"{number:,}"
+
+
+def absorbed(done: Measurement) -> str:
+    return NOTHING if done.absorbed is None else f"{done.absorbed:,} of {done.blocks:,}"
+
+
+def options(given: Mapping[str, object]) -> str:
+    return ", ".join(f"`{name}={value}`" for name, value in given.items()) or "default options"
 
 
 def seconds(done: Measurement) -> str:
@@ -58,6 +73,9 @@ def answer(done: Measurement) -> str:
         return "checked" if done.status == "optimal" else f"{done.status}, checked"
     if done.fault:
         return f"**FAILED: {done.fault}**"
+    if done.unfinished:
+        reached = "no point" if done.objective is None else "a point but no bound"
+        return f"**{done.status}, {reached if done.gap is None else f'gap {done.gap:.1e}'}**"
     return "none by the cap" if done.capped else "not installed"
 
 
