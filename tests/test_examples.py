@@ -8,14 +8,19 @@ import pyomo.environ as pyo
 import pytest
 
 from benchmarks import warehouse
-from examples import expansion, hydro, plants
+from examples import expansion, hydro, plants, seasonal
 from pyomo_steep.modelling.extraction import extract
 from tests import oracle
 
 
 @pytest.mark.parametrize(
     ("example", "size", "method", "width"),
-    [(plants, 12, "price", 20), (expansion, 2, "resource", 15), (hydro, 3, "trajectory", 30)],
+    [
+        (plants, 12, "price", 20),
+        (expansion, 2, "resource", 15),
+        (hydro, 3, "trajectory", 30),
+        (seasonal, 3, "trajectory", 17),
+    ],
 )
 def test_an_example_matches_highs_by_its_own_directive(example, size, method, width):
     m = example.build(size, seed=1)
@@ -42,6 +47,7 @@ def test_an_example_matches_highs_by_its_own_directive(example, size, method, wi
         (plants, 2 * 192 + 20, 2 * 480),
         (expansion, 2 * 168 * 21, 2 * 168 * 24 + 15),
         (hydro, 2 * 168 * 18 - 9, 2 * 168 * 33),
+        (seasonal, 2 * 168 * 16 + 1, 2 * 168 * 13 + 10),
         (warehouse, 2 * 220, 2 * 1200),
     ],
 )
@@ -50,6 +56,19 @@ def test_shape_and_seed(example, rows, columns):
     assert (first.rows, first.columns) == (rows, columns)
     assert np.array_equal(first.row_upper, again.row_upper)
     assert not np.array_equal(first.row_upper, other.row_upper)
+
+
+def test_the_seasonal_stores_are_used_and_the_price_of_co2_brackets_a_tighter_cap():
+    m, solver = seasonal.build(2), pyo.SolverFactory("steep_ascent")
+    pyo.assert_optimal_termination(solver.solve(m))
+    cost, price, cut = pyo.value(m.cost), -m.dual[m.co2], seasonal.CO2_CAP / 2
+    a_day_of_power = 24 * seasonal.MEAN_POWER_DEMAND
+    assert all(m.capacity[s].value > a_day_of_power for s in ("hydrogen_store", "heat_store"))
+
+    m.co2_cap = seasonal.CO2_CAP - cut
+    pyo.assert_optimal_termination(solver.solve(m))
+    assert pyo.value(m.cost) == pytest.approx(oracle.whole(extract(m).program)[1])
+    assert 0 < price < (pyo.value(m.cost) - cost) / cut < -m.dual[m.co2]
 
 
 def test_the_warehouse_matches_highs():
@@ -64,6 +83,7 @@ def test_the_warehouse_matches_highs():
         (plants, r"Profit for the year: [\d,]+"),
         (expansion, r"\nwind( +\d+\.\d\d){3}\n"),
         (hydro, r"\n +1( +60% +[\d,]+){6}\n"),
+        (seasonal, r"CO2: 1,000 of 1,000 thousand tonnes\nPrice of CO2: \d+\.\d\d euros"),
     ],
 )
 def test_main_takes_its_size_from_the_command_line(example, line, monkeypatch, capsys):

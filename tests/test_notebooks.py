@@ -26,7 +26,13 @@ def fresh_jupyter(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "method"), [("plants", "price"), ("expansion", "resource"), ("hydro", "trajectory")]
+    ("name", "method"),
+    [
+        ("plants", "price"),
+        ("expansion", "resource"),
+        ("hydro", "trajectory"),
+        ("seasonal", "trajectory"),
+    ],
 )
 def test_notebook_runs_and_shows_its_directive(name, method):
     outputs = outputs_of(nbformat.read(EXAMPLES / f"{name}.ipynb", as_version=4))
