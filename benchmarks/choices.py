@@ -10,12 +10,13 @@ from benchmarks.models import Case
 from benchmarks.records import Measurement, Options
 from benchmarks.results import Results
 
-EXAMPLES = ("plants", "expansion", "hydro")
+EXAMPLES = ("plants", "expansion", "hydro", "seasonal")
 # The number of blocks in a full run and in a quick one.
 SIZES = {
     "plants": (400, 10),
     "expansion": (52, 2),
     "hydro": (52, 2),
+    "seasonal": (52, 2),
     "storm": (500, 5),
     "ssn": (200, 3),
     "20term": (200, 3),

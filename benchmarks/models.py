@@ -13,7 +13,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 import pyomo_steep as steep
 from benchmarks import tiny, warehouse
 from benchmarks.corpus import Corpus, arrays
-from examples import expansion, hydro, plants
+from examples import expansion, hydro, plants, seasonal
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.program.linear import Floats, LinearProgram, Solution
 from pyomo_steep.program.partition import SHARED, Partition
@@ -22,6 +22,7 @@ BUILDERS: dict[str, Callable[[int, int], Any]] = {
     "plants": plants.build,
     "expansion": expansion.build,
     "hydro": hydro.build,
+    "seasonal": seasonal.build,
     "warehouse": warehouse.build,
     "tiny": tiny.build,
 }

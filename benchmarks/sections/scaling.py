@@ -8,7 +8,13 @@ from benchmarks.records import OURS, THROUGH_PYOMO, Job, Measurement
 from benchmarks.runner import Runner
 
 # The smallest number of blocks, in a full run and in a quick one.
-SMALLEST = {"plants": (40, 2), "expansion": (5, 1), "hydro": (5, 1), "tiny": (1000, 20)}
+SMALLEST = {
+    "plants": (40, 2),
+    "expansion": (5, 1),
+    "hydro": (5, 1),
+    "seasonal": (5, 1),
+    "tiny": (1000, 20),
+}
 MULTIPLES = (1, 3, 10)
 TIME_TARGET, MEMORY_TARGET = 15, 12
 CAP = 10.0  # seconds; after it, the peer is not tried on larger sizes
