@@ -149,3 +149,62 @@ def triangular(seed, stages=3, rows=2, columns=4):
     bounds = demand, demand, np.zeros(len(col_stage)), np.full(len(col_stage), np.inf)
     program = LinearProgram(rng.uniform(1, 9, len(col_stage)), sparse.csr_array(matrix), *bounds)
     return program, Partition("stages", col_stage, stages)
+
+
+class _Builder:
+    def __init__(self):
+        self.columns, self.rows = [], []
+
+    def column(self, part, cost=0.0, lower=0.0, upper=np.inf):
+        self.columns.append((part, cost, lower, upper))
+        return len(self.columns) - 1
+
+    def row(self, lower, terms, upper):
+        self.rows.append((lower, terms, upper))
+
+    def finish(self, count):
+        parts, cost, *bounds = map(np.array, zip(*self.columns, strict=True))
+        lower, terms, upper = zip(*self.rows, strict=True)
+        matrix = np.zeros((len(terms), len(cost)))
+        for row, pairs in zip(matrix, terms, strict=True):
+            for value, column in pairs:
+                row[column] += value
+        sides = np.array(lower, dtype=float), np.array(upper, dtype=float)
+        program = LinearProgram(cost, sparse.csr_array(matrix), *sides, *bounds)
+        return program, Partition("stages", parts, count)
+
+
+def energy_system(seed, stages=4, hours=3, solvable=False):
+    """Return capacities, a store and a cap on fuel, with the rows that frameworks add.
+
+    Each plant's cost is a variable that a row over all hours defines. Fuel follows output by an
+    equality, and demand is a variable that a row fixes.
+    """
+    rng, lp, inf = np.random.default_rng(seed), _Builder(), np.inf
+    part = np.arange(stages * hours) // hours
+    sizes = [lp.column(-1, rng.uniform(2, 20), upper=rng.choice([inf, 60])) for _ in range(3)]
+    room = lp.column(-1, rng.uniform(0.1, 2))
+    levels = [lp.column(t) for t in part]
+    outputs = [[lp.column(t) for t in part] for _ in sizes]
+    fuels = [lp.column(t, upper=rng.choice([inf, 90])) for t in part]
+    for hour, t in enumerate(part):
+        demand, need = lp.column(t, lower=rng.choice([0, -inf])), rng.uniform(1, 9)
+        charge, release = lp.column(t), lp.column(t)
+        lp.row(need, [(1, demand)], need)
+        supply = [(1, of_plant[hour]) for of_plant in outputs]
+        lp.row(0, [*supply, (1, release), (-1, charge), (-1, demand)], 0)
+        lp.row(0, [(1, levels[hour]), (-0.99, levels[hour - 1]), (-0.9, charge), (1, release)], 0)
+        lp.row(-inf, [(1, levels[hour]), (-1, room)], 0)
+        lp.row(0, [(0.4, fuels[hour]), (-1, outputs[0][hour])], 0)
+        shares = 1.0, rng.uniform(0.2, 1), rng.uniform() * (hour % 2)
+        for share, size, of_plant in zip(shares, sizes, outputs, strict=True):
+            lp.row(-inf, [(1, of_plant[hour]), (-share, size)], 0)
+        if rng.random() < 0.5:  # a least load, whose bound can cross the capacity's
+            lp.row(0.5, [(1, outputs[1][hour])], inf)
+            lp.row(0, [(1, outputs[0][hour]), (-0.01, sizes[0])], inf)
+    for of_plant in outputs:
+        total, price = lp.column(-1, 1.0, lower=rng.choice([0, -inf])), rng.uniform(0, 5)
+        lp.row(0, [(1, total), *((-price, output) for output in of_plant)], 0)
+    cap = len(part) * rng.uniform(0.1, 3) * (1 if solvable or rng.random() < 0.85 else -1)
+    lp.row(-inf, [(1, fuel) for fuel in fuels], cap)
+    return lp.finish(stages)

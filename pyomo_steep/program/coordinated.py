@@ -35,6 +35,7 @@ class Form:
     # original column that it copies. Appended row k defines appended column k.
     origin: Ints
     owner: Ints  # the part that each column came from
+    reduced: bool = False  # whether its pinned blocks are presolved, and take pins for parameters
 
     @property
     def priced(self) -> bool:
@@ -68,6 +69,11 @@ class Form:
     @property
     def width(self) -> int:
         return int(self.widths.max(initial=0))
+
+    @property
+    def uses(self) -> Ints:
+        """Count the blocks that touch each coordinated quantity."""
+        return np.bincount(self._touches.indices)[self.quantities]
 
     @cached_property
     def quantities(self) -> Ints:

@@ -13,11 +13,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix, Solution
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution, product
 from pyomo_steep.program.partition import SHARED, Partition, row_span
-
-# What is left of a sum of coefficients at this share of their sizes is rounding.
-CANCELLED = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +73,7 @@ def merge_copies(program: LinearProgram, partition: Partition) -> Merged:
     summing = sparse.csr_array(
         (np.ones(len(target)), (np.arange(len(target)), target)), shape=(len(target), count)
     )
-    matrix = _without_rounding(program.matrix, summing)
+    matrix = product(program.matrix, summing)
     lower, upper = _common_bounds(program, target, count)
     col_part = np.where(np.bincount(target) > 1, SHARED, partition.col_part[columns])
     cost = np.bincount(target, program.cost).astype(np.float64)
@@ -133,16 +130,6 @@ def _common_bounds(program: LinearProgram, group: Ints, count: int) -> tuple[Flo
     np.maximum.at(lower, group, program.col_lower)
     np.minimum.at(upper, group, program.col_upper)
     return lower, upper
-
-
-def _without_rounding(matrix: Matrix, summing: Matrix) -> Matrix:
-    """Return the product, less the entries that should have cancelled."""
-    product = matrix @ summing
-    kept = abs(product) > CANCELLED * (abs(matrix) @ summing)
-    result: Matrix = product.multiply(kept).tocsr()
-    result.eliminate_zeros()
-    result.sort_indices()
-    return result
 
 
 def _spanning_ties(program: LinearProgram, ties: Ints) -> Ints:

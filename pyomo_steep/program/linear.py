@@ -17,6 +17,9 @@ Mask: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = "sparse.csr_array[Any, tuple[int, int]]"
 _Number = TypeVar("_Number", bound=np.generic)
 
+# What is left of a sum at this share of its terms' sizes is rounding.
+CANCELLED = 1e-14
+
 
 @dataclass(frozen=True, eq=False)
 class LinearProgram:
@@ -78,6 +81,11 @@ class LinearProgram:
         """Repeat each row's value for each of its stored entries."""
         return np.repeat(of_row, np.diff(self.matrix.indptr))
 
+    def with_rows(self, rows: Ints) -> LinearProgram:
+        """Return the program of just these rows, in the order given."""
+        lower, upper = self.row_lower[rows], self.row_upper[rows]
+        return replace(self, matrix=self.matrix[rows], row_lower=lower, row_upper=upper)
+
     def select(self, rows: Ints, columns: Ints) -> LinearProgram:
         """Return the program of just these rows and columns, in the order given."""
         return replace(
@@ -108,6 +116,24 @@ def with_values(matrix: Matrix, values: NDArray[Any]) -> Matrix:
 
 def magnitudes(matrix: Matrix) -> Matrix:
     return with_values(matrix, np.abs(matrix.data))
+
+
+def product(left: Matrix, right: Matrix) -> Matrix:
+    """Return the product, less the entries that should have cancelled."""
+    result: Matrix = left @ right
+    result.sort_indices()
+    # Only a row with fewer entries than terms has added any up.
+    terms = with_values(left, np.ones(left.nnz)) @ np.diff(right.indptr)
+    counts = np.diff(result.indptr)
+    summed = (counts < terms) & (counts > 0)
+    if summed.any():
+        rows, entries = np.flatnonzero(summed), np.flatnonzero(np.repeat(summed, counts))
+        sizes = magnitudes(left[rows]) @ magnitudes(right)
+        sizes.sort_indices()
+        size = sizes[np.repeat(np.arange(len(rows)), counts[rows]), result.indices[entries]]
+        result.data[entries[np.abs(result.data[entries]) <= CANCELLED * size]] = 0.0
+        result.eliminate_zeros()
+    return result
 
 
 def same_pattern(first: Matrix, second: Matrix) -> bool:

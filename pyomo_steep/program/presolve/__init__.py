@@ -1,0 +1,1 @@
+"""Rewrites that make an LP smaller, each beside its undo."""
