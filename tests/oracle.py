@@ -12,7 +12,7 @@ from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
 
 METHODS = ["price", "resource", "trajectory"]
-STEPS = ["box", "breakpoint", "line_search"]
+STEPS = ["box", "level", "breakpoint", "line_search"]
 TOLERANCE = 1e-6
 INF = np.inf
 

@@ -53,8 +53,15 @@ def test_default_options(name, disguise):
 @pytest.mark.parametrize(
     "name", ["sc50a", "stocfor1", "ship04s", "lands", "farmer", "block_milp", "noswot"]
 )
-def test_every_method(name, method):
-    assert solve_and_check(name, method=method, absorb=False).method == method
+@pytest.mark.parametrize("presolve", [True, False])
+def test_every_method(name, method, presolve):
+    assert solve_and_check(name, method=method, absorb=False, presolve=presolve).method == method
+
+
+@pytest.mark.parametrize("method", oracle.METHODS)
+@pytest.mark.parametrize("name", ["sc50a", "ship04s", "lands", "block_milp"])
+def test_level_steps(name, method):
+    assert solve_and_check(name, method=method, step="level", absorb=False).absorbed == 0
 
 
 def test_a_violation_that_scaling_hides_is_mended():
@@ -63,10 +70,11 @@ def test_a_violation_that_scaling_hides_is_mended():
 
 def test_auto_turns_to_prices_where_pins_fail_and_stays_with_them(capsys):
     solver = pyo.SolverFactory("steep_ascent")
-    report = solve_and_check(HARD_TO_PIN, solver=solver, absorb=False, tee=True)
+    options = {"absorb": False, "presolve": False, "step": "box", "tee": True}
+    report = solve_and_check(HARD_TO_PIN, solver=solver, **options)
     assert "turning to the price directive" in capsys.readouterr().out
     assert (report.method, report.absorbed) == ("price", 0)
-    solve_and_check(HARD_TO_PIN, solver=solver, absorb=False, tee=True)
+    solve_and_check(HARD_TO_PIN, solver=solver, **options)
     assert "Going on from the previous solve" in capsys.readouterr().out
     m = tagged_model(*corpus.arrays(corpus.load(HARD_TO_PIN)))
     solver.solve(m, step="line_search", time_limit=1e-9, load_solutions=False)

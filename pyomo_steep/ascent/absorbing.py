@@ -44,6 +44,11 @@ def absorb_if_due(search: Search) -> None:
         raise Absorbing(outside, "the ascent has cost more than the whole LP should")
 
 
+def nearly_closed(search: Search) -> bool:
+    best = search.best
+    return best is not None and best.total - search.bound <= NEARLY_CLOSED_GAP * abs(best.total)
+
+
 def _cut_sizes(search: Search) -> Floats:
     """Return the nonzeros that each block's cuts have, or will have at the optimum."""
     cuts, needed = search.restricted.cuts, search.split.cuts_needed
@@ -53,10 +58,9 @@ def _cut_sizes(search: Search) -> Floats:
 
 
 def _allowance(search: Search) -> float:
-    effort, best = search.effort, search.best
+    effort = search.effort
     rounds = max(effort.rounds, ROUNDS_PER_CUT * search.split.cuts_needed.mean())
     healthy = rounds <= USUAL_ROUNDS and effort.restricted <= USUAL_RESTRICTED_SHARE * effort.total
     luck = UNLUCKY_SIMPLEX if healthy else LUCKY_SIMPLEX
     whole = luck * search.split.program.rows * pivot_work(float(effort.sizes.sum()))
-    closing = best is not None and best.total - search.bound <= NEARLY_CLOSED_GAP * abs(best.total)
-    return GRACE + whole * (LAST_STRETCH if closing else 1.0)
+    return GRACE + whole * (LAST_STRETCH if nearly_closed(search) else 1.0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -57,6 +58,9 @@ class BoxStep(Rule):
         self._tolerated = self.here.violations.sum() + self.sizes().sum()
         if self.search.resumed:
             self._mind_the_changes(earlier)
+        elif self.search.complete and not self.search.split.priced:
+            with suppress(Doubt):
+                self.bound_without_box()  # a box may hold the cuts' own bound back for long
 
     def direction(self, tolerance: Callable[[float], float]) -> Proposal:
         search = self.search
@@ -66,7 +70,7 @@ class BoxStep(Rule):
             if proposal is not None:
                 spent = proposal.gain <= enough or self.stalled
                 if not here.feasible:
-                    fine = float(search.shares * search.penalties @ here.violations)
+                    fine = self._fine()
                     if not proposal.binding and (spent or proposal.gain < WORTHWHILE * fine):
                         self._stiffen(here.violations > 0)
                         self.stalled = False
@@ -165,6 +169,11 @@ class BoxStep(Rule):
         # A large store changes more in a stage than a small one, but not in proportion.
         changes = CHANGE_ROOM * self.radius * pairs @ np.sqrt(sizes * typical) / 2
         return replace(box, changes=np.where(changes > 0, changes, np.inf))
+
+    def _fine(self) -> float:
+        """Return what the current point pays for its violations."""
+        search, here = self.search, self.here
+        return 0.0 if here.feasible else float(search.shares * search.penalties @ here.violations)
 
     def _watch_violations(self, here: Evaluation) -> None:
         """Stop a runaway on cheap pins. All are stiffened, or it would go on in the next block."""

@@ -19,6 +19,7 @@ PIVOT = 6e-6
 PIVOT_PER_SIZE = 2e-9
 SHARING, SHARING_PER_TWIN = 3e-4, 2e-5  # of shared duals, for each group of twins
 SHARING_PER_SIZE = 7e-10  # for each twin and each vector of duals
+NEWTON, NEWTON_PER_ENTRY = 1e-3, 2e-8  # a step to a centre; its squares and the cuts hold entries
 ROUND = 1e-3  # of Python, around each solve of the restricted problem
 BETWEEN = 1.5e-3  # of Python, between a solve of the blocks and that of the restricted problem
 
@@ -37,6 +38,7 @@ class Effort:
         self._rates = [(work(size, 0), pivot_work(size)) for size in sizes.tolist()]
         self.seconds: dict[str, float] = defaultdict(float)
         self.blocks = self.restricted = self.between = 0.0  # work
+        self.pivots = 0  # in the blocks
         self.rounds = 0.0  # solves for each block
         self.last_blocks = self.last_restricted = 0.0  # the work of the latest request to each
         self.mostly_pivots = False  # whether the blocks' latest work was, and not their calls
@@ -60,6 +62,9 @@ class Effort:
         self.last_restricted = ROUND + work(restricted.size, restricted.pivots)
         self.restricted += self.last_restricted
 
+    def count_newton(self, steps: int, entries: int) -> None:
+        self.restricted += steps * (NEWTON + NEWTON_PER_ENTRY * entries)
+
     def count_sharing(self, twins: list[int], vectors: int) -> None:
         products = SHARING_PER_SIZE * vectors * float(self.sizes[twins].sum())
         self.between += SHARING + SHARING_PER_TWIN * len(twins) + products
@@ -71,6 +76,7 @@ class Effort:
         for block, answer in answers.items():
             call, pivot = self._rates[block]
             calls += call
+            self.pivots += answer.pivots
             pivots += answer.pivots * pivot
         self.last_blocks, self.mostly_pivots = calls + pivots, pivots > calls
         self.blocks += self.last_blocks

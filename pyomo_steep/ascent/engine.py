@@ -18,7 +18,6 @@ from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.program.check import Residuals
-from pyomo_steep.program.forms import coordinate
 from pyomo_steep.program.linear import LinearProgram, Matrix, Solution, same_pattern
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.program.trivial import impossible_columns, impossible_rows
@@ -34,6 +33,7 @@ class Engine:
         self._alarm = Alarm()
         self._optimiser = Optimiser(self._alarm)
         self._hard_to_pin: Matrix | None = None  # of the last LP that turned to prices
+        self._earlier: Problem | None = None
 
     def solve(
         self,
@@ -46,7 +46,9 @@ class Engine:
         try:
             with self._alarm.pulled_by_ctrl_c():
                 method = self._method(program, settings)
-                problem = Problem.of(program.minimising(), partition, method, settings.rel_gap)
+                chosen = replace(settings, method=method)
+                problem = Problem.of(program.minimising(), partition, chosen, self._earlier)
+                self._earlier = problem
                 outcome = _Solve(self._optimiser, self._alarm, problem, settings, progress).run()
         except BaseException:
             self.close()
@@ -62,10 +64,12 @@ class Engine:
             duals=None if outcome.duals is None else program.sense * outcome.duals + 0.0,
             history=tuple(progress.history),
             seconds={"blocks": 0.0, "restricted problem": 0.0} | progress.seconds,
+            pivots=progress.pivots,
         )
 
     def close(self) -> None:
         """Free the solvers. The next solve starts afresh."""
+        self._earlier = None
         self._optimiser.close()
 
     def _method(self, program: LinearProgram, settings: Settings) -> str:
@@ -91,9 +95,9 @@ class _Solve:
 
     def _planned(self) -> Plan:
         problem, settings = self._problem, self._settings
-        form, resumed = problem.form, self._optimiser.resumes(problem, settings)
+        form, resumed = problem.coordinated, self._optimiser.resumes(problem, settings)
         parts = problem.partition.count
-        return Plan(form.method, settings.step, parts, form.width, form.coordinated, resumed)
+        return Plan(form.method, problem.step, parts, form.width, form.coordinated, resumed)
 
     def run(self) -> Outcome:
         self._progress.begin(self._plan)
@@ -127,8 +131,8 @@ class _Solve:
             return self._optimal(self._optimiser.optimise(problem, settings, progress, patience))
         except HardToPin:
             progress.note("Feasible pins are hard to find: turning to the price directive.")
-        form = coordinate(problem.merged.program, problem.merged.partition, "price")
-        self._problem = replace(problem, form=form)
+        priced = replace(settings, method="price")
+        self._problem = Problem.of(problem.original, problem.partition, priced, problem)
         self._plan = self._planned()
         return self._optimum(patience)
 
@@ -154,7 +158,7 @@ class _Solve:
 
     def _auxiliary(self, program: LinearProgram, partition: Partition) -> Solution:
         settings = replace(self._settings, method=self._plan.method, step="box")
-        problem = Problem.of(program, partition, self._plan.method, Settings.rel_gap)
+        problem = Problem.of(program, partition, replace(settings, rel_gap=Settings.rel_gap))
         optimiser = Optimiser(self._alarm)
         try:
             return optimiser.optimise(

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_steep.ascent.absorbing import absorb_if_due
+from pyomo_steep.ascent.absorbing import absorb_if_due, nearly_closed
+from pyomo_steep.ascent.box import BoxStep
+from pyomo_steep.ascent.choice import affords_level
 from pyomo_steep.ascent.effort import Effort
 from pyomo_steep.ascent.loop import Rule
 from pyomo_steep.ascent.problem import Checked, Problem
@@ -21,6 +23,11 @@ SHARPER_AIM = 0.1  # after each failed check
 CLOSEST_GAP = 1e-13  # relative; sums of doubles cannot show less
 # A model that suits pins has a feasible point long before so many rounds and so much work.
 ROUNDS_TO_PIN, WORK_TO_PIN = 50, 3.0
+ROUNDS_IN_A_BOX = 30  # where box steps suit a model, they need far fewer
+
+
+class Crawling(Exception):
+    """Box steps take too many rounds, and level steps are affordable."""
 
 
 class HardToPin(Exception):
@@ -36,6 +43,7 @@ class Judge:
         self._problem, self._scaling, self._progress = problem, scaling, progress
         self._settings, self._aim = settings, FIRST_AIM
         self._may_turn = settings.may_turn_to_prices and not problem.form.priced
+        self._may_level = settings.step == "auto" and affords_level(problem.form)
 
     def objective(self, value: float) -> float:
         """Turn a value of the search's function into one of the LP's objective."""
@@ -49,7 +57,7 @@ class Judge:
         return (high, low) if self._problem.form.priced else (low, high)
 
     def tolerance(self, value: float) -> float:
-        offset, size = self._problem.form.program.offset, max(1.0, abs(value))
+        offset, size = self._problem.original.offset, max(1.0, abs(value))
         scale = gap_scale(self.objective(value) - offset, offset) / self._scaling.objective
         return max(self._aim * self._problem.rel_gap * min(scale, size), CLOSEST_GAP * size)
 
@@ -61,6 +69,8 @@ class Judge:
             if checked := self._problem.check(solution, final=stalled):
                 self.answer = checked
                 return True
+            if search.can_sharpen and not self._problem.keeps_to_rows(solution.x):
+                raise SolverFailure("scaling has hidden a violation")
             self._aim *= SHARPER_AIM
         if stalled:
             raise SolverFailure("the ascent has stalled at a point that fails the check")
@@ -72,12 +82,20 @@ class Judge:
         if not last:
             self._progress.check_limits()
             self.tick(rule.search)
+            if self._may_level and _crawls(rule, len(self._progress.history)):
+                raise Crawling
 
     def tick(self, search: Search) -> None:
         if self._settings.absorb:
             absorb_if_due(search)
         if self._may_turn and search.best is None and _hard_to_pin(search.effort):
             raise HardToPin
+
+
+def _crawls(rule: Rule, rounds: int) -> bool:
+    if type(rule) is not BoxStep or rounds < ROUNDS_IN_A_BOX:
+        return False
+    return not (rule.search.absorbed.any() or nearly_closed(rule.search))
 
 
 def _hard_to_pin(effort: Effort) -> bool:

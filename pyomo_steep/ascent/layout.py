@@ -37,6 +37,7 @@ class Pattern:
 @dataclass(frozen=True, eq=False)
 class Layout:
     priced: bool
+    reduced: bool
     rows: list[Ints]  # for each block, and last for the master: its rows in the form
     columns: list[Ints]
     coordinates: list[Ints]  # for each block: the columns of the master that it depends on
@@ -57,7 +58,8 @@ class Layout:
             own, across = rows, inside[:, columns[-1]]
         matrices = _diagonal(inside[:, block_columns], rows[:-1], columns[:-1])
         couplings, coordinates = _narrowed(across, own[:-1])
-        return cls(form.priced, rows, columns, coordinates, matrices, couplings, grouping.parts)
+        kind = form.priced, form.reduced
+        return cls(*kind, rows, columns, coordinates, matrices, couplings, grouping.parts)
 
 
 @lru_cache(maxsize=8)  # blocks often share a shape

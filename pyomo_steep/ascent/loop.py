@@ -79,6 +79,9 @@ class Rule(ABC):
         self.here, self.moved, self.stalled = evaluation, 0.0, False
         search.consider(evaluation)
 
+    def renew(self) -> None:  # noqa: B027
+        """Hear that another solve begins, from the cuts and the point of the last."""
+
     def reset(self, guess: Floats) -> None:
         """Forget an ascent that went astray."""
         self.guess = guess
@@ -93,10 +96,20 @@ class Rule(ABC):
             raise Doubt("the ascent runs away")
 
     def bound_without_box(self) -> None:
-        """Let the search keep the best bound that the cuts at hand prove."""
-        if self.search.restricted.cuts:
-            nowhere = np.zeros(len(self.search.shares))
-            self.search.propose(self._centre(), nowhere, self.box(np.full(len(self.guess), np.inf)))
+        """Let the search keep the best bound that the cuts at hand and the blocks' floors prove.
+
+        The floors do not stay, as steps that heed them take more pivots.
+        """
+        search, centre = self.search, self._centre()
+        restricted, count = search.restricted, len(search.restricted.cuts)
+        if not count:
+            return
+        restricted.add(search.floors(centre))
+        try:
+            nowhere = np.zeros(len(search.shares))
+            search.propose(centre, nowhere, self.box(np.full(len(self.guess), np.inf)))
+        finally:
+            restricted.drop(np.arange(len(restricted.cuts)) >= count)
 
     def sizes(self) -> Floats:
         """Return how far it is natural for each coordinate to move."""

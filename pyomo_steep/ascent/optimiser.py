@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pyomo_steep.ascent.absorbing import Absorbing
 from pyomo_steep.ascent.box import BoxStep
-from pyomo_steep.ascent.judge import Judge
+from pyomo_steep.ascent.judge import Crawling, Judge
 from pyomo_steep.ascent.layout import Layout
+from pyomo_steep.ascent.level import LevelStep
 from pyomo_steep.ascent.loop import Rule, ascend
 from pyomo_steep.ascent.problem import Checked, Problem
 from pyomo_steep.ascent.progress import Progress
@@ -31,6 +32,7 @@ from pyomo_steep.program.scaling import Scaling
 
 RULES: dict[str, type[Rule]] = {
     "box": BoxStep,
+    "level": LevelStep,
     "breakpoint": BreakpointStep,
     "line_search": LineSearchStep,
 }
@@ -149,13 +151,16 @@ class Optimiser:
             except BaseException:
                 self._end_ascent()  # half an update would leave stale cuts behind
                 raise
+            kept.rule.renew()
             return kept
         self._end_ascent()
         split = Split.of(layout, scaling.apply(form.program))
         crew = _crew(settings, self._alarm)
-        search = Search(split, scaling.row, crew, self._alarm, rigid=settings.step != "box")
+        search = Search(
+            split, scaling.row, crew, self._alarm, settings.rigid, problem.step == "level"
+        )
         units = scaling.row * scaling.objective if form.priced else scaling.column
-        rule = RULES[settings.step](search, first_guess(split), units[split.quantities])
+        rule = RULES[problem.step](search, first_guess(split), units[split.quantities])
         return _Ascent(form, layout, scaling, rule, crew, _choices(problem, settings))
 
     def _ascend(
@@ -170,7 +175,7 @@ class Optimiser:
             while True:
                 self.absorbed = search.split.parts_in(search.absorbed)
                 try:
-                    if sampling and isinstance(ascent.rule, BoxStep):
+                    if sampling and type(ascent.rule) is BoxStep:
                         sampling = False
                         improve_guess(ascent.rule, judge)
                     ascend(ascent.rule, judge)
@@ -181,16 +186,24 @@ class Optimiser:
                     search.absorb(absorbing.blocks)
                     count = search.split.parts_in(absorbing.blocks)
                     progress.note(f"Absorbing {count} of the blocks, as {absorbing}.")
+                except Crawling:
+                    rule = LevelStep(search, ascent.rule.guess, ascent.rule.units)
+                    ascent = self._ascent = replace(ascent, rule=rule)
+                    progress.note("Box steps are slow to close the gap: turning to level steps.")
                 except BlocksLost as lost:
                     search.forget(lost.blocks)
                     progress.note(f"A worker was lost: rebuilding {len(lost.blocks)} blocks.")
                 except SolverFailure as failure:
+                    if search.can_sharpen:
+                        search.sharpen()
+                        continue
                     restarts += 1
                     if restarts > RESTARTS:
                         raise
                     search.restart()
                     progress.note(f"Starting the solvers afresh, as {failure}.")
         finally:
+            progress.pivots += search.effort.pivots
             for name, seconds in search.effort.seconds.items():
                 progress.seconds[name] += seconds
 
@@ -215,7 +228,8 @@ class Optimiser:
 
 
 def _choices(problem: Problem, settings: Settings) -> tuple[object, ...]:
-    return problem.form.method, settings.step, settings.absorb, settings.client
+    form = problem.form
+    return form.method, form.reduced, settings.step, settings.absorb, settings.client
 
 
 def _crew(settings: Settings, alarm: Alarm) -> Crew:

@@ -82,3 +82,4 @@ class Outcome:
     crossed: Ints | None = None  # when infeasible: columns whose lower bound exceeds the upper
     ray: Floats | None = None  # when unbounded: an improving direction, of largest entry 1
     seconds: dict[str, float] = field(default_factory=dict)  # "blocks", "restricted problem"
+    pivots: int = 0  # of simplex, in the blocks

@@ -6,12 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyomo_steep.ascent.choice import first_step
+from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.program.check import CHECK_TOLERANCE, Residuals, primal_residual, residuals
 from pyomo_steep.program.coordinated import Form
 from pyomo_steep.program.copies import Merged, merge_copies
 from pyomo_steep.program.forms import coordinate
 from pyomo_steep.program.linear import Floats, LinearProgram, Solution
 from pyomo_steep.program.partition import Partition
+from pyomo_steep.program.presolve.chain import Chain
+from pyomo_steep.program.presolve.pinned import reduce_blocks, reduced_form, worth_reducing
+from pyomo_steep.program.presolve.whole import presolve, remaining
 from pyomo_steep.program.trivial import without_rounding_faults
 
 
@@ -27,29 +32,57 @@ class Problem:
     partition: Partition
     tidied: LinearProgram
     merged: Merged
-    form: Form
+    presolved: Chain  # from the merged LP
+    coordinated: Form  # of the presolved LP
+    reduction: Chain  # of its blocks
+    form: Form  # what the ascent solves
+    step: str  # the rule to begin with
     rel_gap: float
 
     @classmethod
     def of(
-        cls, program: LinearProgram, partition: Partition, method: str, rel_gap: float
+        cls,
+        program: LinearProgram,
+        partition: Partition,
+        settings: Settings,
+        earlier: Problem | None = None,
     ) -> Problem:
+        """An earlier problem's presolve is repeated where it can be, to keep the solve warm."""
         tidied = without_rounding_faults(program)
         merged = merge_copies(tidied, partition)
-        form = coordinate(merged.program, merged.partition, method)
-        return cls(program, partition, tidied, merged, form, rel_gap)
+        # The paper's rules are there to show its path, which runs on the LP as written.
+        presolving = settings.presolve and partition.count > 1 and not settings.rigid
+        presolved = Chain.starting_at(merged.program)
+        if presolving:
+            presolved = _presolved(merged, earlier)
+        form = coordinate(
+            presolved.program, remaining(merged.partition, presolved), settings.method
+        )
+        reduction, reduced = Chain.starting_at(form.program), form
+        if presolving and not form.priced and worth_reducing(form):
+            reduction, reduced = _reduced(form, earlier)
+        stages = merged, presolved, form, reduction, reduced
+        step = first_step(reduced) if settings.step == "auto" else settings.step
+        return cls(program, partition, tidied, *stages, step, settings.rel_gap)
+
+    @property
+    def simplified(self) -> bool:
+        return bool(self.presolved.rewrites) or self.form.reduced
 
     def restore(self, solution: Solution) -> Solution:
         """Turn a solution of the form into one of the original LP."""
-        inner = self.merged.program
-        return self.merged.restore(
-            Solution(solution.x[: inner.columns], solution.duals[: inner.rows])
-        )
+        inner, solution = self.presolved.program, self.reduction.undo(solution)
+        solution = Solution(solution.x[: inner.columns], solution.duals[: inner.rows])
+        return self.merged.restore(self.presolved.undo(solution))
 
     def feasible(self, x: Floats) -> Floats | None:
         """Turn a point of the form into one of the original LP, if it is feasible there."""
-        x = self._within_bounds(self.merged.restore_x(x[: self.merged.program.columns]))
-        return x if primal_residual(self.original, x) <= CHECK_TOLERANCE else None
+        x = self.reduction.undo_point(x)[: self.presolved.program.columns]
+        x = self._within_bounds(self.merged.restore_x(self.presolved.undo_point(x)))
+        return x if self.keeps_to_rows(x) else None
+
+    def keeps_to_rows(self, x: Floats) -> bool:
+        return primal_residual(self.original, self._within_bounds(x)) <= CHECK_TOLERANCE
 
     def check(self, solution: Solution, final: bool) -> Checked | None:
         """Check a solution of the original LP.
@@ -65,3 +98,19 @@ class Problem:
     def _within_bounds(self, x: Floats) -> Floats:
         # Adding zero turns -0.0, which users would see printed, into 0.0.
         return np.clip(x, self.tidied.col_lower, self.tidied.col_upper) + 0.0
+
+
+def _presolved(merged: Merged, earlier: Problem | None) -> Chain:
+    chain = None
+    if earlier and np.array_equal(earlier.merged.partition.col_part, merged.partition.col_part):
+        chain = earlier.presolved.again(merged.program) if earlier.simplified else None
+    return chain or presolve(merged.program, merged.partition)
+
+
+def _reduced(form: Form, earlier: Problem | None) -> tuple[Chain, Form]:
+    chain = None
+    if earlier and np.array_equal(earlier.coordinated.col_block, form.col_block):
+        chain = earlier.reduction.again(form.program) if earlier.form.reduced else None
+    chain = chain or reduce_blocks(form)
+    reduced = reduced_form(form, chain)
+    return (Chain.starting_at(form.program), form) if reduced.blockless else (chain, reduced)

@@ -24,6 +24,7 @@ class Progress:
         self.history: list[Round] = []
         self.seconds: dict[str, float] = defaultdict(float)
         self.bound = -math.inf
+        self.pivots = 0  # in the blocks
         self.diagnosing = False  # the rounds of an auxiliary LP say nothing of the objective
         self._out_of_rounds = False
 

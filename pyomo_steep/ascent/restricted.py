@@ -36,6 +36,7 @@ class Box:
     radius: Floats
     changes: Floats
     toll: Floats | float = 0.0  # for each unit that a coordinate moves
+    middle: Floats | float = 0.0  # the move that leads to the middle of the box
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,7 @@ class Proposal:
     gain: float  # the predicted fall of the whole function, leaving the toll out
     bound: float  # proven: the function is nowhere lower; may be -inf
     binding: bool  # whether a larger box would gain more
+    held: Ints  # the columns that the box holds back
     master_duals: Floats
     block: Ints  # the cuts with a weight: their blocks, keys and weights
     key: Ints
@@ -108,6 +110,9 @@ class Restricted:
         self.master, self.cuts = master, replace(self.cuts, constant=constants)
         self.drop(np.isnan(constants))
 
+    def sharpen(self, degree: int) -> None:
+        self._solver.sharpen(degree)
+
     def restart(self) -> None:
         self._solver.restart()
         self._restarted = True
@@ -143,7 +148,8 @@ class Restricted:
         cuts, width = self.cuts, self.master.columns
         # Until a block has sent a point, nothing is known of its value.
         known = np.bincount(cuts.block[~cuts.ray], minlength=self._blocks) > 0
-        lower, upper = np.maximum(room[0], -box.radius), np.minimum(room[1], box.radius)
+        lower = np.maximum(room[0], box.middle - box.radius)
+        upper = np.minimum(room[1], box.middle + box.radius)
         bare = self._without_cuts(rows, lower, upper, box, shares, np.where(known, np.inf, 0.0))
         optimum, self.pivots = None, 0
         if not self._restarted and is_crowded(width, cuts, shares):
@@ -177,6 +183,7 @@ class Restricted:
             gain=-objective,
             bound=level + objective - beyond if proven else -np.inf,
             binding=beyond > 0,
+            held=pulling[far != edge],
             master_duals=duals[: self.master.rows],
             block=cuts.block[used],
             key=cuts.key[used],

@@ -27,6 +27,7 @@ FIRST_PENALTY = 10.0  # times a block's largest cost, at least
 PENALTY_GROWTH = 10.0
 # A penalty or a coordinate this many times its natural size suggests that there is no optimum.
 DOUBTFUL_GROWTH = 1e5
+SHARPEST = 2  # degrees; beyond them the solvers' tolerance would be lost in rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,13 @@ class Evaluation:
 
 class Search:
     def __init__(
-        self, split: Split, row_units: Floats, crew: Crew, alarm: Alarm, rigid: bool
+        self,
+        split: Split,
+        row_units: Floats,
+        crew: Crew,
+        alarm: Alarm,
+        rigid: bool,
+        levelled: bool = False,
     ) -> None:
         self.split, self.alarm, self._crew = split, alarm, crew
         self._count = len(split.blocks)
@@ -56,7 +63,8 @@ class Search:
         self.coordinated = np.flatnonzero(split.coordinated(self.absorbed))
         self.shares = np.ones(self._count)  # each block's weight in the function; 0 if left out
         self._rigid, self._stamp = rigid or split.priced, 0
-        self.tolled = not self._rigid  # the paper's rules have no toll, and prices gain little
+        self._sharpness, self._levelled = 0, levelled
+        self.tolled = not (self._rigid or levelled)  # only box steps under pins gain by a toll
         self._rebuild(split.master(self.absorbed), self._cuts({}))
         self.penalties = self.first_penalties()
         self.resumed = False  # whether the cuts and the point come from a solve with other numbers
@@ -104,6 +112,13 @@ class Search:
         """Return these blocks' values and cuts at a point."""
         answers = self._answers(self._next_stamp(), point, blocks)
         return np.array([answers[block].value for block in blocks]), self._cuts(answers)
+
+    def floors(self, point: Floats) -> Cuts:
+        """Return the cuts that the pinned blocks' bounds give without a solve."""
+        stamp, coordinates = self._next_stamp(), self.split.coordinates
+        asked = [] if self.split.priced else self.active
+        requests = {t: (stamp, point[coordinates[t]]) for t in asked}
+        return self._cuts(self._crew.run("floor", requests))
 
     def share(self, cuts: Cuts) -> Ints:
         """Fetch the duals behind these cuts, at most one of each block, and return their keys."""
@@ -196,9 +211,21 @@ class Search:
         self.restricted.drop(np.isin(self.restricted.cuts.block, list(blocks)))
         self.best = self.proof = None
 
+    @property
+    def can_sharpen(self) -> bool:
+        return self._sharpness < SHARPEST and not self._rigid
+
+    def sharpen(self) -> None:
+        """Solve more exactly from now on. The cuts stay, but the best point is found again."""
+        self.best = self.proof = None
+        self._sharpness += 1
+        self.restricted.sharpen(self._sharpness)
+        self._crew.post("sharpen", dict.fromkeys(self.active, (self._sharpness,)))
+
     def restart(self) -> None:
         """Distrust every basis and cut."""
         self.forget(range(self._count))
+        self._sharpness = SHARPEST
         self.restricted.restart()
         self._crew.post("restart", dict.fromkeys(self.active, ()))
 
@@ -229,6 +256,10 @@ class Search:
     def first_penalties(self) -> Floats:
         if self._rigid:
             return np.full(self._count, np.inf)
+        if self.split.reduced:
+            # Steep cuts from far points distort a centre, while a box keeps such points away.
+            factor = 1.0 if self._levelled else FIRST_PENALTY
+            return np.full(self._count, factor * max(1.0, np.abs(self.split.program.cost).max()))
         largest = [np.abs(block.program.cost).max() for block in self.split.blocks]
         # A capacity that limits every hour is worth the cost of them all.
         factors = np.clip(self.split.leverage, FIRST_PENALTY, DOUBTFUL_GROWTH / PENALTY_GROWTH)

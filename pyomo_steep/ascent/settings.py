@@ -9,13 +9,13 @@ from typing import Any
 from pyomo_steep.ascent.outcome import Round
 
 METHODS = ("auto", "price", "resource", "trajectory")
-STEPS = ("box", "breakpoint", "line_search")
+STEPS = ("auto", "box", "level", "breakpoint", "line_search")
 
 
 @dataclass(frozen=True)
 class Settings:
     method: str = "auto"
-    step: str = "box"
+    step: str = "auto"
     absorb: bool = True
     rel_gap: float = 1e-8
     time_limit: float | None = None  # seconds from `started`
@@ -24,7 +24,13 @@ class Settings:
     callback: Callable[[Round], object] | None = None
     client: Any = None  # a distributed.Client
     started: float | None = None  # time.perf_counter() when the user's call began; None: now
+    presolve: bool = True
+
+    @property
+    def rigid(self) -> bool:
+        """Tell whether the step rule is one of the paper's, under which no pin gives way."""
+        return self.step in ("breakpoint", "line_search")
 
     @property
     def may_turn_to_prices(self) -> bool:
-        return self.method == "auto" and self.step == "box"
+        return self.method == "auto" and not self.rigid

@@ -21,6 +21,7 @@ STAND_IN_FOR_INFINITY = 1e6  # times the typical number
 @dataclass(frozen=True, eq=False)
 class Split:
     priced: bool
+    reduced: bool
     program: LinearProgram  # the form's, scaled
     blocks: list[BlockData]
     coordinates: list[Ints]  # for each block: the columns of the master that it depends on
@@ -43,8 +44,11 @@ class Split:
             alone = LinearProgram(
                 program.cost[c], matrix, *bounds, program.col_lower[c], program.col_upper[c]
             )
-            blocks.append(BlockData(layout.priced, alone, coupling, lower[z], upper[z]))
-        return cls(layout.priced, program, blocks, layout.coordinates, rows, columns, layout.parts)
+            blocks.append(
+                BlockData(layout.priced, alone, coupling, lower[z], upper[z], layout.reduced)
+            )
+        kind = layout.priced, layout.reduced
+        return cls(*kind, program, blocks, layout.coordinates, rows, columns, layout.parts)
 
     def parts_in(self, blocks: Mask) -> int:
         """Count the model's parts that these blocks hold; a piece of one counts as one."""

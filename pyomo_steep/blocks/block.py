@@ -9,12 +9,12 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from pyomo_steep.blocks.alarm import Alarm
-from pyomo_steep.blocks.highs import Solver, Vertex
+from pyomo_steep.blocks.highs import WARM, Options, Solver, Vertex
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix, same_matrix
 
 
@@ -31,6 +31,7 @@ class BlockData:
     coupling: Matrix  # its own columns (prices) or rows (pins), by its coordinates
     lower: Floats  # the bounds of its coordinates
     upper: Floats
+    reduced: bool = False  # whether the pins are parameters, and not columns
 
     @cached_property
     def size(self) -> int:
@@ -81,9 +82,11 @@ class Block(ABC):
     Each request carries a stamp, which is unique within a block's life.
     """
 
+    _OPTIONS: ClassVar[Options] = WARM
+
     def __init__(self, data: BlockData, alarm: Alarm) -> None:
         self.data, self._alarm = data, alarm
-        self._solver = Solver(self._program(), alarm)
+        self._solver = Solver(self._program(), alarm, self._OPTIONS)
         self._prober: Solver | None = None
         self._vectors: dict[int, Floats] = {}  # by key: the points or the duals behind the cuts
         self._vertices: dict[int, Vertex] = {}  # by stamp
@@ -131,12 +134,12 @@ class Block(ABC):
     def update(self, data: BlockData, keys: Ints) -> Floats:
         """Take new numbers. Return these cuts' new constants, or NaN where one is not valid."""
         old, self.data, self._last, self._prober = self.data, data, None, None
-        if data.same_matrices(old):
+        if self._same_solver(old):
             self._solver.load(self._program())
         else:
-            basis, self._solver = self.basis(), Solver(self._program(), self._alarm)
+            basis, self._solver = self.basis(), Solver(self._program(), self._alarm, self._OPTIONS)
             self.start_from(basis)
-        if data.priced and not same_matrix(data.coupling, old.coupling):
+        if (data.priced or data.reduced) and not same_matrix(data.coupling, old.coupling):
             return np.full(len(keys), np.nan)  # the gradients have changed too
         return np.array([self._constant(self._vectors[key], is_ray(key)) for key in keys.tolist()])
 
@@ -146,10 +149,18 @@ class Block(ABC):
     def start_from(self, basis: Any) -> None:
         self._solver.start_from(basis)
 
+    def sharpen(self, degree: int) -> None:
+        self._last = None
+        self._solver.sharpen(degree)
+
     def restart(self) -> None:
         """Forget the basis, in case a hot start has gone wrong."""
         self._last = None
         self._solver.restart()
+
+    def _same_solver(self, old: BlockData) -> bool:
+        """Tell whether the solver's matrix for the old data is also that for the present."""
+        return self.data.same_matrices(old)
 
     def _probe(self, program: LinearProgram) -> Solver:
         """Return a second solver for a variant of the block, which spares the first's basis."""

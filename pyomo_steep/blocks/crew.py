@@ -12,6 +12,7 @@ from pyomo_steep.blocks.block import Block, BlockData
 from pyomo_steep.blocks.lending import Lending
 from pyomo_steep.blocks.pinned import PinnedBlock
 from pyomo_steep.blocks.priced import PricedBlock
+from pyomo_steep.blocks.reduced import ReducedBlock
 
 Requests = Mapping[int, tuple[Any, ...]]  # the arguments for each block, by its number
 
@@ -140,9 +141,8 @@ class ThreadCrew:
     def _build(self, number: int, basis: Any) -> Block:
         self._alarm.check()
         data = self._data[number]
-        block = self._blocks[number] = (PricedBlock if data.priced else PinnedBlock)(
-            data, self._alarm
-        )
+        kind = PricedBlock if data.priced else ReducedBlock if data.reduced else PinnedBlock
+        block = self._blocks[number] = kind(data, self._alarm)
         if basis is not None:
             block.start_from(basis)
         return block

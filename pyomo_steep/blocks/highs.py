@@ -35,8 +35,11 @@ WARM: Options = {
     "small_matrix_value": 1e-12,
 }
 DUAL_SIMPLEX: Options = WARM | {"simplex_strategy": 1}
-_CAREFUL: Options = {"simplex_scale_strategy": 2, "simplex_strategy": 1}
+# Bounds that are magnified inside HiGHS get round its finest tolerance.
+MAGNIFICATION = 5  # powers of two, for each degree of sharpness
+_CAREFUL: Options = {"simplex_scale_strategy": 2, "simplex_strategy": 1, "user_bound_scale": 0}
 _DEFAULT_TOLERANCES: Options = {
+    "user_bound_scale": 0,
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
 }
@@ -151,11 +154,17 @@ class Solver:
     def forget_basis(self) -> None:
         self._highs.clearSolver()
 
+    def sharpen(self, degree: int) -> None:
+        """Keep closer to the bounds, as scaling may have hidden a violation, and refactorise."""
+        powers = MAGNIFICATION * degree
+        self.primal_tolerance = SOLVER_TOLERANCE / 2**powers
+        self._configure({"user_bound_scale": powers, "no_unnecessary_rebuild_refactor": False})
+
     def restart(self) -> None:
-        """Start cold, and keep closer to the bounds: scaling may have hidden a violation."""
+        """Start cold, at the finest tolerance that needs no magnifying."""
         self.forget_basis()
         self.primal_tolerance = FINEST_TOLERANCE
-        self._configure({"primal_feasibility_tolerance": FINEST_TOLERANCE})
+        self._configure({"primal_feasibility_tolerance": FINEST_TOLERANCE, "user_bound_scale": 0})
 
     def solve(self) -> Ending:
         self.pivots = 0

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_steep.blocks.block import Answer, Block, Cut, Doubt
-from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, Ending, SolverFailure
+from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, Ending, Solver, SolverFailure
 from pyomo_steep.program.check import CHECK_TOLERANCE, support, unbacked
 from pyomo_steep.program.cones import tangent_bounds
 from pyomo_steep.program.linear import Floats, LinearProgram
@@ -16,6 +16,14 @@ from pyomo_steep.program.linear import Floats, LinearProgram
 # Duals as large as a penalty leave this share of it in every reduced cost, as rounding.
 # HiGHS cycles if it is asked for less.
 PENALTY_NOISE = 1e-14
+
+
+def solve_at_penalty(solver: Solver, penalty: float) -> Ending:
+    noise = PENALTY_NOISE * penalty
+    if noise <= SOLVER_TOLERANCE:
+        return solver.solve()
+    with solver.using({"dual_feasibility_tolerance": noise}):
+        return solver.solve()
 
 
 class PinnedBlock(Block):
@@ -44,6 +52,14 @@ class PinnedBlock(Block):
         slope = solver.vertex()
         cut = self._dual_cut(stamp, slope.duals, ray=False)
         return Answer(slope.objective, (cut,), pivots=solver.pivots)
+
+    def floor(self, stamp: int, point: Floats) -> Answer:
+        """Put each column at its cheaper bound, if it has one. The pins then do not matter."""
+        duals = np.zeros(self._whole.rows)
+        constant = self._constant(duals, ray=False)
+        if np.isnan(constant):
+            return Answer(-np.inf, ())
+        return Answer(constant, (self._cut(stamp, duals, constant, np.zeros(len(point)), False),))
 
     def duals(self, key: int) -> Floats:
         """Return the duals of the block's own rows behind one of its cuts."""
@@ -83,12 +99,7 @@ class PinnedBlock(Block):
             solver.set_costs(self._slacks, zeros if rigid else zeros + penalty)
             solver.set_col_bounds(self._slacks, zeros, zeros if rigid else zeros + np.inf)
         solver.set_row_bounds(self._pins, point, point)
-        noise = 0.0 if rigid else PENALTY_NOISE * penalty
-        if noise > SOLVER_TOLERANCE:
-            with solver.using({"dual_feasibility_tolerance": noise}):
-                ending = solver.solve()
-        else:
-            ending = solver.solve()
+        ending = solve_at_penalty(solver, 0.0 if rigid else penalty)
         if ending is Ending.UNBOUNDED and not rigid:
             return Answer(-np.inf, (), pivots=solver.pivots)
         if ending is Ending.INFEASIBLE and rigid:

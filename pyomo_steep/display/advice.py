@@ -109,7 +109,7 @@ def _longer_stages(survey: Survey, tagging: Tagging) -> list[str]:
     longer = Partition(
         "stages", np.where(col_part == SHARED, SHARED, col_part // factor), -(-count // factor)
     )
-    form = coordinate(named.program, longer)
+    form = survey.form_of(longer)
     if form.width > WIDE or 2 * form.coordinated > survey.form.coordinated:
         return []
     size = factor * tagging.size

@@ -31,6 +31,8 @@ class Report(Shown):
     first read, from the solve's own arrays, so later changes to the model do not alter them.
     """
 
+    pivots: int | None = None  # which a report stored by version 0.1 lacks
+
     def __init__(
         self,
         named: NamedProgram,
@@ -50,6 +52,7 @@ class Report(Shown):
         self.blocks = outcome.plan.blocks
         self.absorbed = outcome.absorbed
         self.width = outcome.plan.width
+        self.pivots = outcome.pivots
         self.history = Table([field.name for field in fields(Round)], outcome.history)
         self.residuals = outcome.residuals
         self.seconds = seconds

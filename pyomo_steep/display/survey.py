@@ -14,7 +14,9 @@ from pyomo_steep.display.naming import NamedProgram, Names
 from pyomo_steep.program.coordinated import MASTER, Form
 from pyomo_steep.program.forms import coordinate
 from pyomo_steep.program.linear import Ints, Matrix
-from pyomo_steep.program.partition import SHARED, RowSpan, row_span
+from pyomo_steep.program.partition import SHARED, Partition, RowSpan, row_span
+from pyomo_steep.program.presolve.chain import Chain
+from pyomo_steep.program.presolve.whole import presolve, remaining
 
 
 class PartSize(NamedTuple):
@@ -51,7 +53,15 @@ class Survey:
 
     @cached_property
     def form(self) -> Form:
-        return coordinate(self.named.program, self.named.partition)
+        return self.form_of(self.named.partition)
+
+    @cached_property
+    def _presolved(self) -> Chain:
+        return presolve(self.named.program.minimising(), self.named.partition)
+
+    def form_of(self, partition: Partition) -> Form:
+        """Return what the solver would coordinate, after presolve, with these parts."""
+        return coordinate(self._presolved.program, remaining(partition, self._presolved))
 
     @cached_property
     def span(self) -> RowSpan:
@@ -101,6 +111,7 @@ class Survey:
             row_block=np.where(form.row_block == widest, widest, MASTER),
             col_block=np.where(form.col_block == widest, widest, MASTER),
         ).causes()
+        rows, columns = self._presolved.rows[rows], self._presolved.columns[columns]
         shared = named.partition.col_part == SHARED
         counts = Counter((named.rows.component(i), LINKING_ROW) for i in rows.tolist())
         counts.update(

@@ -86,7 +86,8 @@ def _path(value: Any) -> str:
 # Each option's check, default and description.
 _OPTIONS: dict[str, tuple[Callable[[Any], Any], Any, str]] = {
     "method": (_one_of(METHODS), Settings.method, "The directive; auto picks the narrowest."),
-    "step": (_one_of(STEPS), Settings.step, "The step rule."),
+    "step": (_one_of(STEPS), Settings.step, "The step rule; auto picks box or level."),
+    "presolve": (_switch, Settings.presolve, "Simplify the LP and its blocks first."),
     "absorb": (_switch, Settings.absorb, "Take a block in whole if its cuts cost more than it."),
     "rel_gap": (_gap, Settings.rel_gap, "Stop at this gap between a solution and a proven bound."),
     "time_limit": (_seconds, None, "Stop after this many seconds, extraction included."),
@@ -166,6 +167,7 @@ def settings_of(config: ConfigDict, started: float) -> Settings:
     return Settings(
         method=config.method,
         step=config.step,
+        presolve=config.presolve,
         absorb=config.absorb,
         rel_gap=config.rel_gap,
         time_limit=None if config.time_limit == inf else config.time_limit,

@@ -11,6 +11,7 @@ from scipy import sparse
 import pyomo_steep as steep
 from pyomo_steep.ascent import tight
 from pyomo_steep.ascent.problem import Problem
+from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.program.coordinated import MASTER, Form
 from pyomo_steep.program.linear import LinearProgram
 from tests import corpus
@@ -262,7 +263,8 @@ def traced(monkeypatch, program, partition, method, step):
         outcome = solve(program, partition, method=method, step=step, iteration_limit=MOST_ROUNDS)
     assert outcome.status == "optimal"
     assert_matches_highs(program, outcome)
-    function = Function(Problem.of(program.minimising(), partition, method, 0.0).form)
+    settings = Settings(method=method, step="breakpoint")
+    function = Function(Problem.of(program.minimising(), partition, settings).form)
     sign = program.sense * (1 if method == "price" else -1)
     ends = [function(end) for _, end in steps]
     assert [sign * record.value for record in outcome.history[1:]] == pytest.approx(ends)

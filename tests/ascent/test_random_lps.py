@@ -13,24 +13,37 @@ from hypothesis import strategies as st
 
 from pyomo_steep.program.partition import SHARED, row_span
 from tests.oracle import METHODS, assert_matches_highs, solve, whole
-from tests.random_lps import awkward, examples, seeds
+from tests.random_lps import awkward, energy_system, examples, seeds
 
 MOST_ROUNDS = 2000  # so that a run which never ends fails, and does not hang
 
 
-def assert_every_method_matches(program, partition, step):
+def assert_every_method_matches(program, partition, step, presolve=True):
     for method in METHODS:
-        outcome = solve(program, partition, method=method, step=step, iteration_limit=MOST_ROUNDS)
+        options = {"method": method, "step": step, "presolve": presolve}
+        outcome = solve(program, partition, iteration_limit=MOST_ROUNDS, **options)
         assert (outcome.plan.method, outcome.absorbed) == (method, 0)
         assert_matches_highs(program, outcome)
 
 
 @examples(150)
-@given(seeds)
-@example(1050)  # most states of the LP of its rays are fixed, which must not shut the box
-@example(1094)
-def test_box_steps_match_highs(seed):
-    assert_every_method_matches(*awkward(seed), "box")
+@given(seeds, st.booleans())
+@example(1050, False)  # most states of the LP of its rays are fixed, which must not shut the box
+@example(1094, False)
+def test_box_steps_match_highs(seed, presolve):
+    assert_every_method_matches(*awkward(seed), "box", presolve)
+
+
+@examples(60)
+@given(seeds, st.booleans())
+def test_level_steps_match_highs(seed, presolve):
+    assert_every_method_matches(*awkward(seed), "level", presolve)
+
+
+@examples(30)
+@given(seeds, st.sampled_from(["box", "level"]))
+def test_models_as_frameworks_write_them_match_highs(seed, step):
+    assert_every_method_matches(*energy_system(seed), step)
 
 
 @examples(100)

@@ -41,7 +41,7 @@ def asked(monkeypatch):
 def markets(offers=200):
     """One capacity serves each market. All pay a flat price, but for one with falling offers."""
     market = np.repeat(np.arange(MARKETS), np.where(np.arange(MARKETS) == CURVED, offers, 1))
-    price, most = np.full(len(market), 0.01), np.full(len(market), 1000.0)
+    price, most = np.full(len(market), 0.01), np.full(len(market), 999.0)
     price[market == CURVED], most[market == CURVED] = 50 * 0.95 ** np.arange(offers), 1.0
     rows = [(-INF, [-1, *(market == k)], 0) for k in range(MARKETS)]
     program = oracle.program_of([1, *-price], rows, [(0, 1000), *((0, top) for top in most)])

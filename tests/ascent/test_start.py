@@ -74,7 +74,7 @@ def test_an_unbounded_sample_does_not_make_the_model_unbounded(samples):
     prices, demands = [3.0] * 12, [50.0] * 12
     demands[3] = demands[9] = INF
     program, partition = newsvendor(prices, demands)
-    outcome = oracle.solve(program, partition, method="resource")
+    outcome = oracle.solve(program, partition, method="resource", presolve=False)
     assert samples == [2, 12]
     oracle.assert_optimal(program, outcome.x, outcome.duals, 50 - 3 * 50)
 
@@ -88,7 +88,7 @@ def test_an_infeasible_sample_does_not_make_the_model_infeasible(samples):
     oracle.assert_optimal(program, outcome.x, outcome.duals, 5 * 1 + 3 * 2)
 
 
-def test_a_stop_during_a_sample_claims_nothing(samples, monkeypatch):
+def test_a_stop_during_a_sample_claims_nothing_of_the_sample(samples, monkeypatch):
     def stop(rough, search):
         search.alarm.pulled = True
 
@@ -96,4 +96,5 @@ def test_a_stop_during_a_sample_claims_nothing(samples, monkeypatch):
     program, partition = newsvendor([3.0] * 12, [10, 20, 30, 500] * 3, most=1000)
     outcome = oracle.solve(program, partition, method="resource")
     assert outcome.status == "interrupted"
-    assert (outcome.x, outcome.bound) == (None, None)
+    assert outcome.x is None
+    assert outcome.bound is None or outcome.bound <= oracle.whole(program)[1]

@@ -42,7 +42,7 @@ def test_each_row_and_column_may_have_its_own_unit(seed, method, step, spread):
 @pytest.mark.parametrize("method", METHODS)
 def test_all_amounts_or_all_costs_may_be_huge_or_tiny(method, amount, money):
     for (program, partition), step in zip(
-        (divisional(0), triangular(0), triangular(1)), STEPS, strict=True
+        (divisional(0), triangular(2), triangular(0), triangular(1)), STEPS, strict=True
     ):
         row, column = np.full(program.rows, float(amount)), np.full(program.columns, 1 / amount)
         assert_solved_in_units(program, partition, row, column, money, method=method, step=step)

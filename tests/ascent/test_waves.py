@@ -139,7 +139,7 @@ def test_stages_whose_duals_say_nothing_of_each_other_call_the_waves_off(kept):
         np.append(water.col_upper, 2 * goods),
     )
     partition = replace(stages, col_part=np.append(stages.col_part, np.arange(STAGES).repeat(10)))
-    oracle.assert_matches_highs(program, oracle.solve(program, partition))
+    oracle.assert_matches_highs(program, oracle.solve(program, partition, presolve=False))
     assert kept == [0]
 
 

@@ -441,3 +441,11 @@ def test_a_worker_with_another_version_is_an_error(client, planning, monkeypatch
     monkeypatch.setattr(cluster_worker, "package_version", lambda: "99.0")
     with pytest.raises(ClusterError, match=r"this process has 99\.0"):
         oracle.solve(*planning, client=client)
+
+
+def test_level_steps_on_reduced_blocks_take_the_same_way_as_on_threads(client):
+    program, partition = random_lps.energy_system(1, stages=6, hours=6, solvable=True)
+    threaded = oracle.solve(program, partition, step="level")
+    outcome = oracle.solve(program, partition, step="level", client=client)
+    oracle.assert_matches_highs(program, outcome)
+    assert np.array_equal(outcome.x, threaded.x) and np.array_equal(outcome.duals, threaded.duals)
