@@ -44,7 +44,7 @@ class SharedValue(NamedTuple):
 
 class StateValue(NamedTuple):
     stage: str
-    state: str  # a variable, or a constraint of which the stages so far hold a share
+    state: str  # a variable, or a constraint's terms in this stage and the earlier ones
     component: str
     value: float
     marginal: float | None

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import spsolve
 
 from pyomo_steep.program.coordinated import Form, appended, entries_of
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED, Partition, RowSpan, row_span
 from pyomo_steep.program.pieces import Pieces
 from pyomo_steep.program.resource import foreign_entries, pinned_form
@@ -23,17 +23,28 @@ def trajectory_form(program: LinearProgram, partition: Partition, span: RowSpan)
     the stages, or be fed by running totals.
     """
     forms = [pinned_form("trajectory", program, partition, span, shared_out=False)]
-    entries = foreign_entries(program, partition, span, span.last)
-    earlier = Pieces.of(program, partition.col_part, entries)
-    long = np.bincount(earlier.row, minlength=program.rows) + 1 >= LONG_ROW_STAGES
+    earlier, long = _earlier_pieces(program, partition, span)
     if long.any():
-        summed, stages, origin = _running_totals(program, partition, earlier)
-        totals_span = row_span(summed, stages.col_part)
-        form = pinned_form("trajectory", summed, stages, totals_span, shared_out=False)
-        rows = np.concatenate([np.arange(program.rows), origin])
-        forms.append(replace(form, origin=np.concatenate([origin, rows[form.origin]])))
+        forms.append(_totals_form(program, partition, earlier))
         forms.append(pinned_form("trajectory", program, partition, span, shared_out=long))
     return min(forms, key=lambda form: form.width)
+
+
+def _earlier_pieces(
+    program: LinearProgram, partition: Partition, span: RowSpan
+) -> tuple[Pieces, Mask]:
+    """Return each row's pieces before its last stage, and mark the rows over many stages."""
+    entries = foreign_entries(program, partition, span, span.last)
+    earlier = Pieces.of(program, partition.col_part, entries)
+    return earlier, np.bincount(earlier.row, minlength=program.rows) + 1 >= LONG_ROW_STAGES
+
+
+def _totals_form(program: LinearProgram, partition: Partition, earlier: Pieces) -> Form:
+    summed, stages, origin = _running_totals(program, partition, earlier)
+    span = row_span(summed, stages.col_part)
+    form = pinned_form("trajectory", summed, stages, span, shared_out=False)
+    rows = np.concatenate([np.arange(program.rows), origin])
+    return replace(form, origin=np.concatenate([origin, rows[form.origin]]))
 
 
 def _running_totals(
@@ -91,7 +102,7 @@ def _running_totals(
 
 @dataclass(frozen=True)
 class State:
-    """A quantity that a stage hands on: a column, or the stage's running share of a row."""
+    """A quantity that a stage hands on: a column, or a row's terms up to this stage."""
 
     stage: int
     column: int | None
@@ -104,8 +115,9 @@ def states(
     program: LinearProgram, partition: Partition, x: Floats, duals: Floats | None
 ) -> list[State]:
     """Read the trajectory off a solution, whichever method found it."""
-    form = trajectory_form(program, partition, row_span(program, partition.col_part))
-    matrix, rows, columns = form.program.matrix, program.rows, program.columns
+    form = _reported_form(program, partition)
+    x = np.append(x, np.zeros(partition.count))
+    matrix, rows, columns = form.program.matrix, program.rows, len(x)
     weights = np.zeros(rows) if duals is None else duals
     if len(form.origin):
         definitions = matrix[rows:, columns:].tocsc()
@@ -130,3 +142,24 @@ def states(
         )
         for j in quantities[np.argsort(form.owner[quantities], kind="stable")]
     ]
+
+
+def _reported_form(program: LinearProgram, partition: Partition) -> Form:
+    """Return a form with an idle column for each stage, and then running totals alone.
+
+    The form that is solved may append other columns: one stage's share of a long row, or a copy
+    of a variable where a stage would otherwise keep none. The idle columns prevent the copies.
+    """
+    span = row_span(program, partition.col_part)
+    in_pieces = trajectory_form(program, partition, span).origin
+    nothing, no_bounds, zeros = np.empty(0, dtype=np.int64), np.empty(0), np.zeros(partition.count)
+    program = appended(
+        program, nothing, [(nothing, nothing, no_bounds)], (no_bounds, no_bounds), (zeros, zeros)
+    )
+    col_part = np.append(partition.col_part, np.arange(partition.count))
+    partition = replace(partition, col_part=col_part)
+    earlier, long = _earlier_pieces(program, partition, span)
+    direct = pinned_form("trajectory", program, partition, span, shared_out=False)
+    if long[in_pieces].any() or long[direct.origin].any():
+        return _totals_form(program, partition, earlier)
+    return direct
