@@ -7,12 +7,15 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
 
+from pyomo_steep.modelling.exchange.faults import shown
 from pyomo_steep.modelling.exchange.lpfile import LpFile
+from pyomo_steep.modelling.exchange.text import numbered_lines
 from pyomo_steep.program.linear import Ints
 
 MASTER, UNLISTED = -1, -2
@@ -30,7 +33,6 @@ KEYWORDS = frozenset(
 )
 
 _COUNT = re.compile(r"[0-9]{1,18}")
-_SHOWN = 60  # characters of a word in a message; a wrong file may be one endless line
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +100,7 @@ class _Parser:
     def parse(self) -> Dec:
         if not self.words:
             raise ValueError(f"{self.path} is empty; expected NBLOCKS and the rows of each BLOCK.")
+        self._skip_title()
         while self.words:
             self.line, word = self.words.pop()
             keyword = self._keyword(word)
@@ -109,7 +112,7 @@ class _Parser:
         return Dec(*(np.array(side.block, dtype=np.int64) for side in (self.rows, self.columns)))
 
     def _words(self, text: str) -> Iterator[tuple[int, str]]:
-        for number, line in enumerate(text.split("\n"), start=1):
+        for number, line in numbered_lines(text):
             line = line.strip()
             # A fixed-format MPS file's names may hold spaces and backslashes.
             if line in self.rows.position or line in self.columns.position:
@@ -121,6 +124,33 @@ class _Parser:
                 line = f"{first} {rest[0]}"  # NBLOCKS = 4, or BLOCK 1:
             for word in line.split():
                 yield number, word
+
+    def _skip_title(self) -> None:
+        """Pass over the lines before the first keyword's, which GCG takes for a comment."""
+        while self.words:
+            self.line = self.words[-1][0]
+            line = list(takewhile(lambda entry: entry[0] == self.line, reversed(self.words)))
+            words = [word for _, word in line]
+            if self._begins_section(words):
+                return
+            # Rows before any keyword have lost their BLOCK, and would turn into linking rows.
+            if self._lists_rows(words):
+                self._fail(f"expected a keyword such as BLOCK before the row {shown(words[-1])}.")
+            del self.words[-len(words) :]
+
+    def _begins_section(self, words: list[str]) -> bool:
+        """Tell a line such as "BLOCK 1" from a title such as "Block structure of the plan"."""
+        first = words[0].upper()
+        if first not in KEYWORDS or first == "NBLOCKS" or len(words) == 1:
+            return first in KEYWORDS
+        second = words[1]
+        is_name = second in self.rows.position or second in self.columns.position
+        return is_name or second.upper() in KEYWORDS or not second[0].isalpha()
+
+    def _lists_rows(self, words: list[str]) -> bool:
+        """Tell whether these are rows, perhaps after a misspelt keyword and its number."""
+        listed = words[2:] if len(words) > 2 and _COUNT.fullmatch(words[1]) else words
+        return all(word in self.rows.position for word in listed)
 
     def _keyword(self, word: str) -> str | None:
         """Return the keyword, unless the word stands for a row or variable of that name."""
@@ -156,14 +186,14 @@ class _Parser:
     def _list(self, name: str) -> None:
         listing = self.listing
         if listing is None:
-            self._fail(f"expected a keyword such as NBLOCKS or BLOCK, not {name[:_SHOWN]!r}.")
+            self._fail(f"expected a keyword such as NBLOCKS or BLOCK, not {shown(name)}.")
         position = listing.find(name)
         if position is None:
             if listing is self.rows and name in self.free_rows:
                 return
             advice = " The file describes a presolved model, whose names may differ."
             self._fail(
-                f"the model has no {listing.noun} named {name[:_SHOWN]!r}.{advice * self.presolved}"
+                f"the model has no {listing.noun} named {shown(name)}.{advice * self.presolved}"
             )
         earlier = listing.block[position]
         if earlier not in (UNLISTED, self.block):
@@ -177,11 +207,13 @@ class _Parser:
         return bool(self.words and _COUNT.fullmatch(self.words[-1][1]))
 
     def _number(self, keyword: str) -> int:
+        if self.words and self.words[-1][1] in ("=", ":"):
+            self.words.pop()
         if not self.words:
             self._fail(f"the file ends where {keyword} needs a number.")
         self.line, word = self.words.pop()
         if not _COUNT.fullmatch(word):
-            self._fail(f"{keyword} needs a count or a block's number, not {word[:_SHOWN]!r}.")
+            self._fail(f"{keyword} needs a count or a block's number, not {shown(word)}.")
         return int(word)
 
     def _check_count(self, claim: str, count: int) -> None:

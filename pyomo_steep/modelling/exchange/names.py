@@ -8,7 +8,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from pyomo_steep.modelling.exchange.dec import KEYWORDS
+from pyomo_steep.modelling.exchange.lp_reading import HEADING_WORDS
 from pyomo_steep.modelling.exchange.lpfile import Format
+from pyomo_steep.modelling.exchange.mps_reading import SECTIONS
 
 # Set on the components of a model that was read: their indices are the file's names.
 NAMED_BY_INDEX = "_steep_named_by_index"
@@ -21,24 +23,19 @@ _FORBIDDEN: dict[Format, re.Pattern[str]] = {
 }
 # SCIP takes any line of a .dec file that begins like a keyword for that keyword.
 _DEC_START = "BLOCK|NBLOCKS|MASTERCONS"
+# GCG splits a name in a .dec file at these signs, and after digits that begin it.
+_SPLIT_BY_GCG = re.compile(r"[-+:<>=]|^(?=[0-9])")
 # These would start a comment or a number.
 _BAD_START: dict[Format, re.Pattern[str]] = {
     "mps": re.compile(rf"[$*]|{_DEC_START}"),
     "lp": re.compile(rf"[0-9.;]|[eE][0-9]*$|(?i:inf|nan)|{_DEC_START}"),
 }
-_MPS_WORDS = """
-    NAME OBJSENSE OBJSENCE OBJNAME MAX MIN ROWS COLUMNS RHS RANGES BOUNDS ENDATA SOS SETS QUADOBJ
-    QMATRIX QSECTION QCMATRIX CSECTION INDICATORS DELAYEDROWS MODELCUTS USERCUTS LAZYCONS GENCONS
-    PWLOBJ PWLNAM PWLCON 'MARKER' RHS_V RANGE BOUND
-"""
-_LP_WORDS = """
-    MIN MINIMIZE MINIMISE MINIMUM MAX MAXIMIZE MAXIMISE MAXIMUM ST S.T. ST. SUBJECT SUCH BOUND
-    BOUNDS FREE GEN GENERAL GENERALS INT INTEGER INTEGERS BIN BINARY BINARIES SEMI SEMIS SOS END
-    LAZY USER
-"""
+# Words that other readers give a meaning, besides the headings that ours know.
+_MPS_WORDS = ("MAX", "MIN", "'MARKER'", "RHS_V", "RANGE", "BOUND")
+_LP_WORDS = ("FREE", "INT")
 _RESERVED: dict[Format, frozenset[str]] = {
-    "mps": KEYWORDS.union(_MPS_WORDS.split()),
-    "lp": KEYWORDS.union(_LP_WORDS.split()),
+    "mps": KEYWORDS.union(SECTIONS, _MPS_WORDS),
+    "lp": KEYWORDS.union(map(str.upper, HEADING_WORDS), _LP_WORDS),
 }
 
 
@@ -52,7 +49,22 @@ def own_names(components: Sequence[Any]) -> list[str]:
 
 def legal_names(names: Sequence[str], kind: Format) -> list[str]:
     """Change only the names that must change, and number those that would then collide."""
-    wanted = [_legal(name, kind) for name in names]
+    return _distinct([_legal(name, kind) for name in names], names)
+
+
+def legal_row_names(names: Sequence[str], kind: Format) -> list[str]:
+    """Do the same for rows, which the ``.dec`` file lists too."""
+    return _distinct([_legal(_SPLIT_BY_GCG.sub("_", name), kind) for name in names], names)
+
+
+def objective_name(row_names: Sequence[str]) -> str:
+    name, taken = "obj", set(row_names)
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _distinct(wanted: list[str], names: Sequence[str]) -> list[str]:
     if len(set(wanted)) == len(wanted):
         return wanted
     # A name that was fine as it stood has the first claim.

@@ -13,7 +13,10 @@ from pyomo.core.base import Binary, ConcreteModel, Constraint, Integers, Objecti
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from pyomo_steep.modelling.exchange.dec import Dec, parse_dec
-from pyomo_steep.modelling.exchange.lpfile import LpFile, read_lp, without_gz
+from pyomo_steep.modelling.exchange.faults import refusing
+from pyomo_steep.modelling.exchange.lp_reading import parse_lp
+from pyomo_steep.modelling.exchange.lpfile import LpFile, file_format, without_gz
+from pyomo_steep.modelling.exchange.mps_reading import parse_mps
 from pyomo_steep.modelling.exchange.names import NAMED_BY_INDEX
 from pyomo_steep.modelling.exchange.placing import blocks_of_columns, remember_rows
 from pyomo_steep.modelling.exchange.text import read_text
@@ -36,17 +39,23 @@ def read(path: str | os.PathLike[str], dec: str | os.PathLike[str] | None = None
 
     Raises:
         OSError: If a file cannot be opened.
-        ValueError: If a file is faulty; the message names the line where it is known.
+        ValueError: If a file is faulty, ambiguous or not linear; the message names the line.
     """
     path = Path(path)
     dec_text = None if dec is None else read_text(Path(dec))  # before the long wait for a large LP
-    content = read_lp(path)
     with PauseGC():
+        content = read_content(path)
         blocks = None if dec is None else parse_dec(dec_text or "", Path(dec), content)
         model = _model(without_gz(path).stem, content)
         if blocks is not None:
             _tag(model, content, blocks)
     return model
+
+
+def read_content(path: Path) -> LpFile:
+    text = read_text(path)
+    with refusing(path):
+        return parse_mps(text) if file_format(path) == "mps" else parse_lp(text)
 
 
 def _model(title: str, content: LpFile) -> Any:

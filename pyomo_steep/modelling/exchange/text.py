@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import codecs
 import gzip
+import io
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 GZIP_MAGIC = b"\x1f\x8b"
@@ -16,6 +18,10 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 DOS_END_OF_FILE = "\x1a"
+# Some 30 million nonzeros in MPS. A gzipped file of 2 MB can unpack to more.
+MAX_UNPACKED_BYTES = 2**31
+# Files are unpacked and split into lines in pieces of about this size.
+_PIECE = 2**20
 
 
 def read_text(path: Path) -> str:
@@ -23,7 +29,7 @@ def read_text(path: Path) -> str:
     data = path.read_bytes()
     try:
         if data.startswith(GZIP_MAGIC):
-            data = gzip.decompress(data)
+            data = _unpacked(data, path)
         text = _decoded(data)
     except (OSError, EOFError, zlib.error, UnicodeError) as error:
         raise ValueError(f"{path} is damaged or cut short: {error}") from error
@@ -32,6 +38,29 @@ def read_text(path: Path) -> str:
     # Files that were joined end to end have byte-order marks in the middle too.
     text = text.replace("\ufeff", "").rstrip(DOS_END_OF_FILE)
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield each line with its number, without holding all the lines at once."""
+    start, first = 0, 1
+    while start < len(text):
+        end = text.find("\n", start + _PIECE)
+        end = len(text) if end < 0 else end
+        lines = text[start:end].split("\n")
+        yield from enumerate(lines, first)
+        start, first = end + 1, first + len(lines)
+
+
+def _unpacked(data: bytes, path: Path) -> bytes:
+    # The size that a gzip file states can be false, so a first pass counts and keeps nothing.
+    with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+        while stream.read(_PIECE):
+            if stream.tell() > MAX_UNPACKED_BYTES:
+                raise ValueError(
+                    f"{path} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 2**30:g} GiB. "
+                    "If it really is that large, unpack it first."
+                )
+    return gzip.decompress(data)
 
 
 def _decoded(data: bytes) -> str:

@@ -7,7 +7,6 @@ import gzip
 import os
 import shutil
 import tempfile
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,24 +14,21 @@ from typing import Any
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
-from pyomo_steep.modelling.errors import names
 from pyomo_steep.modelling.exchange.dec import format_dec
-from pyomo_steep.modelling.exchange.lpfile import (
-    SMALLEST_COEFFICIENT,
-    Format,
-    LpFile,
-    file_format,
-    without_gz,
-    write_lp,
-)
-from pyomo_steep.modelling.exchange.names import legal_names, own_names
+from pyomo_steep.modelling.exchange.lp_writing import lp_lines
+from pyomo_steep.modelling.exchange.lpfile import Format, LpFile, file_format, without_gz
+from pyomo_steep.modelling.exchange.mps_writing import mps_lines
+from pyomo_steep.modelling.exchange.names import legal_names, legal_row_names, own_names
 from pyomo_steep.modelling.exchange.placing import blocks_of_rows, rows_as_read
 from pyomo_steep.modelling.extraction import Extraction, extract
+from pyomo_steep.modelling.limits import INFINITE
 from pyomo_steep.modelling.parts import find_parts
 from pyomo_steep.program.linear import Ints
 
 # zlib's own default: the highest level takes several times as long, to save a few per cent.
 GZIP_LEVEL = 6
+# The rounding of a wider range's width could reach the size that counts as infinite.
+_WIDEST = 0.999 * INFINITE
 
 
 def write(model: Any, path: str | os.PathLike[str]) -> None:
@@ -58,7 +54,6 @@ def write(model: Any, path: str | os.PathLike[str]) -> None:
     row_block = rows_as_read(model, extraction.constraints)
     if row_block is None:
         row_block = blocks_of_rows(extraction.program, find_parts(model, extraction).partition)
-    _warn_of_tiny_coefficients(extraction)
     with PauseGC():
         content, rows = _content(extraction, kind)
     dec = format_dec(content.row_names, row_block[rows])
@@ -74,16 +69,23 @@ def write(model: Any, path: str | os.PathLike[str]) -> None:
         dec_draft.replace(dec_path)
 
 
+def write_lp(content: LpFile, title: str, path: Path) -> None:
+    """Write an unzipped file. The names must be ones that the format can hold."""
+    lines = mps_lines if file_format(path) == "mps" else lp_lines
+    with PauseGC(), path.open("w", encoding="utf-8", newline="\n") as file:
+        file.writelines(f"{line}\n" for line in lines(content, title))
+
+
 def _content(extraction: Extraction, kind: Format) -> tuple[LpFile, Ints]:
     """Return what goes into the file, and the model's row behind each of its rows.
 
-    A range becomes two rows where the format cannot hold it. LP files have no ranges, and an
-    MPS range has no sign, so that crossed bounds would become feasible.
+    A range becomes two rows where the format cannot hold it. LP files have no ranges. An
+    MPS range has no sign, so crossed bounds would become feasible, and its width must be finite.
     """
     program, own = extraction.program, own_names(extraction.constraints)
     lower, upper = program.row_lower, program.row_upper
     ranged = np.isfinite(lower) & np.isfinite(upper) & (lower != upper)
-    split = ranged if kind == "lp" else lower > upper
+    split = ranged if kind == "lp" else (lower > upper) | ranged & (upper - lower >= _WIDEST)
     rows = np.repeat(np.arange(program.rows), 1 + split)
     second = np.diff(rows, prepend=-1) == 0
     first = split[rows] & ~second
@@ -96,18 +98,7 @@ def _content(extraction: Extraction, kind: Format) -> tuple[LpFile, Ints]:
     endings = np.select([first, second], ["_lower", "_upper"], "").tolist()
     row_names = [own[row] + ending for row, ending in zip(rows.tolist(), endings, strict=True)]
     col_names = legal_names(own_names(extraction.variables), kind)
-    return LpFile(program, extraction.integer, legal_names(row_names, kind), col_names), rows
-
-
-def _warn_of_tiny_coefficients(extraction: Extraction) -> None:
-    program = extraction.program
-    rows = np.unique(program.entry_rows()[np.abs(program.matrix.data) <= SMALLEST_COEFFICIENT])
-    if len(rows):
-        warnings.warn(
-            f"Coefficients of at most {SMALLEST_COEFFICIENT:g} are left out of the file, in "
-            f"{names([extraction.constraints[row] for row in rows])}. Rescale these constraints.",
-            stacklevel=3,
-        )
+    return LpFile(program, extraction.integer, legal_row_names(row_names, kind), col_names), rows
 
 
 def _zipped(path: Path) -> Path:

@@ -1,12 +1,13 @@
 """Files as people save them, and files with faults."""
 
 import gzip
+import tracemalloc
 
 import pyomo.environ as pyo
 import pytest
 
 import pyomo_steep as steep
-from pyomo_steep.modelling.exchange.numbers import refuse_broken_numbers
+from pyomo_steep.modelling.exchange import text as file_text
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.modelling.parts import find_parts
 
@@ -89,6 +90,8 @@ def test_any_encoding_gives_the_same_model(tmp_path, saved):
         DEC.replace("BLOCK ", "BLOCKCONS\n"),
         DEC.replace("PRESOLVED\n0", "PRESOLVED\n1\nINCOMPLETE\n1\nCONSDEFAULTMASTER 0"),
         DEC.replace("\n", " "),
+        "Two plants, split by hand\n" + DEC,
+        "Block structure\n=====\nof 2 plants: one block each\n" + DEC,
         "NBLOCKS = 2\nBLOCK 2:\nb1 b2\nBLOCK 1:\na1 a2 a1",
         "BLOCK 1\na1\nBLOCK 2\nb1\nb2\nBLOCK 1\na2",
         DEC + "LINKINGVARS\nboth\nSTATICVARS\nloose\nBLOCKVARS 1\nx\ny",
@@ -134,6 +137,9 @@ def test_a_free_row_may_be_listed(tmp_path):
         (DEC.replace("BLOCK 1", "BLOCK 0"), "line 8: .* count from 0"),
         (DEC.replace("BLOCK 2", "BLOCK"), "line 9: BLOCK needs .* not 'b1'"),
         ("BLOCK 99999999999\na1", "line 1: this is block 99,999,999,999"),
+        ("A title\nBLOK 1\na1\nBLOCK 2\nb1", "line 3: expected a keyword .* 'a1'"),
+        ("BLOK 1 a1 a2\nBLOCK 2 b1", "line 1: expected a keyword .* 'a2'"),
+        ("Only a title", "neither NBLOCKS nor any BLOCK"),
         ("NBLOCKS", "line 1: the file ends"),
         ("NBLOCKS\n2\na1", "line 3: expected a keyword"),
         ("\\ nothing\n", "is empty"),
@@ -162,14 +168,14 @@ def test_missing_blocks_draw_a_warning(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("m.lp", LP.replace("<= 5", "<= five"), r"m\.lp:7"),
+        ("m.lp", LP.replace("<= 5", "<= five"), r"m\.lp, line 7: .*five"),
         ("m.lp", LP[:-4], "end"),
         ("m.lp", LP.replace("a2", "a1"), "several rows named 'a1'"),
         ("m.lp", LP.replace("+ loose\n", "+ [ x^2 ]/2\n"), "quadratic"),
         ("m.mps", "", "cannot be read as an MPS file"),
         ("m.mps", MPS.replace("a 4", "a 4,5"), "4,5"),
-        ("m.mps", MPS.replace("y note", "x b"), 'same name "x"'),
-        ("m.mps", MPS.replace("UP", "SC"), "'x' is semi-continuous"),
+        ("m.mps", MPS.replace("y note", "x b"), "line 10: .* same name 'x'"),
+        ("m.mps", MPS.replace("UP", "SC"), "line 14: .* semi-continuous"),
         ("m.txt", LP, r"must end in \.mps"),
     ],
     ids=lambda value: value[-12:],
@@ -181,28 +187,47 @@ def test_a_faulty_model_file_is_refused(tmp_path, capfd, name, text, message):
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize("word", ["4,5", "five", "1e", "1.2.3"])
+@pytest.mark.parametrize("word", ["4,5", "five", "1e", "1.2.3", "nan", "1_0", "\u0663", "0x1p3"])
 @pytest.mark.parametrize(("place", "line"), [("cost 1", 8), ("a 1", 8), ("a 4", 12), ("B x 3", 14)])
-def test_a_broken_number_is_refused_with_or_without_highs(tmp_path, place, line, word):
+def test_a_broken_number_is_refused(tmp_path, place, line, word):
     path = tmp_path / "m.mps"
-    path.write_text(MPS.replace(place, place[:-1] + word))
-    with pytest.raises(ValueError, match=word):
-        steep.read(path)
+    path.write_text(MPS.replace(place, place[:-1] + word), encoding="utf-8")
     with pytest.raises(ValueError, match=f"line {line}: '{word}' is not a number"):
-        refuse_broken_numbers(path.read_text(), path, {"cost", "a", "b"}, {"x", "y"})
+        steep.read(path)
 
 
 @pytest.mark.parametrize("word", ["3", "+3.", ".3E1", "30e-1", "0.3D+01", "Infinity"])
 def test_each_spelling_of_a_number_is_read(tmp_path, word):
     path = tmp_path / "m.mps"
     path.write_text(MPS.replace("B x 3", f"B x {word}\n* UP B x 4,5"))
-    refuse_broken_numbers(path.read_text(), path, {"cost", "a", "b"}, {"x", "y"})
     assert steep.read(path).variables["x"].ub == (None if word == "Infinity" else 3)
 
 
-def test_what_highs_ignores_draws_a_warning(tmp_path):
-    with pytest.warns(UserWarning, match="constant on the left-hand side"):
-        read(tmp_path, DEC, LP.replace("x + y <=", "x + y + 1 <="))
+@pytest.mark.parametrize("name", ["model.lp", "model.dec"])
+def test_a_gzipped_file_over_the_limit_is_refused_before_it_is_held(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(file_text, "MAX_UNPACKED_BYTES", 2**25)
+    read(tmp_path, DEC)
+    # Of several members, only the last one's size stands at the end of the file.
+    (tmp_path / name).write_bytes(gzip.compress(b" " * 2**20) * 33)
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=f"{name} unpacks to more than the limit"):
+            steep.read(tmp_path / "model.lp", tmp_path / "model.dec")
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 2**23
+
+
+def test_a_gzipped_file_at_the_limit_is_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(file_text, "MAX_UNPACKED_BYTES", len(LP.encode()))
+    assert places(read(tmp_path, DEC, gzip.compress(LP.encode()))) == PLACES
+
+
+def test_lines_are_counted_through_a_long_file(tmp_path):
+    notes = f"* {'note ' * 100}\n\n" * 5000
+    with pytest.raises(ValueError, match="line 10012: '4,5'"):
+        read(tmp_path, DEC, notes + MPS.replace("a 4", "a 4,5"), "model.mps")
 
 
 def test_missing_files(tmp_path):

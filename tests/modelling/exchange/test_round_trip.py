@@ -16,10 +16,7 @@ from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.modelling.parts import find_parts
 from tests.corpus import CORPUS, needs_corpus
 
-pytestmark = pytest.mark.filterwarnings(
-    "error::UserWarning",
-    "ignore:(?s)While reading.*fractional integer bounds",  # HiGHS keeps them all the same
-)
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 ENDINGS = ["mps", "lp", "mps.gz", "lp.gz"]
 WILD = [
@@ -302,14 +299,6 @@ def test_gzip_is_real_and_capitals_are_fine(tmp_path):
     steep.write(every_form(), tmp_path / "my plan.v2.MPS.GZ")
     assert gzip.decompress((tmp_path / "my plan.v2.MPS.GZ").read_bytes()).startswith(b"NAME")
     assert steep.read(tmp_path / "my plan.v2.MPS.GZ", tmp_path / "my plan.v2.dec").variables
-
-
-def test_a_coefficient_too_small_for_the_file_is_reported(tmp_path):
-    m = every_form()
-    m.faint = pyo.Constraint(expr=1e-13 * m.shared + 1e-10 * m.part[1].free <= 1)
-    with pytest.warns(UserWarning, match="'faint'"):
-        steep.write(m, tmp_path / "plan.mps")
-    assert "1e-10*" in str(steep.read(tmp_path / "plan.mps").constraints["faint"].body)
 
 
 def test_a_failed_write_leaves_the_old_files(tmp_path, monkeypatch):

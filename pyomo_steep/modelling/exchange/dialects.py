@@ -1,0 +1,35 @@
+"""Which program wrote a file, where that changes what the file means."""
+
+from __future__ import annotations
+
+import re
+from typing import Literal, TypeAlias
+
+Writer: TypeAlias = Literal["GLPK", "HiGHS", "PuLP", "pyomo-steep", "unknown"]
+
+OUR_LP_HEAD = "\\ File written by pyomo-steep"
+# Every writer shows itself within this many characters.
+_HEAD = 2000
+_MPS_HEADS: dict[Writer, re.Pattern[str]] = {
+    "GLPK": re.compile(r"\* Problem:.*\n\* Class: +(LP|MIP)\n\* Rows:"),
+    "HiGHS": re.compile(r"NAME {8}(\S.*)?\n(OBJSENSE\n  MAX\n)?ROWS\n N  (No)?Obj"),
+    "PuLP": re.compile(r"(\*SENSE:M..imize|OBJSENSE\n M..)\nNAME {10}"),
+}
+_LP_HEADS: dict[Writer, re.Pattern[str]] = {
+    "GLPK": re.compile(r"\\\* Problem: .* \*\\\n"),
+    "HiGHS": re.compile(r"\\ File written by HiGHS"),
+    "PuLP": re.compile(r"\\\* .* \*\\\nM..imize\n\S+:"),
+    "pyomo-steep": re.compile(re.escape(OUR_LP_HEAD)),
+}
+
+
+def mps_writer(text: str) -> Writer:
+    return _writer(text, _MPS_HEADS)
+
+
+def lp_writer(text: str) -> Writer:
+    return _writer(text, _LP_HEADS)
+
+
+def _writer(text: str, heads: dict[Writer, re.Pattern[str]]) -> Writer:
+    return next((writer for writer, head in heads.items() if head.match(text, 0, _HEAD)), "unknown")
