@@ -12,8 +12,8 @@ OUR_LP_HEAD = "\\ File written by pyomo-steep"
 _HEAD = 2000
 _MPS_HEADS: dict[Writer, re.Pattern[str]] = {
     "GLPK": re.compile(r"\* Problem:.*\n\* Class: +(LP|MIP)\n\* Rows:"),
-    "HiGHS": re.compile(r"NAME {8}(\S.*)?\n(OBJSENSE\n  MAX\n)?ROWS\n N  (No)?Obj"),
-    "PuLP": re.compile(r"(\*SENSE:M..imize|OBJSENSE\n M..)\nNAME {10}"),
+    "HiGHS": re.compile(r"NAME( {8}\S.*)?\n(OBJSENSE\n  MAX\n)?ROWS\n N  (No)?Obj"),
+    "PuLP": re.compile(r"(\*SENSE:M..imize|OBJSENSE\n M..)\nNAME( {10}|\n)"),
 }
 _LP_HEADS: dict[Writer, re.Pattern[str]] = {
     "GLPK": re.compile(r"\\\* Problem: .* \*\\\n"),
@@ -32,4 +32,6 @@ def lp_writer(text: str) -> Writer:
 
 
 def _writer(text: str, heads: dict[Writer, re.Pattern[str]]) -> Writer:
-    return next((writer for writer, head in heads.items() if head.match(text, 0, _HEAD)), "unknown")
+    # An editor may have added blank lines, or spaces at the ends of lines.
+    start = re.sub(r"\s*\n", "\n", text[:_HEAD]).lstrip()
+    return next((writer for writer, head in heads.items() if head.match(start)), "unknown")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
+from difflib import get_close_matches
 from typing import NoReturn
 
 from pyomo_steep.modelling.exchange.dialects import lp_writer
@@ -17,7 +18,7 @@ from pyomo_steep.modelling.exchange.numbers import checked_bounds, coefficient, 
 _SPELLINGS = {
     "minimize": "minimize,minimise,minimum,min",
     "maximize": "maximize,maximise,maximum,max",
-    "rows": "subject to,such that,st,s.t.,st.,s.t,lazy constraints",
+    "rows": "subject to,such that,st,s.t.,st.,lazy constraints",
     "bounds": "bounds,bound",
     "general": "generals,general,gen,integers,integer",
     "binary": "binaries,binary,bin",
@@ -27,7 +28,6 @@ _SPELLINGS = {
     "SOS constraints": "sos",
     "optional cuts": "user cuts",
     "general constraints": "general constraints",
-    "piecewise-linear terms": "pwlobj,pwl",
 }
 _HEADINGS = {
     tuple(spelling.split()): section
@@ -36,13 +36,15 @@ _HEADINGS = {
 }
 HEADING_WORDS = frozenset(heading[0] for heading in _HEADINGS)
 _PULP_HEADINGS = ("Generals", "Binaries", "SOS", "End")
+# One wrong letter in five.
+_LIKE_A_HEADING = 0.8
 _SIGNS = {"+": 1.0, "-": -1.0}
 # The sign of the left side minus the right.
 _RELATIONS = {"<": -1, "<=": -1, "=<": -1, "=": 0, "==": 0, ">": 1, ">=": 1, "=>": 1}
 _INFINITIES = ("inf", "infinity")
 _NO_NAMES = (*_INFINITIES, "nan")
 _NONLINEAR = {"[": "quadratic terms", "^": "a power", "*": "a product", "->": "an indicator"}
-_GLPK_CONSTANT = re.compile(r"^\\\* constant term = (\S+) \*\\$", re.MULTILINE)
+_GLPK_CONSTANT = re.compile(r"\\\* constant term = (\S+) \*\\")
 # Names that are legal, but more likely a variable with lp_solve's semicolon or with a divisor.
 _SUFFIXED = re.compile(r"(.+)(;|/[\d.]+)")
 # No name in the file can be this one, since names hold no spaces.
@@ -264,7 +266,7 @@ class _Parser:
         lower, upper = self.draft.col_lower[column], self.draft.col_upper[column]
         if not limits and self.words[self.at].lower() == "free":
             self.at += 1
-            lower, upper = -math.inf, math.inf
+            lower = -math.inf  # CBC writes an upper bound first, and means it to stay
         elif not limits or self.words[self.at] in _RELATIONS:
             limits.append((self._relation(), self._value()))
         self.at -= 1  # faults in the bounds belong to this line, not the next
@@ -274,14 +276,19 @@ class _Parser:
 
     def _integer(self) -> None:
         word = self.words[self.at]
-        # HiGHS and PuLP list unused variables only here. Elsewhere a name or heading is misspelt.
-        if word not in self.draft.columns and self.writer not in ("HiGHS", "PuLP"):
-            self._expected("a heading, or a variable of the objective, the rows or the bounds")
+        # An unused variable may appear only here, but so would a misspelt heading.
+        if word not in self.draft.columns and self._resembles_heading(word):
+            self._expected("a heading or a variable of the model")
         column = self._column()
         self.draft.integer.add(column)
         if self.section == "binary":
             self.binary.add(column)
         self.at += 1
+
+    def _resembles_heading(self, word: str) -> bool:
+        if not word.isalpha() or self._is_indented(self.at) or not self.tokens.begins_line(self.at):
+            return False
+        return bool(get_close_matches(word.lower(), HEADING_WORDS, cutoff=_LIKE_A_HEADING))
 
     def _column(self) -> int:
         """Return the column that the next token names, which may be a new one."""

@@ -48,7 +48,7 @@ _SENSES = {
 _ROW_BOUNDS = {"E": (0.0, 0.0), "L": (-math.inf, 0.0), "G": (0.0, math.inf)}
 _PULP_SENSE = re.compile(r"\*\s*SENSE\s*:\s*(\w+)\s*", re.IGNORECASE)
 # A line before the first section that holds one of these was meant to be read.
-_NO_TITLE = re.compile(r"\b(M(AX|IN)(IMI[SZ]E)?\b|OBJSEN|OBJNAME|MARKER')", re.IGNORECASE)
+_NO_TITLE = re.compile(r"\b(M(AX|IN)(IMI[SZ]E|IMUM)?\b|OBJ|SENSE|MARKER')", re.IGNORECASE)
 _FIXED_FIELDS = re.compile(r" (..) (.{8})  (.{8})  (.{14}) (.{8})  (.*)")
 _FIXED_WIDTH = 61
 

@@ -19,7 +19,7 @@ SCIP_DEPARTS = {
     ],
     "lp": [
         r"(?m)[-+\d] *(MAX|end|bin)\b|^ (MAX|end|bin) ",  # takes a variable for a heading
-        r"(?s) (\S+) <= .* \1 (free|<= (\+inf|1e30|1E\+20))",  # never lifts an upper bound
+        r"(?s) (\S+) <= .* \1 <= (\+inf|1e30|1E\+20)",  # never lifts an upper bound
     ],
 }
 

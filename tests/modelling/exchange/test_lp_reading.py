@@ -113,6 +113,7 @@ def test_names_may_look_like_keywords_or_numbers(tmp_path, name, text):
         ("-Infinity <= rye <= -2", (-inf, -2)),
         ("rye Free", (-inf, inf)),
         ("rye free\n 4 >= rye", (-inf, 4)),
+        ("rye <= -2\n rye Free", (-inf, -2)),
         ("4 >= rye >= -1", (-1, 4)),
         ("rye <= 5\n rye = 3", (3, 3)),
         ("-1e30 <= rye <= +inf", (-inf, inf)),
@@ -127,9 +128,9 @@ def test_bounds(tmp_path, lines, bounds):
     assert ("rye" in read.integers) == ("Binary" in lines)
 
 
-@pytest.mark.parametrize("text", [PULP, "\\ File written by HiGHS .lp file handler\n" + FARM])
-def test_some_writers_list_an_unused_variable_only_among_the_integers(tmp_path, text):
-    assert of_text(tmp_path, "lp", before("End", " idle", text)).integers == {"oats", "idle"}
+@pytest.mark.parametrize("line", ["idle", "bin2", " bins"])
+def test_an_unused_variable_may_appear_only_among_the_integers(tmp_path, line):
+    assert of_text(tmp_path, "lp", before("End", line)).integers == {"oats", line.strip()}
 
 
 @pytest.mark.parametrize(
@@ -163,7 +164,6 @@ def test_some_writers_list_an_unused_variable_only_among_the_integers(tmp_path, 
         (FARM.replace("Bounds", "Bounds:"), 5, "takes no colon"),
         (before("General", " 2 rye <= 5"), 7, "expected .*, not 'rye'"),
         (before("General", " rye >= inf"), 7, "nothing can meet"),
-        (before("End", " ryes"), 9, "not 'ryes'"),
         (before("End", "Binarys\n rye"), 9, "not 'Binarys'"),
         (before("End", "bin", FARM.replace("rye", "bin")), 9, "a variable or a heading"),
         (FARM.replace("rye\nSub", "rye + 7\nBounds\nSub"), 3, "a variable or a heading"),

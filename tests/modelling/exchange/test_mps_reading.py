@@ -168,6 +168,7 @@ def test_glpk_gives_the_constant_the_other_sign(tmp_path):
     head = "* Problem:    farm\n* Class:      LP\n* Rows:       1\n"
     assert of_text(tmp_path, "mps", text).constant == -7
     assert of_text(tmp_path, "mps", head + text).constant == 7
+    assert of_text(tmp_path, "mps", (head + text).replace("\n", " \n\n")).constant == 7
 
 
 def test_pulp_lists_an_unused_variable_only_among_the_bounds(tmp_path):
@@ -188,6 +189,7 @@ def test_tiny_coefficients_are_kept(tmp_path):
         (before("ROWS", "OBJSENSE\n MAX\n MIN"), 4, "expected a section"),
         (before("ROWS", "MAX"), 2, "expected a section"),
         (before("NAME farm", "OBJSENSE: MAX"), 1, "expected a section"),
+        (before("NAME farm", "OBJNAM\n water"), 1, "expected a section"),
         (before("ROWS", "OBJSENSE MAX", PULP), 3, "opposite sense"),
         (before("ROWS", "OBJNAME gain"), 2, "no row of type N named 'gain'"),
         (before("ROWS", "OBJNAME land"), 2, "no row of type N named 'land'"),
