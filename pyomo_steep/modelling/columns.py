@@ -8,6 +8,7 @@ from operator import attrgetter
 import numpy as np
 
 from pyomo_steep.modelling.errors import ModelError, names
+from pyomo_steep.modelling.lineage import full_name
 from pyomo_steep.modelling.nodes import Objects, evaluate, identities, objects, slot
 from pyomo_steep.modelling.rows import require_values
 from pyomo_steep.program.linear import Floats, Mask
@@ -51,9 +52,10 @@ def read_columns(variables: Objects) -> Columns:
         raise ModelError(f"The fixed variable {names(unset)} has no value, or none that is finite.")
     lower[fixed] = upper[fixed] = values
     for variable in variables[np.isnan(lower) | np.isnan(upper)]:
+        name = full_name(variable)
         for bound in (variable.lower, variable.upper):
-            require_values(f"A bound of variable '{variable.name}'", bound)
-        raise ModelError(f"Variable '{variable.name}' has a bound that is not a number (nan).")
+            require_values(f"A bound of variable '{name}'", bound)
+        raise ModelError(f"Variable '{name}' has a bound that is not a number (nan).")
     return Columns(lower, upper, fixed, discrete & ~fixed)
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 
+from pyomo_steep.modelling.lineage import full_name
+
 # Enough names to show a pattern, few enough to read.
 NAMES_SHOWN = 5
 
@@ -18,6 +20,6 @@ class ModelError(IncompatibleModelError, ValueError):  # type: ignore[misc]
 
 def names(components: Collection[Any]) -> str:
     """Return the first few components' names, and how many more there are."""
-    shown = ", ".join(f"'{component.name}'" for component in islice(components, NAMES_SHOWN))
+    shown = ", ".join(f"'{full_name(member)}'" for member in islice(components, NAMES_SHOWN))
     more = len(components) - NAMES_SHOWN
     return f"{shown} and {more:,} more" if more > 0 else shown

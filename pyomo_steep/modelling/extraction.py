@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
+from scipy import sparse
 
 from pyomo_steep.modelling.columns import read_columns, screen_domains
+from pyomo_steep.modelling.dynamics import screen_derivatives
 from pyomo_steep.modelling.inventory import Inventory, take_inventory
 from pyomo_steep.modelling.limits import screen_numbers, screen_size, without_far_bounds
 from pyomo_steep.modelling.nodes import Objects, identical, identities, objects
 from pyomo_steep.modelling.rows import Rows
+from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Matrix
 
 
@@ -27,6 +30,16 @@ class Folded:
 
 
 @dataclass(frozen=True, eq=False)
+class Lifted:
+    """Rows that are left out because their limits are infinite, or so large as to count as such."""
+
+    constraints: list[Any]
+    matrix: Matrix  # with the program's columns
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Extraction:
     program: LinearProgram
     variables: list[Any]  # the VarData of each column, in the order of declaration
@@ -35,6 +48,15 @@ class Extraction:
     objective: Any  # the ObjectiveData, or None
     folded: Folded
     suffixes: list[Any]  # those that import, outermost first
+    lifted: Lifted
+
+    @classmethod
+    def empty(cls) -> Extraction:
+        """Return what stands for a model that was not read."""
+        none, matrix = np.empty(0), sparse.csr_array((0, 0))
+        program = LinearProgram(none, matrix, none, none, none, none)
+        folded, lifted = Folded([], none, none, matrix), Lifted([], matrix, none, none)
+        return cls(program, [], [], none.astype(bool), None, folded, [], lifted)
 
 
 def extract(model: Any, allow_integers: bool = False) -> Extraction:
@@ -70,17 +92,17 @@ class Extractor:
         variables = rows.table.variables()[used]
         columns = read_columns(variables)
         screen_domains(variables, columns, allow_integers)
+        screen_derivatives(variables[(used >= rows.table.declared) & ~columns.fixed].tolist())
+        check_limits()
         folded = self._to_fold(variables, columns.fixed)
         kept = ~folded
 
         lower, upper = without_far_bounds(values.lower, values.upper)
         fixed_part = values.matrix[:, used[folded]]
         constants = values.constants + fixed_part @ columns.lower[folded]
-        with np.errstate(invalid="ignore"):
-            lower = np.where(np.isinf(lower), lower, lower - constants[:-1])
-            upper = np.where(np.isinf(upper), upper, upper - constants[:-1])
-        lower, upper = without_far_bounds(lower, upper)
-        bounded = np.flatnonzero((lower != -np.inf) | (upper != np.inf))
+        lower, upper = without_far_bounds(*(_less(side, constants[:-1]) for side in (lower, upper)))
+        limited = (lower != -np.inf) | (upper != np.inf)
+        bounded, unlimited = np.flatnonzero(limited), np.flatnonzero(rows.has_limit & ~limited)
         constraints = rows.constraints
         if len(bounded) < len(constraints):
             constraints = objects(constraints)[bounded].tolist()
@@ -99,6 +121,12 @@ class Extractor:
             offset=float(constants[-1]),
             sense=1 if rows.objective is None else int(rows.objective.sense),
         )
+        lifted = Lifted(
+            [rows.constraints[row] for row in unlimited.tolist()],
+            matrix[unlimited],
+            _less(values.lower[unlimited], constants[unlimited]),
+            _less(values.upper[unlimited], constants[unlimited]),
+        )
         listed = variables[kept].tolist()
         screen_numbers(program, listed, constraints, rows.objective)
         return Extraction(
@@ -114,6 +142,7 @@ class Extractor:
                 fixed_part[bounded],
             ),
             inventory.suffixes,
+            lifted,
         )
 
     def _to_fold(self, variables: Objects, fixed: Mask) -> Mask:
@@ -122,3 +151,9 @@ class Extractor:
             columns = identities(self._variables)
             folded[fixed] = ~np.isin(identities(variables[fixed]), columns, assume_unique=True)
         return folded
+
+
+def _less(bounds: Floats, constants: Floats) -> Floats:
+    """Move the rows' constants into their bounds; a missing bound stays missing."""
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isinf(bounds), bounds, bounds - constants)

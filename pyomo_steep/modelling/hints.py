@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyomo_steep.modelling.lineage import full_name, in_model
+from pyomo_steep.modelling.nodes import runs, slot
+from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.program.detect import Hint, detect
 from pyomo_steep.program.linear import Ints
 from pyomo_steep.program.partition import SHARED, Partition
@@ -42,19 +45,20 @@ class _Use:
 
 def detect_parts(model: Any, extraction: Extraction) -> tuple[Partition, list[str], str] | None:
     """Return a partition that pays, a label for each part and a sentence for the log, or None."""
-    found = detect(extraction.program, _hints(model, extraction.variables))
+    found = detect(extraction.program, _hints(model, extraction.variables), check_limits)
     return (found.partition, found.labels, found.description) if found else None
 
 
 def _hints(model: Any, variables: Sequence[Any]) -> Iterator[Hint]:
     families: dict[int, _Family] = {}
-    for column, variable in enumerate(variables):
-        component = variable.parent_component()
-        if id(component) not in families:
-            families[id(component)] = _Family(component)
-        families[id(component)].columns.append(column)
-    # A variable that was deleted from its model, but is still in a row, has no component.
-    owned = [family for family in families.values() if family.component is not None]
+    # A variable that was deleted from its model may still be in a row.
+    present = in_model(variables, model)
+    for _, where in runs(slot(variables, "_component")):
+        if present[where.start]:
+            component = variables[where.start].parent_component()
+            family = families.setdefault(id(component), _Family(component))
+            family.columns.extend(range(where.start, where.stop))
+    owned = list(families.values())
     yield from _by_blocks(model, owned, len(variables))
     yield from _by_index_sets(owned, variables)
 
@@ -79,11 +83,12 @@ def _by_blocks(model: Any, families: list[_Family], columns: int) -> Iterator[Hi
             group[family.columns] = number[id(block)]
         owners = {block.parent_component().local_name for block in blocks}
         source = f"the blocks of {owners.pop()}" if len(owners) == 1 else "the model's blocks"
-        yield Hint(source, group, [block.name for block in blocks])
+        yield Hint(source, group, [full_name(block) for block in blocks])
 
 
 def _path(model: Any, block: Any) -> list[Any]:
     """List the blocks around a component, the outermost first, without the model itself."""
+    check_limits()
     path = []
     while block is not None and block is not model:
         path.append(block)
@@ -98,9 +103,10 @@ def _by_index_sets(families: list[_Family], variables: Sequence[Any]) -> Iterato
     """
     axes: dict[tuple[frozenset[Hashable], int], list[_Use]] = defaultdict(list)
     for family in families:
+        check_limits()
         if family.component.dim() == 1 and len(family.columns) > len(variables) / 2:
             return  # one long list, such as a VarList, holds most of the model
-        indices = [_as_tuple(variables[column].index()) for column in family.columns]
+        indices = [_as_tuple(variables[column]._index) for column in family.columns]
         seen: Counter[frozenset[Hashable]] = Counter()
         for position, members in enumerate(zip(*indices, strict=False)):
             distinct = frozenset(members)

@@ -12,15 +12,16 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import repeat
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core.base.set import SetDifference, SetIntersection, SetOperator
 
-from pyomo_steep.modelling.inventory import ancestors
-from pyomo_steep.modelling.nodes import objects, runs, slot
+from pyomo_steep.modelling.lineage import in_model, parent
+from pyomo_steep.modelling.nodes import runs, slot
 from pyomo_steep.modelling.placement import UNPLACED
-from pyomo_steep.program.linear import Ints, LinearProgram
+from pyomo_steep.modelling.stopping import check_limits
+from pyomo_steep.program.linear import Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED, Kind, row_span
 
 # A guess must fit most of a component's indices and most of the rows that can judge it.
@@ -40,37 +41,47 @@ class _Guess:
 
 
 def place_by_index(
-    program: LinearProgram, variables: list[Any], index_set: Any, listed: list[Any], kind: Kind
+    model: Any,
+    program: LinearProgram,
+    variables: list[Any],
+    index_set: Any,
+    listed: list[Any],
+    kind: Kind,
 ) -> Ints:
     """Return each column's position in ``listed``, the Set's members, or ``UNPLACED``."""
-    member = _place(program, variables, index_set, listed, kind)
+    present = in_model(variables, model)
+    member = _place(program, variables, present, index_set, listed, kind)
     if (member == UNPLACED).any() and all(isinstance(entry, tuple) for entry in listed):
         # Among pairs such as (period, step), the step alone tells which pair is meant.
         for coordinate in reversed(list(zip(*listed, strict=False))):
             if len(set(coordinate)) == len(listed):
-                by_coordinate = _place(program, variables, None, list(coordinate), kind)
+                by_coordinate = _place(program, variables, present, None, list(coordinate), kind)
                 return np.where(member == UNPLACED, by_coordinate, member)
     return member
 
 
 def _place(
-    program: LinearProgram, variables: list[Any], index_set: Any, listed: list[Any], kind: Kind
+    program: LinearProgram,
+    variables: list[Any],
+    present: Mask,
+    index_set: Any,
+    listed: list[Any],
+    kind: Kind,
 ) -> Ints:
     reader = _IndexReader(index_set, listed)
     member = np.full(len(variables), UNPLACED)
     pieces: dict[Any, list[tuple[Ints, Ints]]] = defaultdict(list)
-    array = objects(variables, len(variables))
     indices = slot(variables, "_index")
-    for reference, where in runs(slot(variables, "_component")):
-        component = array[where.start].parent_component() if reference else None
-        if component is None:
+    for _, where in runs(slot(variables, "_component")):
+        check_limits()
+        if not present[where.start]:
             continue
+        component = variables[where.start].parent_component()
         certain, readings = reader.readings(component, indices[where].tolist())
         if certain and len(readings) == 1:
             (member[where],) = readings.values()
             continue
-        blocks = ancestors(component.parent_block())
-        family = (component.local_name, *(b.parent_component().local_name for b in blocks))
+        family = (component.local_name, *reader.nest(component.parent_block()).names)
         for position, members in readings.items():
             pieces[family, certain, position].append((np.arange(where.start, where.stop), members))
 
@@ -84,21 +95,45 @@ def _place(
     return member
 
 
+class _Nest(NamedTuple):
+    """A block and those around it, the innermost first."""
+
+    names: tuple[str, ...] = ()
+    # For each one whose index holds a member: its depth, its component and its index.
+    levels: tuple[tuple[int, Any, list[Any]], ...] = ()
+
+
 class _IndexReader:
     def __init__(self, index_set: Any, listed: list[Any]) -> None:
         self._set = index_set
         self._position = {member: position for position, member in enumerate(listed)}
         self._width = len(listed[0]) if listed and isinstance(listed[0], tuple) else 1
         self._certain: dict[int, list[int]] = {}
+        self._nests: dict[int, _Nest] = {}
+
+    def nest(self, block: Any) -> _Nest:
+        unknown = []
+        while block is not None and id(block) not in self._nests:
+            unknown.append(block)
+            block = parent(block)
+        nest = self._nests.get(id(block), _Nest())
+        for block in reversed(unknown):
+            owner, keys = block.parent_component(), [block._index]
+            telling = owner.is_indexed() and any(
+                self._members(keys, start)[0] >= 0 for start in self._all_starts(keys)
+            )
+            level = ((len(nest.names), owner, keys),) if telling else ()
+            nest = _Nest((owner.local_name, *nest.names), level + nest.levels)
+            self._nests[id(block)] = nest
+        return nest
 
     def readings(self, component: Any, indices: list[Any]) -> tuple[bool, dict[Any, Ints]]:
         """Return whether the readings are certain, and the members under each reading."""
-        levels = [(component, indices)]
-        for block in ancestors(component.parent_block()):
-            levels.append((block.parent_component(), [block.index()]))
+        nest = self.nest(component.parent_block())
+        levels = [(len(nest.names), component, indices), *nest.levels]
         for certain in (True, False):
             readings = {}
-            for level, (owner, keys) in enumerate(levels):
+            for level, owner, keys in levels:
                 if not owner.is_indexed():
                     continue
                 starts = self._starts(owner.index_set()) if certain else self._all_starts(keys)
@@ -163,6 +198,7 @@ def _settle(
         telling = (span.last >= 0) & (span.last - span.first <= min(NARROW * reach, count - 2))
         scores: dict[_Guess, tuple[float, float]] = {}
         for guess in guesses:
+            check_limits()
             entries = by_column[:, guess.columns].tocoo()
             judged = telling[entries.row]
             if judged.any():

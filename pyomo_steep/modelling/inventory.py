@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from operator import attrgetter
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from pyomo.core.base import Block, Constraint, Objective, SOSConstraint, Suffix, Var
@@ -14,7 +14,10 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 
 from pyomo_steep.modelling.errors import ModelError, names
+from pyomo_steep.modelling.lineage import ancestors, full_name
 from pyomo_steep.modelling.nodes import Objects, identities, objects
+from pyomo_steep.modelling.stopping import check_limits
+from pyomo_steep.modelling.templates import expanded
 from pyomo_steep.program.linear import Ints
 
 _REMEDIES = {
@@ -30,21 +33,25 @@ _is_active = attrgetter("_active")
 @dataclass(frozen=True, eq=False)
 class Inventory:
     constraints: list[Any]
+    constraint_classes: set[type]
     objective: Any  # None if there is none
     var_components: list[Any]
     suffixes: list[Any]  # those that import, outermost first
 
 
 def take_inventory(model: Any) -> Inventory:
-    _require_concrete(model)
+    _require_block(model)
     found: dict[Any, list[Any]] = {Constraint: [], Objective: [], Var: [], Suffix: []}
     for block in active_blocks(model):
         for component in components(block):
             ctype = component.ctype
+            if not component._constructed and component.active:
+                _refuse_abstract(model)
             if ctype in found:
                 found[ctype].append(component)
             elif ctype is not Block:
                 _screen(component)
+    check_limits()
     objectives = _active_members(found[Objective])
     if len(objectives) > 1:
         raise ModelError(
@@ -52,7 +59,7 @@ def take_inventory(model: Any) -> Inventory:
             "Deactivate all but one."
         )
     return Inventory(
-        _active_members(found[Constraint]),
+        *expanded(_active_members(found[Constraint])),
         objectives[0] if objectives else None,
         found[Var],
         _importing(found[Suffix]),
@@ -78,13 +85,6 @@ def members(component: Any) -> Iterable[Any]:
     return data.values() if type(data) is dict else component.values()
 
 
-def ancestors(block: Any) -> Iterator[Any]:
-    """Yield a block and then each block around it."""
-    while block is not None:
-        yield block
-        block = block.parent_block()
-
-
 def active_blocks(model: Any) -> Iterator[Any]:
     """Yield each active block once, parents first, whatever References point at it."""
     seen = set()
@@ -92,6 +92,7 @@ def active_blocks(model: Any) -> Iterator[Any]:
     while pending:
         block = pending.pop()
         if id(block) not in seen:
+            check_limits()
             seen.add(id(block))
             yield block
             if Block in block._ctypes:
@@ -101,11 +102,12 @@ def active_blocks(model: Any) -> Iterator[Any]:
 
 def all_blocks(model: Any) -> Iterator[Any]:
     """Yield each block within a model, active or not; this works on an abstract model too."""
-    yield model
-    for component in components(model):
-        if isinstance(component, Block) and not component.is_reference():
-            for block in members(component):
-                yield from all_blocks(block)
+    pending = [model]
+    while pending:
+        block = pending.pop()
+        yield block
+        inner = [c for c in components(block) if isinstance(c, Block) and not c.is_reference()]
+        pending.extend(reversed(list(chain.from_iterable(map(members, inner)))))
 
 
 def _active_members(containers: list[Any]) -> list[Any]:
@@ -116,16 +118,21 @@ def _active_members(containers: list[Any]) -> list[Any]:
     return found
 
 
-def _require_concrete(model: Any) -> None:
+def _require_block(model: Any) -> None:
     if not isinstance(model, BlockData):
         raise TypeError(
             "Expected a model or a single Block of pyomo.environ, "
             f"not {type(model).__module__}.{type(model).__name__}."
         )
-    if not model.parent_component().is_constructed():
-        raise ModelError(
-            f"The model '{model.name}' is abstract. Pass the result of its create_instance()."
-        )
+    # is_constructed() would recurse through the nested blocks.
+    if (component := model.parent_component()) is not None and not component._constructed:
+        _refuse_abstract(model)
+
+
+def _refuse_abstract(model: Any) -> NoReturn:
+    raise ModelError(
+        f"The model '{full_name(model)}' is abstract. Pass the result of its create_instance()."
+    )
 
 
 def _screen(component: Any) -> None:
@@ -148,6 +155,7 @@ class VariableTable:
     def __init__(self, var_components: list[Any]) -> None:
         own = (component for component in var_components if not component.is_reference())
         self._declared = objects(chain.from_iterable(map(members, own)))
+        check_limits()
         ids = identities(self._declared)
         self._order = np.argsort(ids, kind="stable")
         # The last entry is no object's id, and keeps every search within the arrays.
@@ -157,6 +165,11 @@ class VariableTable:
 
     def __len__(self) -> int:
         return len(self._declared) + len(self._others)
+
+    @property
+    def declared(self) -> int:
+        """Count the variables that are numbered first: those of the active blocks' Vars."""
+        return len(self._declared)
 
     def variables(self) -> Objects:
         if not self._others:

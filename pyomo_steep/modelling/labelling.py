@@ -5,6 +5,7 @@ from __future__ import annotations
 import pickle
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from pyomo.core.base import Var
 
 from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.inventory import all_blocks, components, members
+from pyomo_steep.modelling.lineage import full_name, in_model, surviving
 from pyomo_steep.modelling.nodes import identities
 from pyomo_steep.modelling.placement import UNPLACED
+from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.program.linear import Ints
 from pyomo_steep.program.partition import SHARED
 
@@ -61,16 +64,26 @@ class Labelling:
         codes = _ask(label, variables, known)
         return cls(_Function(label), variables, codes, list(known))
 
-    def place(self, variables: list[Any]) -> tuple[Ints, list[Any]]:
-        """Return each variable's position among the labels, and the labels in their order."""
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave deleted variables out of a copy."""
+        kept = surviving(self.variables)
+        variables = list(compress(self.variables, kept.tolist()))
+        return vars(self) | {"variables": variables, "codes": self.codes[kept]}
+
+    def place(self, model: Any, variables: list[Any]) -> tuple[Ints, list[Any]]:
+        """Return each variable's position among the labels, and the labels in their order.
+
+        A variable that was deleted has no label: the function could not tell where it stood.
+        """
+        present = in_model(variables, model)
         ids, wanted = identities(self.variables), identities(variables)
-        met = np.isin(wanted, ids, assume_unique=True)
+        met = np.isin(wanted, ids, assume_unique=True) & present
         order = np.argsort(ids)
         codes = np.full(len(variables), UNPLACED)
         codes[met] = self.codes[order[np.searchsorted(ids, wanted[met], sorter=order)]]
         known = {label: code for code, label in enumerate(self.labels)}
         if self.function.call is not None:
-            new = np.flatnonzero(~met)
+            new = np.flatnonzero(present & ~met)
             codes[new] = _ask(self.function.call, [variables[column] for column in new], known)
 
         labels = list(known)
@@ -85,12 +98,13 @@ class Labelling:
 def _ask(label: Callable[[Any], Hashable], variables: list[Any], known: dict[Any, int]) -> Ints:
     codes = []
     for variable in variables:
+        check_limits()
         try:
             answer = label(variable)
             codes.append(SHARED if answer is None else known.setdefault(answer, len(known)))
         except Exception as error:
             raise ModelError(
-                f"The function given as by= failed on variable '{variable.name}' "
+                f"The function given as by= failed on variable '{full_name(variable)}' "
                 f"({type(error).__name__}: {error}). It must return a hashable label, "
                 "or None for a shared variable."
             ) from error

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from math import inf
 from typing import Any
 
+import numpy as np
 from pyomo.common.config import ConfigDict
 from pyomo.common.enums import SolverAPIVersion
 from pyomo.common.gc_manager import PauseGC
@@ -21,8 +22,11 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus
 from pyomo.scripting.solve_config import default_config_block
 
 from pyomo_steep.modelling.config import flat_options
+from pyomo_steep.modelling.extraction import Extraction
+from pyomo_steep.modelling.lineage import full_name
 from pyomo_steep.modelling.loader import SUFFIXES
 from pyomo_steep.modelling.solver import NAME, Solved, SteepAscent
+from pyomo_steep.modelling.stored import Figures, keep_solution
 
 # Pyomo's keywords for solvers that read files or take a starting point. We do neither.
 _IGNORED = frozenset(
@@ -36,6 +40,11 @@ _IGNORED = frozenset(
         "warmstart",
     ]
 )
+# Frameworks pass None for what their user left unsaid, and Pyomo's `highs` takes it so.
+_NONE_IS_DEFAULT = frozenset(
+    ["load_solutions", "raise_exception_on_nonoptimal_result", "symbolic_solver_labels", "tee"]
+)
+_PREFIXES = {"variable": "x", "objective": "o", "constraint": "c"}
 
 
 class LegacySteepAscent(SteepAscent):
@@ -56,16 +65,24 @@ class LegacySteepAscent(SteepAscent):
     def solve(self, model: Any, **options: Any) -> Any:
         """Solve the model and return its ``SolverResults``. The options last for this call."""
         asked = _asked_suffixes(options.pop("suffixes", None) or ())
-        solved = self._solve(model, _relevant(options))
+        with self._alone():
+            solved = self._solve(model, _relevant(options))
         results = _legacy_results(model, solved)
-        loader, config = solved.results.solution_loader, solved.results.solver_config
-        imported = {suffix.local_name for suffix in solved.extraction.suffixes}
+        new, extraction = solved.results, solved.extraction
+        if extraction is None or not new.solution_loader.get_number_of_solutions():
+            return results
+        imported = {suffix.local_name for suffix in extraction.suffixes}
+        figures, loaded = (
+            _figures(new, extraction, asked | imported),
+            new.solver_config.load_solutions,
+        )
+        if loaded:
+            keep_solution(model, figures, _solution_status(new), _gap(new))
         # As with other solvers, results hold a solution only if the model did not take it all.
-        unloaded = not config.load_solutions or not asked <= imported
-        if loader.get_number_of_solutions() and (unloaded or self._command_line):
+        if not loaded or not asked <= imported or self._command_line:
             with PauseGC():
-                _insert_solution(results, solved, asked | imported)
-            if self._command_line and config.load_solutions:
+                _insert_solution(results, new, figures)
+            if self._command_line and loaded:
                 _store_for_command_line(model, results)
         return results
 
@@ -104,7 +121,11 @@ def register() -> None:
 
 
 def _relevant(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if name not in _IGNORED}
+    return {
+        name: value
+        for name, value in options.items()
+        if name not in _IGNORED and not (name in _NONE_IS_DEFAULT and value is None)
+    }
 
 
 def _asked_suffixes(patterns: Iterable[str]) -> set[str]:
@@ -120,7 +141,7 @@ def _asked_suffixes(patterns: Iterable[str]) -> set[str]:
 
 
 def _legacy_results(model: Any, solved: Solved) -> SolverResults:
-    new, program = solved.results, solved.extraction.program
+    new = solved.results
     results = SolverResults()
     solver, problem = results.solver, results.problem
     solver.name = NAME
@@ -129,9 +150,14 @@ def _legacy_results(model: Any, solved: Solved) -> SolverResults:
         solver.status = SolverStatus.warning  # or load_from would refuse the feasible solution
     solver.termination_condition = legacy_termination_condition_map[new.termination_condition]
     solver.termination_message = solved.summary
-    solver.wallclock_time = new.timing_info.wall_time
+    solver.time = solver.wallclock_time = new.timing_info.wall_time
+    problem.name = full_name(model)
+    results._smap_id = None
+    results.timing_info = new.timing_info.value()
+    if solved.extraction is None:
+        return results
 
-    problem.name = model.name
+    program = solved.extraction.program
     problem.number_of_constraints = program.rows
     problem.number_of_variables = problem.number_of_continuous_variables = program.columns
     problem.number_of_nonzeros = program.matrix.nnz
@@ -141,37 +167,51 @@ def _legacy_results(model: Any, solved: Solved) -> SolverResults:
         lower, upper = (new.objective_bound, new.incumbent_objective)[:: program.sense]
         problem.lower_bound = -inf if lower is None else lower
         problem.upper_bound = inf if upper is None else upper
-    results._smap_id = None
-    results.timing_info = new.timing_info.value()
     return results
 
 
-def _insert_solution(results: SolverResults, solved: Solved, suffixes: set[str]) -> None:
-    """Put the solution where ``model.solutions.load_from`` looks for it."""
-    new, objective = solved.results, solved.extraction.objective
-    loader, symbolic = new.solution_loader, new.solver_config.symbolic_solver_labels
-    solution, symbols = Solution(), SymbolMap()
+def _solution_status(new: Any) -> Any:
     status = legacy_solution_status_map(new)
-    solution.status = SolutionStatus.feasible if status == SolutionStatus.error else status
-    if new.incumbent_objective is not None and new.objective_bound is not None:
-        solution.gap = abs(new.incumbent_objective - new.objective_bound)
+    return SolutionStatus.feasible if status == SolutionStatus.error else status
 
-    def enter(table: Any, prefix: str, key: str, components: list[Any], values: Any) -> None:
-        for number, (component, value) in enumerate(zip(components, values, strict=True)):
-            symbol = symbols.byObject.get(id(component))
-            if symbol is None:
-                symbol = component.name if symbolic else f"{prefix}{number + 1}"
-                symbols.addSymbol(component, symbol)
-                table[symbol] = {}
-            table[symbol][key] = value
 
-    enter(solution.variable, "x", "Value", *loader.values())
-    if objective is not None:
-        enter(solution.objective, "o", "Value", [objective], [new.incumbent_objective])
+def _gap(new: Any) -> float | None:
+    if new.incumbent_objective is None or new.objective_bound is None:
+        return None
+    return float(abs(new.incumbent_objective - new.objective_bound))
+
+
+def _figures(new: Any, extraction: Extraction, suffixes: set[str]) -> list[Figures]:
+    loader = new.solution_loader
+    figures = [Figures("variable", "Value", *loader.values())]
+    if extraction.objective is not None:
+        value = np.array([new.incumbent_objective])
+        figures.append(Figures("objective", "Value", [extraction.objective], value))
     for name in loader.available_suffixes():
         if name in suffixes:
-            table, prefix = (solution.variable, "x") if name == "rc" else (solution.constraint, "c")
-            enter(table, prefix, name.capitalize(), *loader.suffix(name))
+            table = "variable" if name == "rc" else "constraint"
+            figures.append(Figures(table, name.capitalize(), *loader.suffix(name)))
+    return figures
+
+
+def _insert_solution(results: SolverResults, new: Any, figures: list[Figures]) -> None:
+    """Put the solution where ``model.solutions.load_from`` looks for it."""
+    solution, symbols = Solution(), SymbolMap()
+    solution.status = _solution_status(new)
+    if (gap := _gap(new)) is not None:
+        solution.gap = gap
+    symbolic = new.solver_config.symbolic_solver_labels
+    for table, key, components, values in figures:
+        entries = getattr(solution, table)
+        for number, (member, value) in enumerate(zip(components, values.tolist(), strict=True)):
+            symbol = symbols.byObject.get(id(member))
+            if symbol is None:
+                symbol = full_name(member) if symbolic else f"{_PREFIXES[table]}{number + 1}"
+                if symbol in symbols.bySymbol:  # what is left of deleted blocks may be named alike
+                    symbol = f"{symbol} {number + 1}"
+                symbols.addSymbol(member, symbol)
+                entries[symbol] = {}
+            entries[symbol][key] = value
     results.solution.insert(solution)
     results._smap, results._smap_id = symbols, id(symbols)
 

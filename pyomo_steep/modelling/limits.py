@@ -41,22 +41,23 @@ def screen_numbers(
         for side, bounds, sign in (("lower", lower, 1), ("upper", upper, -1)):
             for index in np.flatnonzero(~(sign * bounds < INFINITE)):
                 raise ModelError(
-                    f"{noun} '{components[index].name}' has the {side} bound {bounds[index]:g}, "
+                    f"{noun} {names([components[index]])} has the {side} bound {bounds[index]:g}, "
                     f"which nothing can meet: sizes from {INFINITE:g} count as infinite."
                 )
     for column in np.flatnonzero(np.abs(program.cost) >= INFINITE):
         raise ModelError(
-            f"Objective '{objective.name}' gives '{variables[column].name}' the coefficient "
+            f"Objective {names([objective])} gives {names([variables[column]])} the coefficient "
             f"{program.cost[column]:g}; sizes from {INFINITE:g} count as infinite. "
             "Choose larger units."
         )
     if not np.isfinite(program.offset):
-        raise ModelError(f"Objective '{objective.name}' has an infinite constant term.")
+        raise ModelError(f"Objective {names([objective])} has an infinite constant term.")
     matrix = program.matrix
     for entry in np.flatnonzero(np.abs(matrix.data) >= LARGEST_COEFFICIENT):
         row = int(np.searchsorted(matrix.indptr, entry, side="right")) - 1
+        variable = variables[matrix.indices[entry]]
         raise ModelError(
-            f"Constraint '{constraints[row].name}' gives '{variables[matrix.indices[entry]].name}' "
+            f"Constraint {names([constraints[row]])} gives {names([variable])} "
             f"the coefficient {matrix.data[entry]:g}; sizes must be below "
             f"{LARGEST_COEFFICIENT:g}. Choose other units."
         )

@@ -12,15 +12,17 @@ from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
+from pyomo.core.base.var import VarData
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.inventory import import_suffixes
+from pyomo_steep.modelling.lineage import full_name
 from pyomo_steep.program.linear import Floats
 
 SUFFIXES = ("dual", "rc", "slack")
 
-Column = tuple[list[Any], list[float]]
+Column = tuple[list[Any], Floats]
 
 
 class Loader(SolutionLoader):  # type: ignore[misc]
@@ -45,8 +47,9 @@ class Loader(SolutionLoader):  # type: ignore[misc]
         return _chosen(_filled(ComponentMap(), self.suffix("rc")), vars_to_load)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
+        rows, values = self.suffix("dual")
         duals: dict[Any, float] = _chosen(
-            dict(zip(*self.suffix("dual"), strict=True)), cons_to_load
+            dict(zip(rows, values.tolist(), strict=True)), cons_to_load
         )
         return duals
 
@@ -61,6 +64,12 @@ class Loader(SolutionLoader):  # type: ignore[misc]
         fresh = StaleFlagManager.get_flag(0)
         for group in (variables, self._extraction.folded.variables):
             deque(map(setattr, group, repeat("_stale"), repeat(fresh)), maxlen=0)
+        # Some classes do more, as a disjunct's binary sets its Boolean.
+        classes: set[Any] = set(map(type, variables))
+        if own := {cls for cls in classes if cls.set_value is not VarData.set_value}:
+            for variable in variables:
+                if type(variable) in own:
+                    variable.set_value(variable._value, skip_validation=True)
         StaleFlagManager.mark_all_as_stale(delayed=True)
 
     def load_import_suffixes(self) -> None:
@@ -84,33 +93,39 @@ class Loader(SolutionLoader):  # type: ignore[misc]
     def values(self) -> Column:
         folded = self._extraction.folded
         values = np.concatenate([self._point(), folded.values])
-        return self._extraction.variables + folded.variables, values.tolist()
+        return self._extraction.variables + folded.variables, values
 
     def suffix(self, name: str) -> Column:
         extraction, duals = self._extraction, self._duals
+        program, lifted = extraction.program, extraction.lifted
         if name == "slack":
-            return extraction.constraints, self._slacks().tolist()
+            x = self._point()
+            slacks = [
+                _slacks(program.matrix @ x, program.row_lower, program.row_upper),
+                _slacks(lifted.matrix @ x, lifted.lower, lifted.upper),
+            ]
+            return extraction.constraints + lifted.constraints, np.concatenate(slacks)
         if duals is None:
             raise NoDualsError() if name == "dual" else NoReducedCostsError()
         if name == "dual":
-            return extraction.constraints, duals.tolist()
+            rows = extraction.constraints + lifted.constraints
+            return rows, np.pad(duals, (0, len(lifted.constraints)))
         folded = extraction.folded
-        costs = [extraction.program.reduced_costs(duals), folded.cost - folded.matrix.T @ duals]
-        return extraction.variables + folded.variables, (np.concatenate(costs) + 0.0).tolist()
+        costs = [program.reduced_costs(duals), folded.cost - folded.matrix.T @ duals]
+        return extraction.variables + folded.variables, np.concatenate(costs) + 0.0
 
     def _point(self) -> Floats:
         if self._x is None:
             raise NoSolutionError()
         return self._x
 
-    def _slacks(self) -> Floats:
-        """Return bound less body; of two bounds the farther, as Pyomo does for CPLEX and Gurobi."""
-        program = self._extraction.program
-        body = program.matrix @ self._point()
-        below, above = program.row_lower - body, program.row_upper - body
-        upper = np.isinf(below) | (np.isfinite(above) & (np.abs(above) > np.abs(below)))
-        slacks: Floats = np.where(upper, above, below)
-        return slacks
+
+def _slacks(body: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Return bound less body; of two bounds the farther, as Pyomo does for CPLEX and Gurobi."""
+    below, above = lower - body, upper - body
+    farther = np.isinf(below) | (np.isfinite(above) & (np.abs(above) > np.abs(below)))
+    slacks: Floats = np.where(farther, above, below)
+    return slacks
 
 
 def _filled(mapping: ComponentMap, column: Column) -> ComponentMap:
@@ -122,7 +137,7 @@ def _filled(mapping: ComponentMap, column: Column) -> ComponentMap:
     hashers = {mapping.hasher[cls] for cls in samples}
     keys = map(hashers.pop() if len(hashers) == 1 else mapping.hasher, components)
     with PauseGC():
-        mapping._dict.update(zip(keys, zip(components, values, strict=True), strict=True))
+        mapping._dict.update(zip(keys, zip(components, values.tolist(), strict=True), strict=True))
     return mapping
 
 
@@ -132,6 +147,6 @@ def _chosen(mapping: Any, wanted: Sequence[Any] | None) -> Any:
     chosen = type(mapping)()
     for component in wanted:
         if component not in mapping:
-            raise KeyError(f"'{component.name}' was no part of the LP that was solved.")
+            raise KeyError(f"'{full_name(component)}' was no part of the LP that was solved.")
         chosen[component] = mapping[component]
     return chosen

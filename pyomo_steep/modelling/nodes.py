@@ -24,6 +24,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr
 from pyomo.core.expr.numvalue import is_fixed, is_potentially_variable, value
 
+from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.program.linear import Floats, Ints, Mask
 
 Objects: TypeAlias = NDArray[np.object_]
@@ -31,6 +32,8 @@ Kinds: TypeAlias = NDArray[np.uint8]
 
 # Deeper expressions are left to Pyomo, which evaluates them without recursion.
 DEEPEST = 12
+# Nodes evaluated between two looks at the time limit: some hundredths of a second.
+STRETCH = 65_536
 
 
 class Node(IntEnum):
@@ -123,6 +126,14 @@ def summands(sums: Objects) -> tuple[Objects, Ints]:
     return objects(terms, sum(counts)), np.array(counts, dtype=np.int64)
 
 
+def contents(named: Collection[Any]) -> Objects:
+    """Return what named Expressions or Objectives hold."""
+    held = slot(named, "_arg")
+    if tuple in set(map(type, held.tolist())):  # a templatized Objective, which `expr` expands
+        return slot(named, "expr")
+    return held
+
+
 def floats(numbers: Objects) -> Floats:
     try:
         return numbers.astype(np.float64)
@@ -135,6 +146,10 @@ def evaluate(nodes: Objects, missing: float = np.nan, depth: int = 0) -> Floats:
 
     A variable has a value only while it is fixed.
     """
+    if len(nodes) > STRETCH:
+        stretches = np.split(nodes, range(STRETCH, len(nodes), STRETCH))
+        return np.concatenate([evaluate(stretch, missing, depth) for stretch in stretches])
+    check_limits()
     values = np.empty(len(nodes))
     with np.errstate(all="ignore"):
         for kind, where in groups(classify(nodes) % VARYING):
@@ -162,7 +177,7 @@ def _evaluate_alike(kind: int, nodes: Objects, depth: int) -> Floats:
             return np.where(slot(nodes, "_fixed").astype(bool), inner("_value"), np.nan)
         case Node.NAMED:
             _, first, back = np.unique(identities(nodes), return_index=True, return_inverse=True)
-            return evaluate(slot(nodes[first], "_arg"), depth=depth)[back]
+            return evaluate(contents(nodes[first]), depth=depth)[back]
         case Node.NEGATION:
             return -inner("_arg")
         case Node.PRODUCT:
@@ -184,6 +199,7 @@ def _evaluate_singly(nodes: Objects) -> Floats:
 
 
 def _value_or_nan(node: Any) -> float:
+    check_limits()
     try:
         if isinstance(node, np.ndarray):
             return float(node.item())
@@ -206,6 +222,10 @@ class Quantities:
         numbers = np.ones(len(nodes))
         numbers[~mutable] = evaluate(nodes[~mutable], missing)
         return cls(numbers, np.flatnonzero(mutable), nodes[mutable])
+
+    def given(self) -> Mask:
+        """Mark all but the plain infinities."""
+        return np.isfinite(self.numbers)
 
     def now(self) -> Floats:
         values = self.numbers.copy()

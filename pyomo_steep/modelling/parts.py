@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -12,11 +13,9 @@ from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.hints import detect_parts
 from pyomo_steep.modelling.indexing import place_by_index
-from pyomo_steep.modelling.inventory import ancestors
-from pyomo_steep.modelling.nodes import runs, slot
+from pyomo_steep.modelling.lineage import OUTSIDE, ancestors, enclosing, full_name
 from pyomo_steep.modelling.placement import place_by_rows
 from pyomo_steep.modelling.tags import Tag, find_tag, tagged_blocks
-from pyomo_steep.program.linear import Ints
 from pyomo_steep.program.partition import SHARED, Partition
 
 
@@ -26,6 +25,11 @@ class Parts:
     labels: list[str]
     source: Literal["tags", "detected", "none"]
     note: str = ""  # a sentence for the log
+
+    def split_like(self, other: Parts) -> bool:
+        mine, theirs = self.partition, other.partition
+        same_parts = (mine.kind, mine.count) == (theirs.kind, theirs.count)
+        return same_parts and np.array_equal(mine.col_part, theirs.col_part)
 
 
 def find_parts(model: Any, extraction: Extraction) -> Parts:
@@ -83,20 +87,22 @@ def _detected(model: Any, extraction: Extraction) -> Parts:
 def _tagged(holder: Any, tag: Tag, extraction: Extraction) -> Parts:
     program, variables = extraction.program, extraction.variables
     if tag.labelling is not None:
-        member, listed = tag.labelling.place(variables)
+        member, listed = tag.labelling.place(holder, variables)
     elif tag.index_set is not None:
         listed = _set_members(tag.index_set)
-        member = place_by_index(program, variables, tag.index_set, listed, tag.kind)
+        member = place_by_index(holder, program, variables, tag.index_set, listed, tag.kind)
     else:
         # A block that was deleted since the tagging is no part any more.
         listed = [b for b in tagged_blocks(tag.blocks) if _lies_within(b, holder)]
-        member = _place_by_block(variables, listed)
+        member = enclosing(variables, listed)
+        member[member == OUTSIDE] = SHARED
     member = place_by_rows(program, member, tag.kind, tag.size)
 
     labels = []
+    name: Callable[[Any], str] = full_name if tag.blocks else str
     for start in range(0, len(listed), tag.size):
         first, last = listed[start], listed[min(start + tag.size, len(listed)) - 1]
-        labels.append(str(first) if first is last else f"{first} to {last}")
+        labels.append(name(first) if first is last else f"{name(first)} to {name(last)}")
     col_part = np.where(member == SHARED, SHARED, member // tag.size)
     return Parts(Partition(tag.kind, col_part, len(labels)), labels, "tags")
 
@@ -111,17 +117,6 @@ def _set_members(index_set: Any) -> list[Any]:
 
 def _lies_within(block: Any, holder: Any) -> bool:
     return any(outer is holder for outer in ancestors(block))
-
-
-def _place_by_block(variables: list[Any], blocks: list[Any]) -> Ints:
-    position = {id(block): place for place, block in enumerate(blocks)}
-    member = np.full(len(variables), SHARED)
-    for _, where in runs(slot(variables, "_component")):
-        for block in ancestors(variables[where.start].parent_block()):
-            if id(block) in position:
-                member[where] = position[id(block)]
-                break
-    return member
 
 
 def _without_empty(parts: Parts) -> Parts:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.program.linear import Ints, LinearProgram, Mask, Matrix
 from pyomo_steep.program.partition import SHARED, Kind
 
@@ -38,6 +39,7 @@ def _nearest(matrix: Matrix, member: Ints) -> tuple[Ints, Ints]:
     A step costs the number of entries of the row or column that it leaves. So paths avoid the
     capacities and yearly limits that make every hour a neighbour of every other.
     """
+    check_limits()
     rows, columns = matrix.shape
     entries = matrix.tocoo()
     row, column = entries.row.astype(np.int64), entries.col.astype(np.int64)

@@ -4,20 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any
 
 from pyomo.common.collections import ComponentMap
+from pyomo.common.gc_manager import PauseGC
 
 from pyomo_steep.ascent.outcome import Outcome, Status
 from pyomo_steep.display.naming import NamedProgram
+from pyomo_steep.display.page import Page
 from pyomo_steep.display.report import Report
 from pyomo_steep.display.table import ROWS_ALONE
 from pyomo_steep.display.verdict import ray_columns
 from pyomo_steep.display.words import number, printable
-
-if TYPE_CHECKING:
-    from pyomo_steep.modelling.extraction import Extraction
-    from pyomo_steep.modelling.parts import Parts
+from pyomo_steep.modelling.extraction import Extraction
+from pyomo_steep.modelling.lineage import Lineage, full_name
+from pyomo_steep.modelling.parts import Parts
+from pyomo_steep.program.partition import Partition
 
 
 def build_report(
@@ -43,6 +46,11 @@ def build_report(
     )
 
 
+def unread_report(outcome: Outcome, seconds: dict[str, float]) -> Report:
+    named = name_program(Extraction.empty(), Parts(Partition.single(0), ["model"], "none"))
+    return _UnreadReport(named, outcome, seconds, _Conflict(), _Ray())
+
+
 def name_program(extraction: Extraction, parts: Parts) -> NamedProgram:
     return NamedProgram(
         extraction.program,
@@ -57,49 +65,40 @@ class _ComponentNames:
     """Names the constraints or the variables of a model when asked."""
 
     def __init__(self, members: Sequence[Any]) -> None:
-        self._members = members
-        # A component knows its name only while its model lives, and refers to it weakly.
-        self._model = members[0].model() if len(members) else None
-        self._components: dict[int, tuple[Any, str]] = {}
+        with PauseGC():
+            self._lineage = Lineage(members)
+        self._families: dict[int, str] = {}
 
     def name(self, index: int) -> str:
-        member = self._members[index]
-        if member.parent_component() is None:
-            return f"(deleted from the model, number {index})"
-        return str(member.name)
+        return self._lineage.name(index)
 
     def component(self, index: int) -> str:
-        component = self._members[index].parent_component()
-        if component is None:
-            return "(deleted from the model)"
-        if id(component) not in self._components:
-            self._components[id(component)] = component, _family_name(component)
-        return self._components[id(component)][1]
+        key = id(self._lineage.component(index))
+        if key not in self._families:
+            self._families[key] = self._lineage.family(index)
+        return self._families[key]
 
 
-def _family_name(component: Any) -> str:
-    """Return a component's name with a star for the index of each block around it."""
-    name = str(component.local_name)
-    block = component.parent_block()
-    while block is not None and block.parent_block() is not None:
-        owner = block.parent_component()
-        name = f"{owner.local_name}{'[*]' if owner.is_indexed() else ''}.{name}"
-        block = block.parent_block()
-    return name
+class _UnreadReport(Report):
+    """The report of a solve that was stopped before the model's parts were known."""
+
+    @cached_property
+    def _full_page(self) -> Page:
+        return Page(f"steep_ascent: {self.status}", self._verdict(), "doubtful")
 
 
 class _Conflict(list[Any]):
     """A list of constraints that shows their names, not their addresses."""
 
     def __repr__(self) -> str:
-        return f"[{_joined([c.name for c in self[:ROWS_ALONE]], len(self))}]"
+        return f"[{_joined([full_name(c) for c in self[:ROWS_ALONE]], len(self))}]"
 
 
 class _Ray(ComponentMap):  # type: ignore[misc]
     """Maps variables to their directions, and shows their names."""
 
     def __repr__(self) -> str:
-        pairs = [f"{v.name}: {number(self[v])}" for v in list(self)[:ROWS_ALONE]]
+        pairs = [f"{full_name(v)}: {number(self[v])}" for v in list(self)[:ROWS_ALONE]]
         return f"{{{_joined(pairs, len(self))}}}"
 
     __str__ = __repr__

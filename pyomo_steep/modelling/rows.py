@@ -22,8 +22,10 @@ from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variab
 from pyomo.repn.linear import LinearRepnVisitor
 from scipy import sparse
 
+from pyomo_steep.modelling.dynamics import screen_integrals
 from pyomo_steep.modelling.errors import ModelError, names
 from pyomo_steep.modelling.inventory import Inventory, VariableTable
+from pyomo_steep.modelling.lineage import full_name
 from pyomo_steep.modelling.nodes import (
     VARYING,
     Objects,
@@ -35,6 +37,7 @@ from pyomo_steep.modelling.nodes import (
     objects,
     slot,
 )
+from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.modelling.terms import Batch, flatten
 from pyomo_steep.program.linear import Floats, Ints, Mask, Matrix
 
@@ -68,14 +71,19 @@ class Rows:
         self.constraints = inventory.constraints
         self.objective = inventory.objective
         self.table = VariableTable(inventory.var_components)
-        self._relations = _relations(self.constraints)
+        check_limits()
+        self._relations = _relations(inventory)
         self._goal = _goal(self.objective)
         count = len(self.constraints)
+        check_limits()
         lower, upper, bodies = _split(self._relations)
         self._lower = Quantities.of(lower, missing=-np.inf)
         self._upper = Quantities.of(upper, missing=np.inf)
+        # A row that is written without any limit differs from one whose limit is lifted for now.
+        self.has_limit = self._lower.given() | self._upper.given()
         goal = Batch(objects([self._goal]), np.array([count]), np.ones(1))
         self._terms = flatten(count + 1, [goal, *bodies], self.table)
+        screen_integrals(self._terms.named)
 
     def describes(self, inventory: Inventory) -> bool:
         """Tell whether the model still has these very expressions, which are immutable."""
@@ -83,7 +91,7 @@ class Rows:
             inventory.objective is self.objective
             and _goal(self.objective) is self._goal
             and identical(inventory.constraints, self.constraints)
-            and identical(_relations(self.constraints), self._relations)
+            and identical(_relations(inventory), self._relations)
             and self._terms.current()
         )
 
@@ -109,6 +117,7 @@ class Rows:
         variables: list[Any] = []
         coefficients: list[float] = []
         for row in rows.tolist():
+            check_limits()
             if row < len(self.constraints):
                 component = self.constraints[row]
                 body = _bounded(component)[1]
@@ -133,8 +142,9 @@ def _goal(objective: Any) -> Any:
     return 0 if objective is None else objective.expr
 
 
-def _relations(constraints: list[Any]) -> Objects:
-    if set(map(type, constraints)) <= _PLAIN_CONSTRAINTS:
+def _relations(inventory: Inventory) -> Objects:
+    constraints = inventory.constraints
+    if inventory.constraint_classes <= _PLAIN_CONSTRAINTS:
         relations = slot(constraints, "_expr")
         if set(map(type, relations.tolist())) <= _PLAIN_RELATIONS:
             return relations
@@ -143,6 +153,7 @@ def _relations(constraints: list[Any]) -> Objects:
 
 def _relation(constraint: Any) -> Any:
     """Return a relation for any kind of row, such as a MatrixConstraint's, which holds none."""
+    check_limits()
     if type(constraint) in _PLAIN_CONSTRAINTS and type(constraint.expr) in _PLAIN_RELATIONS:
         return constraint.expr
     lower, body, upper = _bounded(constraint)
@@ -174,6 +185,7 @@ def _split(relations: Objects) -> tuple[Objects, Objects, list[Batch]]:
 
     rows = np.flatnonzero(classes != id(RangedExpression))
     left, right = slot(relations[rows], "_l_arg"), slot(relations[rows], "_r_arg")
+    check_limits()
     equal = classes[rows] == id(EqualityExpression)
     capped = classify(right) < VARYING  # left <= bound
     floored = ~capped & (classify(left) < VARYING)  # bound <= right
@@ -191,7 +203,7 @@ def _split(relations: Objects) -> tuple[Objects, Objects, list[Batch]]:
 
 
 def _linear_form(visitor: Any, component: Any, body: Any) -> tuple[dict[int, float], float]:
-    what = f"{component.ctype.__name__} '{component.name}'"
+    what = f"{component.ctype.__name__} '{full_name(component)}'"
     require_values(what, body)
     try:
         with LoggingIntercept(module="pyomo"):
@@ -199,16 +211,13 @@ def _linear_form(visitor: Any, component: Any, body: Any) -> tuple[dict[int, flo
     except (ArithmeticError, AttributeError, TypeError, ValueError, PyomoException) as error:
         raise ModelError(f"{what} cannot be evaluated: {error}") from error
     if form.nonlinear is not None:
-        term = str(form.nonlinear)
-        raise ModelError(
-            f"{what} is nonlinear: {term[:QUOTED]}{'...' * (len(term) > QUOTED)}. "
-            "steep_ascent solves linear programs only."
-        )
+        term = _quoted(form.nonlinear)
+        raise ModelError(f"{what} is nonlinear: {term}. steep_ascent solves linear programs only.")
     *coefficients, constant = evaluate(objects([*form.linear.values(), form.constant])).tolist()
     for key, coefficient in zip(form.linear, coefficients, strict=True):
         if not np.isfinite(coefficient):
             raise ModelError(
-                f"{what} gives '{visitor.var_map[key].name}' a coefficient that is not a finite "
+                f"{what} gives {names([visitor.var_map[key]])} a coefficient that is not a finite "
                 f"number ({coefficient}). Look for missing data or a division by zero."
             )
     if np.isnan(constant):
@@ -217,6 +226,14 @@ def _linear_form(visitor: Any, component: Any, body: Any) -> tuple[dict[int, flo
             "Look for missing data or a division by zero."
         )
     return dict(zip(form.linear, coefficients, strict=True)), constant
+
+
+def _quoted(expression: Any) -> str:
+    try:
+        text = str(expression)
+    except (AttributeError, RecursionError):  # Pyomo cannot name a deleted or deep variable
+        return f"a term with {names(list(identify_variables(expression)))}"
+    return text[:QUOTED] + "..." * (len(text) > QUOTED)
 
 
 def require_values(what: str, expression: Any) -> None:
@@ -234,7 +251,7 @@ def require_values(what: str, expression: Any) -> None:
 
 
 def _refuse_bounds(constraint: Any) -> NoReturn:
-    what = f"Constraint '{constraint.name}'"
+    what = f"Constraint '{full_name(constraint)}'"
     try:
         lower, _, upper = _bounded(constraint)
     except (ValueError, PyomoException) as error:

@@ -5,13 +5,16 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from copy import deepcopy
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from io import StringIO
+from math import inf
+from threading import Lock
 from time import perf_counter
-from typing import Any
+from typing import Any, Self
 
 from pyomo.common.collections import Bunch
 from pyomo.common.timing import HierarchicalTimer
@@ -21,17 +24,22 @@ from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalS
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_steep.ascent.engine import Engine
-from pyomo_steep.ascent.outcome import Outcome, Status
+from pyomo_steep.ascent.outcome import Outcome, Plan, Status
+from pyomo_steep.ascent.settings import Settings
+from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.display.log import Log
 from pyomo_steep.display.report import Report
 from pyomo_steep.display.verdict import ray_columns
 from pyomo_steep.modelling.config import SteepConfig, configured, flat_options, settings_of
+from pyomo_steep.modelling.copying import config_of, plain_config, shared_handles
 from pyomo_steep.modelling.errors import names
 from pyomo_steep.modelling.extraction import Extraction, Extractor
 from pyomo_steep.modelling.limits import range_warning
 from pyomo_steep.modelling.loader import Loader
-from pyomo_steep.modelling.parts import PartFinder
-from pyomo_steep.modelling.reporting import build_report
+from pyomo_steep.modelling.parts import PartFinder, Parts
+from pyomo_steep.modelling.reporting import build_report, unread_report
+from pyomo_steep.modelling.stopping import watched_by
+from pyomo_steep.modelling.stored import forget_solutions
 
 NAME = "steep_ascent"
 
@@ -48,11 +56,13 @@ _TERMINATION = {
     Status.NUMERICAL_TROUBLE: TerminationCondition.error,
 }
 
+_NOT_COPIED = ("_busy", "_engine", "_parts", "_extractor", "_finder")
+
 
 @dataclass(frozen=True, eq=False)
 class Solved:
     results: Results
-    extraction: Extraction
+    extraction: Extraction | None  # None if the solve stopped while the model was read
     summary: str  # the status, and what stands behind it
 
 
@@ -73,8 +83,33 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
             self.config[name] = checked[name]
         self.options = nested
         self.report: Report | None = None
+        self._begin()
+
+    def _begin(self) -> None:
+        """Set all that belongs to this very object, and that no copy of it gets."""
+        self._busy = Lock()
         self._engine: Engine | None = None
+        self._parts: Parts | None = None  # those that the engine last solved with
         self._extractor, self._finder = Extractor(), PartFinder()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has the options and the last report, and starts its next solve afresh."""
+        state = {name: value for name, value in vars(self).items() if name not in _NOT_COPIED}
+        return state | {"config": plain_config(self.config), "_options": dict(self.options)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.config = config_of(self.CONFIG, state["config"])
+        self._options = Bunch(**state["_options"])
+        self._begin()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        state = self.__getstate__()
+        for shared in (self.report, *shared_handles(state["config"], state["_options"])):
+            memo.setdefault(id(shared), shared)
+        copy = memo[id(self)] = object.__new__(type(self))
+        copy.__setstate__(deepcopy(state, memo))
+        return copy
 
     @property
     def options(self) -> Any:
@@ -93,17 +128,34 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
 
     def close(self) -> None:
         """Free the block solvers and the extracted model. The next solve starts afresh."""
-        engine, self._engine = self._engine, None
-        self._extractor, self._finder = Extractor(), PartFinder()
+        with self._alone():
+            self._extractor, self._finder = Extractor(), PartFinder()
+            self._close_engine()
+
+    def _close_engine(self) -> None:
+        engine, self._engine, self._parts = self._engine, None, None
         if engine is not None:
             engine.close()
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        if not self._busy.acquire(blocking=False):
+            raise RuntimeError(
+                "This steep_ascent solver is in the middle of a solve, so neither another thread "
+                "nor a callback can use it now. Give each thread a solver of its own."
+            )
+        try:
+            yield
+        finally:
+            self._busy.release()
 
     def __exit__(self, *exception: object) -> None:
         self.close()
 
     def solve(self, model: Any, **options: Any) -> Any:
         """Solve the model and return its ``Results``. The options last for this call."""
-        return self._solve(model, options).results
+        with self._alone():
+            return self._solve(model, options).results
 
     def _solve(self, model: Any, *layers: Any) -> Solved:
         self.report = None
@@ -112,8 +164,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         timer = config.timer or HierarchicalTimer()
         seconds: dict[str, float] = {}
         with _timed(timer, "extraction", seconds):
-            extraction = self._extractor.extract(model)
-            parts = self._finder.find(model, extraction)
+            read = self._read(model, config.time_limit, started)
 
         text = StringIO()
         with ExitStack() as stack:
@@ -121,26 +172,18 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
             if config.logfile is not None:
                 streams.append(stack.enter_context(open(config.logfile, "w", encoding="utf-8")))
             log = stack.enter_context(Log(streams, config.rel_gap))
-            log.note(parts.note)
-            if warning := range_warning(extraction.program, extraction.constraints):
-                logger.warning(warning)
-                log.note(warning)
-            self._engine = self._engine or Engine()
-            with _timed(timer, "ascent", {}):
-                settings = settings_of(config, started)
-                outcome = self._engine.solve(extraction.program, parts.partition, settings, log)
-
-            # A point of an unbounded model is feasible, but no answer.
-            x = None if outcome.status is Status.UNBOUNDED else outcome.x
-            loader = Loader(model, extraction, x, outcome.duals)
-            with _timed(timer, "loading", seconds):
-                StaleFlagManager.mark_all_as_stale()
-                if config.load_solutions:
-                    if x is not None:
-                        loader.load_vars()
-                    loader.fill_suffixes(extraction.suffixes)
-            seconds["total"] = perf_counter() - started
-            self.report = build_report(extraction, parts, outcome, seconds)
+            if isinstance(read, Status):
+                extraction, outcome = Extraction.empty(), _unread(read, config.step)
+                loader = Loader(model, extraction, None, None)
+                self.report = unread_report(outcome, seconds | {"total": perf_counter() - started})
+            else:
+                extraction, parts = read
+                with _timed(timer, "ascent", {}):
+                    outcome = self._ascend(extraction, parts, settings_of(config, started), log)
+                with _timed(timer, "loading", seconds):
+                    loader = _loaded(model, extraction, outcome, config.load_solutions)
+                seconds["total"] = perf_counter() - started
+                self.report = build_report(extraction, parts, outcome, seconds)
             log.finish(self.report)
 
         results = self._results(outcome, loader, extraction)
@@ -153,7 +196,37 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
             print(timer)
         summary = _summary(outcome, extraction)
         _raise_if_asked(config, results, summary)
-        return Solved(results, extraction, summary)
+        return Solved(results, None if isinstance(read, Status) else extraction, summary)
+
+    def _read(
+        self, model: Any, time_limit: float | None, started: float
+    ) -> tuple[Extraction, Parts] | Status:
+        """Return the LP and its parts, or the status with which the solve ends before that."""
+        alarm = Alarm()
+        alarm.set(inf if time_limit is None else started + time_limit - perf_counter())
+        try:
+            with watched_by(alarm):
+                extraction = self._extractor.extract(model)
+                return extraction, self._finder.find(model, extraction)
+        except Stopped:
+            return Status.INTERRUPTED if alarm.pulled else Status.TIME_LIMIT
+        except KeyboardInterrupt:
+            # It came at any line, so what these two keep may be half updated.
+            self._extractor, self._finder = Extractor(), PartFinder()
+            return Status.INTERRUPTED
+
+    def _ascend(
+        self, extraction: Extraction, parts: Parts, settings: Settings, log: Log
+    ) -> Outcome:
+        log.note(parts.note)
+        if warning := range_warning(extraction.program, extraction.constraints):
+            logger.warning(warning)
+            log.note(warning)
+        # What the engine learned of other parts, such as that they are best absorbed, is void.
+        if self._parts is not None and not parts.split_like(self._parts):
+            self._close_engine()
+        self._engine, self._parts = self._engine or Engine(), parts
+        return self._engine.solve(extraction.program, parts.partition, settings, log)
 
     def _results(self, outcome: Outcome, loader: Loader, extraction: Extraction) -> Results:
         results = Results()
@@ -190,6 +263,24 @@ def _timed(timer: HierarchicalTimer, name: str, seconds: dict[str, float]) -> It
     finally:
         timer.stop(name)
     seconds[name] = perf_counter() - start
+
+
+def _unread(status: Status, step: str) -> Outcome:
+    plan = Plan(method="none", step=step, blocks=0, width=0, coordinated=0, resumed=False)
+    return Outcome(status, plan, "It stopped while the model was being read.")
+
+
+def _loaded(model: Any, extraction: Extraction, outcome: Outcome, load: bool) -> Loader:
+    # A point of an unbounded model is feasible, but no answer.
+    x = None if outcome.status is Status.UNBOUNDED else outcome.x
+    loader = Loader(model, extraction, x, outcome.duals)
+    StaleFlagManager.mark_all_as_stale()
+    if load:
+        forget_solutions(model)
+        if x is not None:
+            loader.load_vars()
+        loader.fill_suffixes(extraction.suffixes)
+    return loader
 
 
 def _summary(outcome: Outcome, extraction: Extraction) -> str:

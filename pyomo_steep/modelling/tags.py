@@ -16,9 +16,10 @@ from pyomo.core.base import Block, SortComponents
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.set import SetData
 
-from pyomo_steep.modelling.errors import ModelError
-from pyomo_steep.modelling.inventory import active_blocks, all_blocks, ancestors
+from pyomo_steep.modelling.errors import ModelError, names
+from pyomo_steep.modelling.inventory import active_blocks, all_blocks
 from pyomo_steep.modelling.labelling import Labelling
+from pyomo_steep.modelling.lineage import ancestors, full_name, is_deleted, outermost, parent
 from pyomo_steep.program.partition import Kind
 
 _ATTRIBUTE = "_steep_tag"
@@ -33,6 +34,10 @@ class Tag:
     index_set: Any = None
     labelling: Labelling | None = None
     size: int = 1
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave deleted blocks out of a copy."""
+        return vars(self) | {"blocks": tuple(b for b in self.blocks if not is_deleted(b))}
 
 
 def divisions(
@@ -94,14 +99,14 @@ def tagged_blocks(given: Iterable[Any]) -> list[Any]:
     seen = set()
     for block in blocks:
         if id(block) in seen:
-            raise ModelError(f"Block '{block.name}' is tagged twice.")
+            raise ModelError(f"Block '{full_name(block)}' is tagged twice.")
         seen.add(id(block))
     for block in blocks:
-        for outer in ancestors(block.parent_block()):
+        for outer in ancestors(parent(block)):
             if id(outer) in seen:
                 raise ModelError(
-                    f"Block '{block.name}' lies inside '{outer.name}', which is tagged too. "
-                    "A part includes all that is nested in it, so tag only one of them."
+                    f"Block '{full_name(block)}' lies inside '{full_name(outer)}', which is tagged "
+                    "too. A part includes all that is nested in it, so tag only one of them."
                 )
     return blocks
 
@@ -116,14 +121,17 @@ def _tag(kind: Kind, target: Any, by: Any, size: int) -> None:
             tagged_blocks(blocks)
         else:
             holder, tag = target, _flat_tag(kind, target, by, int(size))
-        *_, root = ancestors(holder)
-        for block in all_blocks(root):
+        for block in all_blocks(outermost(holder)):
             vars(block).pop(_ATTRIBUTE, None)
     setattr(holder, _ATTRIBUTE, tag)
 
 
 def _given_blocks(kind: Kind, target: Any) -> tuple[Any, ...]:
-    if isinstance(target, BlockData) and target.parent_block() is None:
+    if (
+        isinstance(target, BlockData)
+        and target.parent_component() is target
+        and parent(target) is None
+    ):
         raise ModelError(
             f"'{target.name}' is a whole model. Pass its blocks, as in {kind}(model.block), or "
             f"say how to split it, as in {kind}(model, by=model.some_set)."
@@ -143,15 +151,15 @@ def _given_blocks(kind: Kind, target: Any) -> tuple[Any, ...]:
 
 def _common_parent(blocks: tuple[Any, ...]) -> Any:
     """Return the innermost block around them all: its clones can then keep the tag."""
-    common = list(ancestors(blocks[0].parent_block()))
+    common = list(ancestors(parent(blocks[0])))
     for block in blocks:
-        around = {id(outer) for outer in ancestors(block.parent_block())}
+        around = {id(outer) for outer in ancestors(parent(block))}
         if not around:
-            raise ModelError(f"Block '{block.name}' is not part of a model.")
+            raise ModelError(f"Block '{full_name(block)}' is not part of a model.")
         common = [outer for outer in common if id(outer) in around]
         if not common:
             raise ModelError(
-                f"Block '{block.name}' belongs to another model than '{blocks[0].name}'."
+                f"Block {names([block])} belongs to another model than {names(blocks[:1])}."
             )
     return common[0]
 

@@ -24,6 +24,7 @@ from pyomo_steep.modelling.nodes import (
     Objects,
     Quantities,
     classify,
+    contents,
     evaluate,
     floats,
     groups,
@@ -32,6 +33,7 @@ from pyomo_steep.modelling.nodes import (
     slot,
     summands,
 )
+from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.program.linear import Floats, Ints, Mask, Matrix
 
 # Nodes handled at once: enough to hide numpy's overhead, few enough to stay in the cache.
@@ -88,6 +90,7 @@ class Terms:
             for _ in range(self.owners.bit_length()):
                 if not step.nnz:
                     break
+                check_limits()
                 paths, step = paths + paths @ step, step @ step
             matrix, constants = paths @ matrix, paths @ constants
             matrix.sort_indices()
@@ -137,6 +140,7 @@ class _Walk:
             self._push(batch)
         with np.errstate(all="ignore"):
             while self._pending:
+                check_limits()
                 batch = self._pending.pop()
                 for kind, where in groups(classify(batch.nodes)):
                     self._expand(kind, batch.pick(where))
@@ -210,7 +214,7 @@ class _Walk:
     def _refer(self, batch: Batch) -> None:
         known = self._owner_of_named
         new = {id(node): node for node in batch.nodes if id(node) not in known}
-        known.update(zip(new, self._adopt(slot(new.values(), "_arg")).tolist(), strict=True))
+        known.update(zip(new, self._adopt(contents(new.values())).tolist(), strict=True))
         self._named.extend(new.values())
         self._inner.add(batch, np.array([known[id(node)] for node in batch.nodes]))
 

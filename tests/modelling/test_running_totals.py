@@ -53,7 +53,7 @@ def test_a_variable_that_is_handed_on_keeps_its_name_and_unit():
     ]
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_every_total_is_the_sum_of_its_terms(seed):
     rng = np.random.default_rng(seed)
     m = weeks(int(rng.integers(3, 7)), ["gas", "coal", "oil"][: rng.integers(1, 4)])

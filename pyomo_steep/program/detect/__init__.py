@@ -6,7 +6,7 @@ is taken, provided that it pays. Nothing depends on the clock or on unseeded cha
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from pyomo_steep.program.detect.borders import divide, spread
@@ -46,22 +46,31 @@ class _Candidate:
         return self.split.work / (HINT_ADVANTAGE if self.hint else 1)
 
 
-def detect(program: LinearProgram, hints: Iterable[Hint] = ()) -> Detected | None:
-    """Return a partition that pays, or None. Hints are drawn only until one is good enough."""
+def detect(
+    program: LinearProgram, hints: Iterable[Hint] = (), check: Callable[[], None] = lambda: None
+) -> Detected | None:
+    """Return a partition that pays, or None. Hints are drawn only until one is good enough.
+
+    ``check`` is called every few passes over the matrix, and may raise to end the search.
+    """
     if program.matrix.nnz < MIN_NONZEROS:
         return None
     best = None
     for hint in hints:
+        check()
         best = _cheapest(best, from_groups(program, hint.col_group), hint)
         if best and _fine_enough(best.split) and best.split.width <= ENOUGH_NARROW:
             return _described(best)
 
+    check()
     graph = Graph.of(program)
-    best = _cheapest(best, lined_up(program, divide(program, graph, graph.degree.astype(float))))
+    by_degree = divide(program, graph, graph.degree.astype(float), check)
+    best = _cheapest(best, lined_up(program, by_degree))
     if not (best and _fine_enough(best.split)):
-        best = _cheapest(best, staircases(program, graph))
+        best = _cheapest(best, staircases(program, graph, check))
     if not (best and best.split.count >= ENOUGH_PARTS):
-        best = _cheapest(best, lined_up(program, divide(program, graph, spread(graph))))
+        by_spread = divide(program, graph, spread(graph, check), check)
+        best = _cheapest(best, lined_up(program, by_spread))
     return _described(best) if best else None
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import product
 
 import numpy as np
@@ -38,8 +39,11 @@ CRUMB_SHARE = 0.05
 WALK_STEPS, WALKS = 12, 6
 
 
-def divide(program: LinearProgram, graph: Graph, score: Floats) -> Split | None:
+def divide(
+    program: LinearProgram, graph: Graph, score: Floats, check: Callable[[], None]
+) -> Split | None:
     """Set aside the nodes of the highest scores, as many as gives the cheapest divisions."""
+    check()
     row_edges = _edges_to_try(score[: program.rows])
     col_edges = _edges_to_try(score[program.rows :])
     is_row = np.arange(graph.nodes) < program.rows
@@ -53,18 +57,20 @@ def divide(program: LinearProgram, graph: Graph, score: Floats) -> Split | None:
 
     pairs = sorted(product(range(len(row_edges)), range(len(col_edges))), key=sum)
     affordable = SEARCH_PASSES * (len(graph.tail) + graph.nodes) // (len(small.tail) + small.nodes)
-    borders = (
-        small_score > np.where(small_is_row, row_edges[i], col_edges[j])
-        for i, j in pairs[: max(affordable, SEARCH_PASSES)]
-    )
-    work, part = min((_divisions(small, border) for border in borders), key=lambda found: found[0])
+
+    def tried(pair: tuple[int, int]) -> tuple[float, Ints]:
+        check()
+        edge = np.where(small_is_row, row_edges[pair[0]], col_edges[pair[1]])
+        return _divisions(small, small_score > edge)
+
+    work, part = min(map(tried, pairs[: max(affordable, SEARCH_PASSES)]), key=lambda f: f[0])
     if work == np.inf:
         return None
     col_part = localised(program, part[node[program.rows :]])
     return of_useful_size(program, measure(program, "divisions", col_part))
 
 
-def spread(graph: Graph) -> Floats:
+def spread(graph: Graph, check: Callable[[], None]) -> Floats:
     """Score each node by how much its neighbours differ after random values have diffused.
 
     Values even out within a block long before they do between blocks. So this finds linking
@@ -75,6 +81,7 @@ def spread(graph: Graph) -> Floats:
     values = np.random.default_rng(0).standard_normal((graph.nodes, WALKS), dtype=np.float32)
     values[graph.weight == 0] = 0  # walks start on the columns, and are there every second step
     for _ in range(WALK_STEPS):
+        check()
         on_rows = share * (edges @ values)
         values = share * (edges @ on_rows)
     values += on_rows

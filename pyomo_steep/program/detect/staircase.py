@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,22 +39,25 @@ def stage_size(nonzeros: float) -> float:
     return min(STAGE_NONZEROS, nonzeros / MIN_STAGES)
 
 
-def staircases(program: LinearProgram, graph: Graph) -> Iterator[Split]:
+def staircases(program: LinearProgram, graph: Graph, check: Callable[[], None]) -> Iterator[Split]:
     """Yield ways to cut the program into stages, until one is plainly good."""
     long = np.concatenate([_outliers(side) for side in np.split(graph.degree, [program.rows])])
     for border in (long, np.zeros_like(long)) if long.any() else (long,):
+        check()
         rest = graph.without(border)
         target = stage_size(rest.weight.sum())
         level = _levels(rest, target)
         wanted = min(round(rest.weight.sum() / target), (int(level.max()) + 1) // MIN_LEVELS)
         found = False
         for count in (wanted >> retry for retry in range(RETRIES + 1) if wanted >> retry > 1):
+            check()
             window = _windows(rest, level, count)
             cut = _minimum_cuts(rest, level, window, program.rows)
             if not cut.any():
                 if level.max() > 2 * WINDOW * count:
                     break  # longer stages would not make the windows any longer
                 continue
+            check()
             size = rest.weight.sum() / count
             col_part = _stages(rest, level, cut, size, program.rows)
             col_part[border[program.rows :]] = SHARED
