@@ -18,8 +18,8 @@ from tests import corpus, oracle
 from tests.modelling.answers import solve_and_check
 
 PAGE = Path(__file__).with_name("method.md")
-STEPS = ("breakpoint", "line_search", "box")
-HEAD = "| Model | Directive | Blocks | Width | `breakpoint` | `line_search` | `box` |\n"
+STEPS = ("breakpoint", "line_search", "box", "level")
+HEAD = "| Model | Directive | Blocks | Width | `breakpoint` | `line_search` | `box` | `level` |\n"
 PUBLIC = [
     ("block_milp", "price"),
     ("ship04s", "price"),
@@ -31,13 +31,15 @@ PUBLIC = [
 
 
 def of_model(build: Callable[[], pyo.ConcreteModel], method: str) -> list[int]:
-    reports = [solve_and_check(build(), method=method, step=s, absorb=False) for s in STEPS]
+    options = {"method": method, "absorb": False, "presolve": False}
+    reports = [solve_and_check(build(), step=s, **options) for s in STEPS]
     return [reports[0].blocks, reports[0].width, *(report.rounds for report in reports)]
 
 
 def of_public_lp(name: str, method: str) -> list[int]:
     program, partition = corpus.arrays(corpus.load(name))
-    outcomes = [oracle.solve(program, partition, method=method, step=step) for step in STEPS]
+    options = {"method": method, "presolve": False}
+    outcomes = [oracle.solve(program, partition, step=step, **options) for step in STEPS]
     for outcome in outcomes:
         oracle.assert_matches_highs(program, outcome)
     plan = outcomes[0].plan
@@ -54,7 +56,7 @@ def main() -> None:
             for size in (2, 4)
         ),
     ]
-    table = HEAD + "|---|---|--:|--:|--:|--:|--:|\n"
+    table = HEAD + "|---|---|--:|--:|--:|--:|--:|--:|\n"
     for name, method, measure in rows:
         table += f"| {' | '.join([name, method, *(f'{n:,}' for n in measure(method))])} |\n"
     print(table, end="")

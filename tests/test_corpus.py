@@ -77,5 +77,5 @@ def test_auto_turns_to_prices_where_pins_fail_and_stays_with_them(capsys):
     solve_and_check(HARD_TO_PIN, solver=solver, **options)
     assert "Going on from the previous solve" in capsys.readouterr().out
     m = tagged_model(*corpus.arrays(corpus.load(HARD_TO_PIN)))
-    solver.solve(m, step="line_search", time_limit=1e-9, load_solutions=False)
-    assert solver.report.method != "price"  # as with a new solver: only the box rule turns
+    solver.solve(m, step="line_search", iteration_limit=0, load_solutions=False)
+    assert solver.report.method == "trajectory"  # as with a new solver: only the box rule turns

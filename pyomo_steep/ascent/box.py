@@ -180,6 +180,8 @@ class BoxStep(Rule):
         if here.violations.sum() > TOLERATED_GROWTH * self._tolerated:
             self._tolerated = here.violations.sum()
             self._stiffen(self.search.shares > 0)
+            if (best := self.search.best) is not None and best.total < self.here.total:
+                self.move_to(best)
 
     def _stiffen(self, blocks: Mask) -> None:
         """Raise these blocks' penalties. Cuts stay valid, as the function only rises."""

@@ -11,8 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyomo_steep.ascent.problem import Problem
 from pyomo_steep.ascent.shrinking import shrunk
 from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.blocks.highs import Ending, Solver, SolverFailure
 from pyomo_steep.program.certificates import cleaned, least_violation, shortest_ray
 from pyomo_steep.program.check import (
@@ -25,6 +27,9 @@ from pyomo_steep.program.cones import recession
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Solution
 from pyomo_steep.program.partition import SHARED, Partition, row_span
 from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.program.trivial import eased
+
+NEAR_MISS = 1e3 * CHECK_TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,27 +38,33 @@ class Diagnosis:
 
     conflict: Ints | None = None
     ray: Floats | None = None
+    eased: LinearProgram | None = None  # feasible, and within the tolerance of the LP itself
 
 
-def diagnose(
-    program: LinearProgram,
-    partition: Partition,
-    method: str,
-    optimise: Callable[[LinearProgram, Partition], Solution],
-    alarm: Alarm,
-) -> Diagnosis:
+Optimise = Callable[[LinearProgram, Partition], Solution]
+
+
+def diagnose(problem: Problem, optimise: Optimise, alarm: Alarm) -> Diagnosis:
+    program, partition = problem.tidied, problem.partition
     scaling = Scaling.of(program)
     scaled = scaling.apply(program)
     elastic, rows = least_violation(scaled)
     span = row_span(program, partition.col_part)
-    home = span.last if method == "trajectory" else np.where(span.linking, SHARED, span.last)
-    nearest = optimise(
-        elastic, replace(partition, col_part=np.append(partition.col_part, home[rows]))
-    )
-    weights = cleaned(nearest.duals)
-    if proves_infeasible(scaled, weights):
-        return Diagnosis(conflict=shrunk(scaled, np.flatnonzero(weights), alarm))
-    if primal_residual(scaled, nearest.x[: program.columns]) > CHECK_TOLERANCE:
+    staged = problem.form.method == "trajectory"
+    home = span.last if staged else np.where(span.linking, SHARED, span.last)
+    parts = replace(partition, col_part=np.append(partition.col_part, home[rows]))
+    nearest = optimise(elastic, parts)
+    x = nearest.x[: program.columns] * scaling.column
+    if CHECK_TOLERANCE / 2 < primal_residual(program, x) <= NEAR_MISS:
+        # The violation may fit within the tolerance if it goes to the rows with the most room.
+        activity = np.abs(program.matrix @ x)
+        cost = np.append(np.zeros(program.columns), 1 / (scaling.row * (1 + activity))[rows])
+        with suppress(Doubt, SolverFailure):
+            x = optimise(replace(elastic, cost=cost), parts).x[: program.columns] * scaling.column
+    if primal_residual(program, x) > CHECK_TOLERANCE:
+        weights = cleaned(nearest.duals)
+        if proves_infeasible(scaled, weights):
+            return Diagnosis(conflict=shrunk(scaled, np.flatnonzero(weights), alarm))
         return Diagnosis()
 
     ray = cleaned(optimise(recession(scaled), partition).x)
@@ -62,7 +73,7 @@ def diagnose(
             if proves_unbounded(scaled, candidate):
                 unscaled = candidate * scaling.column
                 return Diagnosis(ray=unscaled / np.abs(unscaled).max())
-    return Diagnosis()
+    return Diagnosis(eased=eased(program, x))
 
 
 def _shortened(program: LinearProgram, ray: Floats, alarm: Alarm) -> Floats:

@@ -7,23 +7,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_steep.ascent.diagnosis import diagnose
+from pyomo_steep.ascent.attempts import CONFIDENT, FIRST, LAST_RESORTS, Attempt
+from pyomo_steep.ascent.diagnosis import Diagnosis, diagnose
 from pyomo_steep.ascent.judge import HardToPin
 from pyomo_steep.ascent.optimiser import Optimiser
 from pyomo_steep.ascent.outcome import Observer, Outcome, Plan, Status
-from pyomo_steep.ascent.problem import Checked, Problem
+from pyomo_steep.ascent.problem import Problem, TooTame
 from pyomo_steep.ascent.progress import Progress
 from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import Doubt
-from pyomo_steep.blocks.highs import SolverFailure
-from pyomo_steep.program.check import Residuals
+from pyomo_steep.blocks.highs import SolverFailure, release_threads
+from pyomo_steep.program.check import Checked, Residuals
 from pyomo_steep.program.linear import LinearProgram, Matrix, Solution, same_pattern
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.program.trivial import impossible_columns, impossible_rows
-
-# How much further penalties and coordinates may grow once an optimum is known to exist.
-CONFIDENT_PATIENCE = 1e7
 
 
 class Engine:
@@ -33,6 +31,7 @@ class Engine:
         self._alarm = Alarm()
         self._optimiser = Optimiser(self._alarm)
         self._hard_to_pin: Matrix | None = None  # of the last LP that turned to prices
+        self._untamed: Matrix | None = None  # of the last LP whose huge numbers mattered
         self._earlier: Problem | None = None
 
     def solve(
@@ -47,16 +46,24 @@ class Engine:
             with self._alarm.pulled_by_ctrl_c():
                 method = self._method(program, settings)
                 chosen = replace(settings, method=method)
-                problem = Problem.of(program.minimising(), partition, chosen, self._earlier)
-                self._earlier = problem
-                outcome = _Solve(self._optimiser, self._alarm, problem, settings, progress).run()
+                tame = self._untamed is None or not same_pattern(self._untamed, program.matrix)
+                problem = Problem.of(
+                    program.minimising(), partition, chosen, self._earlier, None, tame
+                )
+                solve = _Solve(self._optimiser, self._alarm, problem, settings, progress)
+                outcome = solve.run()
+                self._earlier = solve.problem
         except BaseException:
             self.close()
             raise
+        finally:
+            release_threads()
         if outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.NUMERICAL_TROUBLE):
             self.close()  # huge penalties and far points are a poor start for the next solve
         if outcome.plan.method != problem.form.method:
             self._hard_to_pin = program.matrix
+        if problem.tamed and not solve.problem.tamed:
+            self._untamed = program.matrix
         self._optimiser.rest()
         return replace(
             outcome,
@@ -88,13 +95,13 @@ class _Solve:
         settings: Settings,
         progress: Progress,
     ) -> None:
-        self._optimiser, self._alarm, self._problem = optimiser, alarm, problem
+        self._optimiser, self._alarm, self.problem = optimiser, alarm, problem
         self._settings, self._progress = settings, progress
         self._plan = self._planned()
         self._absorbed = 0
 
     def _planned(self) -> Plan:
-        problem, settings = self._problem, self._settings
+        problem, settings = self.problem, self._settings
         form, resumed = problem.coordinated, self._optimiser.resumes(problem, settings)
         parts = problem.partition.count
         return Plan(form.method, problem.step, parts, form.width, form.coordinated, resumed)
@@ -115,7 +122,7 @@ class _Solve:
         return replace(outcome, absorbed=max(self._absorbed, self._optimiser.absorbed))
 
     def _by_inspection(self) -> Outcome | None:
-        program = self._problem.original
+        program = self.problem.original
         rows, columns = impossible_rows(program), impossible_columns(program)
         if len(rows) or len(columns):
             crossed = columns if len(columns) else None
@@ -123,18 +130,31 @@ class _Solve:
         if program.columns:
             return None
         nothing = Solution(np.empty(0), np.zeros(program.rows))
-        return self._optimal(Checked(nothing, Residuals(0.0, 0.0, 0.0)))
+        return self._optimal(Checked(nothing, Residuals(0.0, 0.0, 0.0), program.offset))
 
-    def _optimum(self, patience: float = 1.0) -> Outcome:
-        problem, settings, progress = self._problem, self._settings, self._progress
+    def _optimum(self, attempt: Attempt = FIRST) -> Outcome:
+        problem, settings, progress = self.problem, self._settings, self._progress
+        method, tame = self._plan.method, problem.tamed
         try:
-            return self._optimal(self._optimiser.optimise(problem, settings, progress, patience))
+            return self._optimal(self._optimiser.optimise(problem, settings, progress, attempt))
         except HardToPin:
             progress.note("Feasible pins are hard to find: turning to the price directive.")
-        priced = replace(settings, method="price")
-        self._problem = Problem.of(problem.original, problem.partition, priced, problem)
+            method = "price"
+        except (TooTame, Doubt) as trouble:
+            if not (tame and (attempt.confident or isinstance(trouble, TooTame))):
+                raise
+            progress.note("A huge or tiny number matters after all: starting again with it.")
+            if isinstance(trouble, Doubt):  # otherwise its cuts are a good start
+                self._optimiser.close()
+            tame = False
+        self._restate(problem.tidied, attempt, method, tame)
+        return self._optimum(attempt)
+
+    def _restate(self, tidied: LinearProgram, attempt: Attempt, method: str, tame: bool) -> None:
+        old, presolve = self.problem, self._settings.presolve and attempt.presolve
+        settings = replace(self._settings, method=method, presolve=presolve)
+        self.problem = Problem.of(old.original, old.partition, settings, old, tidied, tame)
         self._plan = self._planned()
-        return self._optimum(patience)
 
     def _with_proof(self) -> Outcome:
         progress = self._progress
@@ -142,36 +162,57 @@ class _Solve:
             return self._optimum()
         except (Doubt, SolverFailure) as doubt:
             progress.note(f"Testing whether the model is infeasible or unbounded, as {doubt}.")
-        problem = self._problem
+        problem = self.problem
         progress.diagnosing = True
-        diagnosis = diagnose(
-            problem.tidied, problem.partition, problem.form.method, self._auxiliary, self._alarm
-        )
+        diagnosis = Diagnosis()
+        with suppress(Doubt, SolverFailure):
+            diagnosis = diagnose(problem, self._auxiliary, self._alarm)
         if diagnosis.conflict is not None:
             return Outcome(Status.INFEASIBLE, self._plan, conflict=diagnosis.conflict)
         if diagnosis.ray is not None:
             return Outcome(Status.UNBOUNDED, self._plan, ray=diagnosis.ray)
         progress.diagnosing = False
         progress.note("It is neither: going on.")
-        self._optimiser.close()
-        return self._optimum(CONFIDENT_PATIENCE)
+        return self._by_any_means(diagnosis.eased or problem.tidied)
 
-    def _auxiliary(self, program: LinearProgram, partition: Partition) -> Solution:
+    def _by_any_means(self, tidied: LinearProgram) -> Outcome:
+        def run(attempt: Attempt) -> Outcome:
+            self._optimiser.close()
+            self._restate(tidied, attempt, self._plan.method, self.problem.tamed)
+            return self._optimum(attempt)
+
+        # With absorbing, an attempt ends on the whole LP, which has last resorts of its own.
+        attempt, whole = CONFIDENT, self._settings.absorb or self._plan.blocks <= 1
+        for following in () if whole else LAST_RESORTS:
+            try:
+                return run(attempt)
+            except (Doubt, SolverFailure) as failure:
+                self._progress.note(f"Starting again {following.how}, as {failure}.")
+            attempt = following
+        return run(attempt)
+
+    def _auxiliary(
+        self, program: LinearProgram, partition: Partition, tame: bool = True
+    ) -> Solution:
         settings = replace(self._settings, method=self._plan.method, step="box")
-        problem = Problem.of(program, partition, replace(settings, rel_gap=Settings.rel_gap))
+        exact = replace(settings, rel_gap=Settings.rel_gap, abs_gap=None)
+        problem = Problem.of(program, partition, exact, tame=tame)
         optimiser = Optimiser(self._alarm)
         try:
-            return optimiser.optimise(
-                problem, settings, self._progress, CONFIDENT_PATIENCE
-            ).solution
+            return optimiser.optimise(problem, settings, self._progress, CONFIDENT).solution
+        except (TooTame, Doubt):
+            if not problem.tamed:
+                raise
         finally:
             self._absorbed = max(self._absorbed, optimiser.absorbed)
             optimiser.close()
+        return self._auxiliary(program, partition, tame=False)
 
     def _optimal(self, checked: Checked) -> Outcome:
         solution, progress = checked.solution, self._progress
-        value = self._problem.original.objective(solution.x)
-        bound = min(progress.bound, value) if progress.history else value
+        value = self.problem.original.objective(solution.x)
+        # The check has shown that these two agree, so only rounding can put the bound above.
+        bound = min(checked.bound, value)
         return Outcome(
             Status.OPTIMAL,
             self._plan,
@@ -182,7 +223,7 @@ class _Solve:
         )
 
     def _best_so_far(self, status: Status) -> Outcome:
-        x, bound = self._optimiser.salvage(self._problem)
+        x, bound = self._optimiser.salvage()
         bound = max(bound, self._progress.bound)
         return Outcome(status, self._plan, x=x, bound=self._progress.signed(bound))
 
@@ -193,7 +234,7 @@ class _Solve:
         """
         x = None
         with suppress(Exception):
-            x, _ = self._optimiser.salvage(self._problem)
+            x, _ = self._optimiser.salvage()
         self._optimiser.close()
         bound = self._progress.signed(self._progress.bound)
         return Outcome(Status.INTERRUPTED, self._plan, x=x, bound=bound)

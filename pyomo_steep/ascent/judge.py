@@ -9,13 +9,14 @@ from pyomo_steep.ascent.box import BoxStep
 from pyomo_steep.ascent.choice import affords_level
 from pyomo_steep.ascent.effort import Effort
 from pyomo_steep.ascent.loop import Rule
-from pyomo_steep.ascent.problem import Checked, Problem
+from pyomo_steep.ascent.problem import Problem
 from pyomo_steep.ascent.progress import Progress
+from pyomo_steep.ascent.proofs import Proofs
 from pyomo_steep.ascent.restricted import Proposal
 from pyomo_steep.ascent.search import Search
 from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.blocks.highs import SolverFailure
-from pyomo_steep.program.check import gap_scale
+from pyomo_steep.program.check import CHECK_TOLERANCE, Checked, gap_scale
 from pyomo_steep.program.scaling import Scaling
 
 FIRST_AIM = 0.5  # of the wanted gap, which leaves room for rounding on the way back
@@ -42,6 +43,7 @@ class Judge:
     ) -> None:
         self._problem, self._scaling, self._progress = problem, scaling, progress
         self._settings, self._aim = settings, FIRST_AIM
+        self.proofs = Proofs(problem, scaling)
         self._may_turn = settings.may_turn_to_prices and not problem.form.priced
         self._may_level = settings.step == "auto" and affords_level(problem.form)
 
@@ -51,7 +53,7 @@ class Judge:
         return sign * value * self._scaling.objective + self._problem.form.program.offset
 
     def bracket(self, search: Search) -> tuple[float, float]:
-        """Return the bound on the LP's minimum, and the value of its best feasible solution."""
+        """Return the search's own bound on the LP's minimum, and its best feasible value."""
         best = np.inf if search.best is None else search.best.total
         low, high = self.objective(search.bound), self.objective(best)
         return (high, low) if self._problem.form.priced else (low, high)
@@ -59,7 +61,9 @@ class Judge:
     def tolerance(self, value: float) -> float:
         offset, size = self._problem.original.offset, max(1.0, abs(value))
         scale = gap_scale(self.objective(value) - offset, offset) / self._scaling.objective
-        return max(self._aim * self._problem.rel_gap * min(scale, size), CLOSEST_GAP * size)
+        absolute = self._problem.abs_gap / self._scaling.objective
+        wanted = max(self._problem.rel_gap * min(scale, size), absolute)
+        return max(self._aim * wanted, CLOSEST_GAP * size)
 
     def accepts(self, rule: Rule, direction: Proposal) -> bool:
         search, stalled = rule.search, rule.stalled
@@ -71,14 +75,25 @@ class Judge:
                 return True
             if search.can_sharpen and not self._problem.keeps_to_rows(solution.x):
                 raise SolverFailure("scaling has hidden a violation")
+            if proof.bound - best.total > CHECK_TOLERANCE * max(1.0, abs(best.total)):
+                raise SolverFailure("a cut lies above the function")
             self._aim *= SHARPER_AIM
         if stalled:
             raise SolverFailure("the ascent has stalled at a point that fails the check")
         return False
 
     def record(self, rule: Rule, last: bool) -> None:
-        value = self.objective(rule.here.total)
-        self._progress.record(value, *self.bracket(rule.search), rule.moved)
+        claimed, incumbent = self.bracket(rule.search)
+        if last:
+            bound = self.answer.bound
+            incumbent = self._problem.original.objective(self.answer.solution.x)
+        elif self._progress.diagnosing:
+            bound = -np.inf
+        else:
+            bound = self.proofs.bound(rule.search, incumbent - claimed)
+            if self._problem.tamed or self.proofs.are_cheap(rule.search):
+                incumbent = self.proofs.incumbent(rule.search)
+        self._progress.record(self.objective(rule.here.total), bound, incumbent, rule.moved)
         if not last:
             self._progress.check_limits()
             self.tick(rule.search)

@@ -13,6 +13,7 @@ import numpy as np
 
 from pyomo_steep.ascent.box import WIDENING, WORTHWHILE, BoxStep
 from pyomo_steep.ascent.centre import Centring, LevelSet
+from pyomo_steep.ascent.choice import SMALL_NONZEROS
 from pyomo_steep.ascent.loop import Referee
 from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.scouts import LevelScouts
@@ -24,6 +25,7 @@ LEVEL = 0.3  # of the way from the lowest point that the cuts allow up to the cu
 FIRST_REACH = 10.0  # of the wide box, in each coordinate's size
 ROOM_AHEAD = 3.0  # the wide box grows to so many times the way that a held coordinate has come
 NEARLY_SPENT = 1e-2  # of the function: a box that allows no more gain than this is widened
+LAST_GAP = 1e-4  # relative, from which box steps finish a small LP
 # While no point is feasible, penalties rise whenever the gap has shrunk so far, and again so far.
 FIRST_OVERDUE_GAP, OVERDUE_SHRINKAGE = 0.3, 0.2
 
@@ -69,7 +71,7 @@ class LevelStep(BoxStep):
                 self._widen(WIDENING * self._reach[lowest.held].max())
             elif not (here.feasible or lowest.binding) and self._too_lenient(lowest.gain, enough):
                 self._stiffen(search.shares > 0)
-            elif (step := self._to_centre(lowest, enough)) is None:
+            elif self._ends_in_a_box(lowest) or (step := self._to_centre(lowest, enough)) is None:
                 self._hand_over()
             elif not self._level_scouts.refute(here, step):
                 return step
@@ -103,6 +105,11 @@ class LevelStep(BoxStep):
             self._overdue = OVERDUE_SHRINKAGE * gain / size
             return True
         return gain <= max(WORTHWHILE * self._fine(), enough)
+
+    def _ends_in_a_box(self, lowest: Proposal) -> bool:
+        """Let a small LP end on a kink. On a large one that takes many more rounds."""
+        small = self.search.split.program.matrix.nnz < SMALL_NONZEROS
+        return small and not lowest.binding and lowest.gain <= LAST_GAP * abs(self.here.total)
 
     def _begin_inside(self) -> None:
         """Start amid the master's own rows: at a corner, all capacities are 0 and no block fits."""

@@ -35,7 +35,7 @@ class NewtonMatrix:
         entries, diagonal = master.tocoo(), np.arange(size)
         row = np.append(width + entries.row, np.full(width, size - 1))
         column = np.append(entries.col, np.arange(width))
-        self.border: tuple[Ints, Ints] = row, column
+        self.border = row.astype(np.int64), column.astype(np.int64)
         rows = np.concatenate([diagonal, row, column, *(stack.rows for stack in self.stacks)])
         columns = np.concatenate([diagonal, column, row, *(stack.columns for stack in self.stacks)])
         self._rank = rank = _elimination_order(rows, columns, size)

@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_steep.ascent.absorbing import Absorbing
+from pyomo_steep.ascent.attempts import FIRST, Attempt
 from pyomo_steep.ascent.box import BoxStep
 from pyomo_steep.ascent.judge import Crawling, Judge
 from pyomo_steep.ascent.layout import Layout
 from pyomo_steep.ascent.level import LevelStep
 from pyomo_steep.ascent.loop import Rule, ascend
-from pyomo_steep.ascent.problem import Checked, Problem
+from pyomo_steep.ascent.problem import Problem
 from pyomo_steep.ascent.progress import Progress
 from pyomo_steep.ascent.search import Search
 from pyomo_steep.ascent.settings import Settings
@@ -26,6 +27,7 @@ from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.blocks.crew import BlocksLost, Crew, ThreadCrew
 from pyomo_steep.blocks.highs import SolverFailure
+from pyomo_steep.program.check import Checked
 from pyomo_steep.program.coordinated import Form
 from pyomo_steep.program.linear import Floats, Solution, same_pattern
 from pyomo_steep.program.scaling import Scaling
@@ -64,7 +66,7 @@ class Optimiser:
         return self._goes_whole(problem, settings) or self._fits(problem, settings)
 
     def optimise(
-        self, problem: Problem, settings: Settings, progress: Progress, patience: float = 1.0
+        self, problem: Problem, settings: Settings, progress: Progress, attempt: Attempt = FIRST
     ) -> Checked:
         """Return a checked optimum, or raise `Doubt`, `Stopped` or `SolverFailure`."""
         self._judge, self.absorbed = None, 0
@@ -79,21 +81,21 @@ class Optimiser:
         elif parts > 1:
             self._whole = None
             try:
-                return self._ascend(problem, settings, progress, patience)
+                return self._ascend(problem, settings, progress, attempt)
             except Absorbing as absorbing:
                 reason = str(absorbing)
             except (SolverFailure, Doubt) as failure:
-                # More patience is given where an optimum is known to exist, so doubt is a failure.
-                if not settings.absorb or (isinstance(failure, Doubt) and patience == 1.0):
+                sure = attempt.confident and not problem.tamed
+                if not settings.absorb or (isinstance(failure, Doubt) and not sure):
                     raise
                 reason = str(failure)
             progress.note(f"Absorbing all {parts} blocks, as {reason}: HiGHS solves the whole LP.")
         self.absorbed = parts if parts > 1 else 0
-        checked = self._solve_whole(problem, progress)
+        checked = self._solve_whole(problem, progress, attempt)
         self._end_ascent()
         return checked
 
-    def salvage(self, problem: Problem) -> tuple[Floats | None, float]:
+    def salvage(self) -> tuple[Floats | None, float]:
         """After a stop, return the best feasible point if there is one, and the best bound."""
         if self._ascent is None or self._judge is None:
             return None, -np.inf
@@ -101,17 +103,14 @@ class Optimiser:
         if not search.complete:
             return None, -np.inf
         self._alarm.set(LAST_BOUND_SECONDS)
-        with suppress(Stopped, Doubt, SolverFailure):
+        with suppress(Stopped, Doubt, SolverFailure, BlocksLost):
             rule.bound_without_box()
-        bound, incumbent = self._judge.bracket(search)
-        if np.isfinite(incumbent):
-            self._alarm.set(np.inf)
-            halves = (None, search.proof) if problem.form.priced else (search.best, None)
-            with suppress(BlocksLost, Stopped):
-                return problem.feasible(
-                    self._ascent.scaling.undo(search.solution(*halves)).x
-                ), bound
-        return None, bound
+        self._alarm.set(np.inf)
+        bound, proofs = -np.inf, self._judge.proofs
+        with suppress(BlocksLost, Stopped):
+            proofs.incumbent(search)
+            bound = proofs.bound(search)
+        return proofs.point, bound
 
     def rest(self) -> None:
         if self._ascent:
@@ -128,7 +127,7 @@ class Optimiser:
 
     def _goes_whole(self, problem: Problem, settings: Settings) -> bool:
         allowed = settings.absorb or problem.partition.count <= 1
-        return allowed and self._whole is not None and self._whole.knows(problem.tidied)
+        return allowed and self._whole is not None and self._whole.knows(problem.solved)
 
     def _fits(self, problem: Problem, settings: Settings) -> bool:
         if self._ascent is None or self._ascent.choices != _choices(problem, settings):
@@ -140,8 +139,8 @@ class Optimiser:
             and np.array_equal(old.row_block, new.row_block)
         )
 
-    def _prepare(self, problem: Problem, settings: Settings) -> _Ascent:
-        form, scaling = problem.form, Scaling.of(problem.form.program)
+    def _prepare(self, problem: Problem, settings: Settings, attempt: Attempt) -> _Ascent:
+        form, scaling = problem.form, attempt.scaling(problem.form.program)
         kept = self._ascent if self._fits(problem, settings) else None
         layout = kept.layout if kept else Layout.of(form)
         if kept and kept.scaling.suits(scaling):
@@ -164,12 +163,12 @@ class Optimiser:
         return _Ascent(form, layout, scaling, rule, crew, _choices(problem, settings))
 
     def _ascend(
-        self, problem: Problem, settings: Settings, progress: Progress, patience: float
+        self, problem: Problem, settings: Settings, progress: Progress, attempt: Attempt
     ) -> Checked:
-        ascent = self._ascent = self._prepare(problem, settings)
+        ascent = self._ascent = self._prepare(problem, settings, attempt)
         judge = self._judge = Judge(problem, ascent.scaling, progress, settings)
         search, restarts = ascent.rule.search, 0
-        search.patience *= patience
+        search.patience *= attempt.patience
         sampling = not search.restricted.cuts
         try:
             while True:
@@ -207,7 +206,7 @@ class Optimiser:
             for name, seconds in search.effort.seconds.items():
                 progress.seconds[name] += seconds
 
-    def _solve_whole(self, problem: Problem, progress: Progress) -> Checked:
+    def _solve_whole(self, problem: Problem, progress: Progress, attempt: Attempt) -> Checked:
         answers: list[Checked] = []
 
         def accepts(solution: Solution, final: bool) -> bool:
@@ -218,12 +217,12 @@ class Optimiser:
         self._whole = self._whole or Whole(self._alarm)
         started = time.perf_counter()
         try:
-            self._whole.solve(problem.tidied, accepts)
+            self._whole.solve(problem.solved, accepts, attempt.confident and not problem.tamed)
         finally:
             place = "restricted problem" if self.absorbed else "blocks"
             progress.seconds[place] += time.perf_counter() - started
         value = problem.original.objective(answers[0].solution.x)
-        progress.record(value, value, value, 0.0)
+        progress.record(value, answers[0].bound, value, 0.0)
         return answers[0]
 
 

@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from pyomo_steep.ascent.choice import first_step
 from pyomo_steep.ascent.settings import Settings
-from pyomo_steep.program.check import CHECK_TOLERANCE, Residuals, primal_residual, residuals
+from pyomo_steep.program.check import (
+    CHECK_TOLERANCE,
+    Checked,
+    examine,
+    primal_residual,
+    proven_bound,
+)
 from pyomo_steep.program.coordinated import Form
 from pyomo_steep.program.copies import Merged, merge_copies
 from pyomo_steep.program.forms import coordinate
@@ -17,13 +24,15 @@ from pyomo_steep.program.partition import Partition
 from pyomo_steep.program.presolve.chain import Chain
 from pyomo_steep.program.presolve.pinned import reduce_blocks, reduced_form, worth_reducing
 from pyomo_steep.program.presolve.whole import presolve, remaining
+from pyomo_steep.program.reach import Reach
+from pyomo_steep.program.taming import tamed
 from pyomo_steep.program.trivial import without_rounding_faults
 
+SLIGHT, GROSS_VIOLATION = CHECK_TOLERANCE / 10, CHECK_TOLERANCE * 1e4
 
-@dataclass(frozen=True, eq=False)
-class Checked:
-    solution: Solution
-    residuals: Residuals
+
+class TooTame(Exception):
+    """The optimum of the tamed LP depends on a number that was left out or lowered."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +40,7 @@ class Problem:
     original: LinearProgram  # a minimisation
     partition: Partition
     tidied: LinearProgram
+    solved: LinearProgram  # that one, or its tamed version
     merged: Merged
     presolved: Chain  # from the merged LP
     coordinated: Form  # of the presolved LP
@@ -38,6 +48,7 @@ class Problem:
     form: Form  # what the ascent solves
     step: str  # the rule to begin with
     rel_gap: float
+    abs_gap: float
 
     @classmethod
     def of(
@@ -46,10 +57,13 @@ class Problem:
         partition: Partition,
         settings: Settings,
         earlier: Problem | None = None,
+        tidied: LinearProgram | None = None,
+        tame: bool = True,
     ) -> Problem:
         """An earlier problem's presolve is repeated where it can be, to keep the solve warm."""
-        tidied = without_rounding_faults(program)
-        merged = merge_copies(tidied, partition)
+        tidied = tidied or without_rounding_faults(program)
+        solved = (tamed(tidied) if tame else None) or tidied
+        merged = merge_copies(solved, partition)
         # The paper's rules are there to show its path, which runs on the LP as written.
         presolving = settings.presolve and partition.count > 1 and not settings.rigid
         presolved = Chain.starting_at(merged.program)
@@ -63,7 +77,20 @@ class Problem:
             reduction, reduced = _reduced(form, earlier)
         stages = merged, presolved, form, reduction, reduced
         step = first_step(reduced) if settings.step == "auto" else settings.step
-        return cls(program, partition, tidied, *stages, step, settings.rel_gap)
+        return cls(
+            program,
+            partition,
+            tidied,
+            solved,
+            *stages,
+            step,
+            settings.rel_gap,
+            settings.abs_gap or 0.0,
+        )
+
+    @property
+    def tamed(self) -> bool:
+        return self.solved is not self.tidied
 
     @property
     def simplified(self) -> bool:
@@ -90,12 +117,34 @@ class Problem:
         When the arithmetic allows no better, a ``final`` one may have the check's own tolerance
         for its gap.
         """
-        solution = replace(solution, x=self._within_bounds(solution.x))
-        errors = residuals(self.original, solution)
+        unclipped, solution = solution.x, replace(solution, x=self._within_bounds(solution.x))
+        checked = examine(self.original, solution, self._reach)
         gap = max(self.rel_gap, CHECK_TOLERANCE) if final else self.rel_gap
-        return Checked(solution, errors) if errors.within(gap) else None
+        if abs(self.original.objective(solution.x) - checked.bound) <= self.abs_gap:
+            gap = np.inf
+        if checked.residuals.within(gap):
+            return checked
+        fainter = self.solved.matrix is not self.tidied.matrix
+        if fainter and (final or not checked.residuals.within(np.inf)):
+            raise TooTame
+        if self.tamed and self._needs_what_was_tamed(unclipped):
+            raise TooTame
+        return None
+
+    def _needs_what_was_tamed(self, x: Floats) -> bool:
+        paid = (np.abs(x[self.solved.cost != self.tidied.cost]) > SLIGHT).any()
+        return bool(paid) or primal_residual(self.tidied, x) > GROSS_VIOLATION
+
+    def bound(self, duals: Floats) -> float:
+        return proven_bound(self.original, duals, self._reach)
+
+    @cached_property
+    def _reach(self) -> Reach:
+        return Reach(self.original)
 
     def _within_bounds(self, x: Floats) -> Floats:
+        if self.tamed:  # a huge penalty must not be paid on rounding
+            x = np.where((self.solved.cost != self.tidied.cost) & (np.abs(x) <= SLIGHT), 0.0, x)
         # Adding zero turns -0.0, which users would see printed, into 0.0.
         return np.clip(x, self.tidied.col_lower, self.tidied.col_upper) + 0.0
 

@@ -28,6 +28,10 @@ from pyomo_steep.blocks.highs import DUAL_SIMPLEX, SOLVER_TOLERANCE, Ending, Sol
 from pyomo_steep.program.cones import tangent_bounds
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix
 
+# Beyond both of these, HiGHS's absolute tolerances are lost in rounding.
+LARGEST_SLOPE, LARGEST_VALUE = 1e6, 1e6
+UNIT_STEP = 32.0  # a new unit costs the basis
+
 
 @dataclass(frozen=True, eq=False)
 class Box:
@@ -76,6 +80,7 @@ class Restricted:
         self._restarted = False
         self.cuts = cuts[np.zeros(len(cuts), dtype=bool)]
         self.idle = np.empty(0, dtype=np.int64)  # for each cut: solves since it was last tight
+        self._unit = 1.0  # of the function's values in the solver
         self._row_scale = np.empty(0)  # of the first cuts, which the solver has been given
         self.pivots = 0  # of the last solve
         self.add(cuts)
@@ -155,7 +160,9 @@ class Restricted:
         if not self._restarted and is_crowded(width, cuts, shares):
             rho, moves = self._columns[width:], self._moves
             optimum, self.pivots = solve_crowded(bare, rho, cuts, moves, excess, self._alarm)
-        optimum = optimum or self._from_last_basis(bare, excess)
+        if optimum is None:
+            self._choose_unit(level)
+            optimum = self._from_last_basis(bare, excess, bool(np.isfinite(box.radius).any()))
         if optimum is None:
             return None
 
@@ -169,7 +176,7 @@ class Restricted:
         self.idle = np.where((weights != 0) | (slack <= SOLVER_TOLERANCE), 0, self.idle + 1)
 
         # The duals stay feasible if the box's edges are moved out to the true bounds.
-        pulling = np.flatnonzero(np.abs(pull) > SOLVER_TOLERANCE)
+        pulling = np.flatnonzero(np.abs(pull) > SOLVER_TOLERANCE * self._unit)
         edge = np.where(pull > 0, lower, upper)[pulling]
         far = np.where(pull > 0, *room)[pulling]
         beyond = float(np.abs(pull[pulling]) @ np.abs(np.where(far == edge, 0.0, far - x[pulling])))
@@ -213,24 +220,37 @@ class Restricted:
             col_upper=np.concatenate([up_upper, upper[count:], span, down_upper, [0.0]]),
         )
 
-    def _from_last_basis(self, bare: LinearProgram, excess: Floats) -> Optimum | None:
+    def _choose_unit(self, level: float) -> None:
+        """Count in a larger unit where penalties make both the slopes and the value huge."""
+        if not np.isfinite(level) or (self._unit == 1 and abs(level) <= LARGEST_VALUE):
+            return
+        steepest = np.abs(self.cuts.gradients.data).max(initial=0.0)
+        unit = max(1.0, min(steepest / LARGEST_SLOPE, abs(level) / LARGEST_VALUE))
+        unit = UNIT_STEP ** np.floor(np.log(unit) / np.log(UNIT_STEP))
+        if unit != self._unit:
+            self._solver.delete_rows(self._rows.shape[0] + np.arange(len(self._row_scale)))
+            self._unit, self._row_scale = unit, np.empty(0)
+
+    def _from_last_basis(self, bare: LinearProgram, excess: Floats, boxed: bool) -> Optimum | None:
         self._give_new_cuts()
         solver, first, floors = self._solver, bare.rows, excess * self._row_scale
+        units = np.ones(bare.columns)  # of the solver's columns
+        units[self._columns[self.master.columns :]] = unit = self._unit
         row_lower = np.concatenate([bare.row_lower, floors])
         row_upper = np.concatenate([bare.row_upper, np.full(len(floors), np.inf)])
-        solver.load(replace(bare, row_lower=row_lower, row_upper=row_upper))
-        ending = solver.solve()
+        cost = bare.cost * units / unit
+        solver.load(replace(bare, cost=cost, row_lower=row_lower, row_upper=row_upper))
+        ending = solver.solve(bounded=boxed)
         self.pivots += solver.pivots
         if ending is Ending.INFEASIBLE:
             return None
         if ending is Ending.UNBOUNDED:
             raise Doubt("the restricted problem is unbounded")
         vertex = solver.vertex()
-        duals, slack = vertex.duals, vertex.activity[first:] - floors
+        duals, slack = unit * vertex.duals, vertex.activity[first:] - floors
         weights = duals[first:] * self._row_scale
-        return Optimum(
-            vertex.x, vertex.reduced_costs, duals[:first], weights, slack, vertex.objective
-        )
+        x, reduced_costs = units * vertex.x, unit / units * vertex.reduced_costs
+        return Optimum(x, reduced_costs, duals[:first], weights, slack, unit * vertex.objective)
 
     def _give_new_cuts(self) -> None:
         """Add rows only before a warm start, as the route through the dual needs none."""
@@ -242,9 +262,9 @@ class Restricted:
         rows, points = np.repeat(np.arange(len(ray)), np.diff(pointers)), np.flatnonzero(~ray)
         largest = np.zeros(len(ray))
         np.maximum.at(largest, rows, np.abs(values))
-        scale = np.where(ray, 1.0, np.maximum(largest, 1.0) ** -0.5)
+        scale = np.where(ray, 1.0, np.maximum(largest / self._unit, 1.0) ** -0.5 / self._unit)
         rho = self.master.columns + cuts.block[given + points]
-        parts = [(rows, columns, -values * scale[rows]), (points, rho, scale[points])]
+        parts = [(rows, columns, -values * scale[rows]), (points, rho, self._unit * scale[points])]
         if len(self._mirrors):
             parts.append((rows, self._mirrors[columns], values * scale[rows]))
         self._solver.add_free_rows(len(ray), *map(np.concatenate, zip(*parts, strict=True)))

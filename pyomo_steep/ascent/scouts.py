@@ -81,7 +81,8 @@ class LevelScouts:
     def learn(self, errors: Floats, gain: float) -> None:
         """Hear by how much each block's value exceeded its prediction in a round."""
         self._tries = 0
-        self._note(np.arange(len(errors)), errors / gain)
+        if gain > 0:
+            self._note(np.arange(len(errors)), errors / gain)
 
     def refute(self, here: Evaluation, step: Proposal) -> bool:
         """Tell whether a step is known to disappoint. If so, the cuts that show it are added."""

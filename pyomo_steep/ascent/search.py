@@ -24,6 +24,7 @@ from pyomo_steep.blocks.crew import Crew, Requests
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution, same_matrix
 
 FIRST_PENALTY = 10.0  # times a block's largest cost, at least
+ORDINARY_COST = 1e6  # times the typical; a larger one is itself a penalty, which may never be paid
 PENALTY_GROWTH = 10.0
 # A penalty or a coordinate this many times its natural size suggests that there is no optimum.
 DOUBTFUL_GROWTH = 1e5
@@ -61,7 +62,7 @@ class Search:
         crew.assign(dict(enumerate(split.blocks)))
         self.absorbed = np.zeros(self._count, dtype=bool)
         self.coordinated = np.flatnonzero(split.coordinated(self.absorbed))
-        self.shares = np.ones(self._count)  # each block's weight in the function; 0 if left out
+        self._weights = np.ones(self._count)  # other than 1 only while a sample stands for all
         self._rigid, self._stamp = rigid or split.priced, 0
         self._sharpness, self._levelled = 0, levelled
         self.tolled = not (self._rigid or levelled)  # only box steps under pins gain by a toll
@@ -77,6 +78,11 @@ class Search:
         self.proof: Proposal | None = None  # the highest bound
         self.patience = DOUBTFUL_GROWTH
         self.effort = Effort(np.array([block.size for block in self.split.blocks]))
+
+    @property
+    def shares(self) -> Floats:
+        """Return each block's weight in the function. An absorbed one is in the master's cost."""
+        return np.where(self.absorbed, 0.0, self._weights)
 
     @property
     def active(self) -> list[int]:
@@ -196,14 +202,14 @@ class Search:
         """Put these blocks' own rows into the restricted problem, in place of their cuts."""
         self.absorbed = self.absorbed | blocks
         self.coordinated = np.flatnonzero(self.split.coordinated(self.absorbed))
-        self.shares = np.where(self.absorbed, 0.0, 1.0)
+        self._weights = np.ones(self._count)
         cuts = self.restricted.cuts
         self._rebuild(self.split.master(self.absorbed), cuts[~blocks[cuts.block]])
         self.best = self.proof = None
 
     def weigh(self, shares: Floats) -> None:
         """Change the function to a weighted sum of the blocks."""
-        self.shares = shares
+        self._weights = shares
         self.best = self.proof = None
 
     def forget(self, blocks: Iterable[int]) -> None:
@@ -259,11 +265,13 @@ class Search:
         if self.split.reduced:
             # Steep cuts from far points distort a centre, while a box keeps such points away.
             factor = 1.0 if self._levelled else FIRST_PENALTY
-            return np.full(self._count, factor * max(1.0, np.abs(self.split.program.cost).max()))
-        largest = [np.abs(block.program.cost).max() for block in self.split.blocks]
+            largest = np.clip(np.abs(self.split.program.cost).max(), 1.0, ORDINARY_COST)
+            return np.full(self._count, factor * largest)
+        of_blocks = [np.abs(block.program.cost).max() for block in self.split.blocks]
         # A capacity that limits every hour is worth the cost of them all.
         factors = np.clip(self.split.leverage, FIRST_PENALTY, DOUBTFUL_GROWTH / PENALTY_GROWTH)
-        return factors * np.maximum(largest, 1.0)
+        penalties: Floats = factors * np.clip(of_blocks, 1.0, ORDINARY_COST)
+        return penalties
 
     def _rebuild(self, master: LinearProgram, cuts: Cuts) -> None:
         self.restricted: Restricted = Restricted(

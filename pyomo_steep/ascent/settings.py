@@ -25,6 +25,7 @@ class Settings:
     client: Any = None  # a distributed.Client
     started: float | None = None  # time.perf_counter() when the user's call began; None: now
     presolve: bool = True
+    abs_gap: float | None = None
 
     @property
     def rigid(self) -> bool:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Doubt
@@ -15,6 +16,7 @@ from pyomo_steep.program.scaling import Scaling
 # Powers of two. An LP this near to well scaled stays as it is, since even uniform factors can send
 # simplex on a path several times as long as the one that the user would get from HiGHS.
 HIGHS_COPES_WITH = 12
+FINER_MONEY = 2.0**-17  # of the usual unit, for costs that HiGHS's finest tolerance overlooks
 
 _ORDINARY: Options = {"small_matrix_value": 1e-12, "allow_unbounded_or_infeasible": True}
 _EXACT: Options = {
@@ -33,7 +35,9 @@ class Whole:
     def knows(self, program: LinearProgram) -> bool:
         return self._kept is not None and same_matrix(self._kept[0].matrix, program.matrix)
 
-    def solve(self, program: LinearProgram, accepts: Callable[[Solution, bool], bool]) -> None:
+    def solve(
+        self, program: LinearProgram, accepts: Callable[[Solution, bool], bool], confident: bool
+    ) -> None:
         """Offer ever more careful solutions, until one is accepted or none is left."""
         ideal = Scaling.of(program)
         if self._kept and self.knows(program) and self._kept[1].suits(ideal, HIGHS_COPES_WITH):
@@ -45,20 +49,35 @@ class Whole:
             solver = Solver(scaling.apply(program), self._alarm, _ORDINARY)
         self._kept = program, scaling, solver
 
-        # In small units anything passes the check, so the well-scaled LP must pass it too.
-        solution = scaling.undo(_optimum(solver))
-        sound = residuals(ideal.apply(program), ideal.redo(solution)).within(CHECK_TOLERANCE)
-        if sound and accepts(solution, False):
-            return
-        if scaling is not ideal:
-            basis, solver = solver.basis(), Solver(ideal.apply(program), self._alarm, _ORDINARY)
-            solver.start_from(basis)
-            self._kept = program, ideal, solver
-        with suppress(SolverFailure), solver.using(_EXACT):
-            if accepts(ideal.undo(_optimum(solver)), True):
+        with suppress(SolverFailure, *([Doubt] if confident else [])):
+            # In small units anything passes the check, so the well-scaled LP must pass it too.
+            solution = scaling.undo(_optimum(solver))
+            sound = residuals(ideal.apply(program), ideal.redo(solution)).within(CHECK_TOLERANCE)
+            if sound and accepts(solution, False):
                 return
-        if not accepts(_optimum(Solver(program, self._alarm, _ORDINARY | _EXACT)), True):
-            raise SolverFailure("no solution from HiGHS passes the check")
+        basis, reason = solver.basis(), "no solution from HiGHS passes the check"
+        for scaling, scaled, options in _other_ways(program, ideal):
+            try:
+                solver = Solver(scaled, self._alarm, options)
+                if scaling is ideal:
+                    solver.start_from(basis)
+                if accepts(scaling.undo(_optimum(solver)), True):
+                    self._kept = program, scaling, solver
+                    return
+            except (SolverFailure, Doubt) as failure:
+                reason = str(failure)
+        raise SolverFailure(reason)
+
+
+def _other_ways(
+    program: LinearProgram, ideal: Scaling
+) -> Iterator[tuple[Scaling, LinearProgram, Options]]:
+    """Yield scalings with their LPs and options. The last is HiGHS as a user would call it."""
+    unscaled, finer = Scaling.none(program), replace(ideal, objective=FINER_MONEY * ideal.objective)
+    yield ideal, ideal.apply(program), _ORDINARY | _EXACT
+    yield unscaled, program, _ORDINARY | _EXACT
+    yield finer, finer.apply(program), _ORDINARY | _EXACT
+    yield unscaled, program, {}
 
 
 def _optimum(solver: Solver) -> Solution:

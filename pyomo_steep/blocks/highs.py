@@ -17,10 +17,11 @@ from pyomo_steep.program.linear import Floats, Ints, LinearProgram
 # HiGHS's primal and dual tolerance on scaled LPs: well inside that of the final check.
 SOLVER_TOLERANCE = 1e-9
 FINEST_TOLERANCE = 1e-10  # that HiGHS accepts
-# From this many nonzeros a solve may take long enough to need watching for Ctrl-C.
-WATCHED_NONZEROS = 50_000
+# From this many nonzeros or pivots, a solve may take long enough to need watching for Ctrl-C.
+WATCHED_NONZEROS, UNWATCHED_PIVOTS = 50_000, 3_000
 # A solve that takes this many pivots for each row and column is cycling.
 PIVOTS_PER_VARIABLE = 100
+LONGEST_PRIMAL_STEP = 1e5  # primal simplex may take a much longer one for a ray
 
 Options = dict[str, Any]
 
@@ -70,6 +71,10 @@ _ENDINGS = {
     highspy.HighsModelStatus.kUnboundedOrInfeasible: Ending.EITHER,
 }
 _STOPS = highspy.HighsModelStatus.kTimeLimit, highspy.HighsModelStatus.kInterrupt
+_INTERRUPTS = (
+    highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt,
+    highspy.cb.HighsCallbackType.kCallbackIpmInterrupt,
+)
 
 
 class Vertex:
@@ -99,11 +104,10 @@ class Solver:
     """A minimisation with at least one column. Its objective leaves the constant out."""
 
     def __init__(self, program: LinearProgram, alarm: Alarm, options: Options = WARM) -> None:
-        self._highs: Any = highspy.Highs()
-        # Its callbacks refer back to the object, which would keep it in memory.
-        self._highs.disableCallbacks()
-        self._highs.callbacks.clear()
-        self._alarm, self._watched = alarm, False
+        self._highs = self._answered = _new_highs()  # the latter holds the last solution
+        self._alarm, self._timed, self._pivot_limit = alarm, False, 0
+        # HiGHS cannot go on with a presolved LP after a pause.
+        self._watched = options.get("presolve") != "off"
         self.pivots = 0  # of the last solve
         self.primal_tolerance = SOLVER_TOLERANCE
         self._configure({"output_flag": False} | options)
@@ -115,6 +119,7 @@ class Solver:
         entries = matrix.indptr, matrix.indices, matrix.data
         _accept(self._highs.passModel(*sizes, *form, program.cost, *bounds, *entries, continuous))
         self._fit_to_size()
+        self._has_far_bounds = _has_far_bounds(program)
 
     def set_costs(self, columns: Ints, costs: Floats) -> None:
         _accept(self._highs.changeColsCost(len(columns), columns, costs))
@@ -127,7 +132,7 @@ class Solver:
 
     def load(self, program: LinearProgram) -> None:
         """Take the costs and bounds of a program with the same matrix, and keep the basis."""
-        columns = np.arange(program.columns)
+        columns, self._has_far_bounds = np.arange(program.columns), _has_far_bounds(program)
         self.set_costs(columns, program.cost)
         self.set_col_bounds(columns, program.col_lower, program.col_upper)
         self.set_row_bounds(np.arange(program.rows), program.row_lower, program.row_upper)
@@ -166,17 +171,18 @@ class Solver:
         self.primal_tolerance = FINEST_TOLERANCE
         self._configure({"primal_feasibility_tolerance": FINEST_TOLERANCE, "user_bound_scale": 0})
 
-    def solve(self) -> Ending:
-        self.pivots = 0
-        ending = self._run()
-        for remedy in _REMEDIES if ending is None else ():
-            self.forget_basis()
-            with self.using(remedy):
-                ending = self._run()
-            if ending is not None:
-                break
+    def solve(self, bounded: bool = False) -> Ending:
+        """An LP that is expected to be ``bounded`` is called unbounded only as a last resort."""
+        self.pivots, self._answered = 0, self._highs
+        ending = self._run_watched(self._highs) if self._watched else self._run_briefly()
+        if ending is Ending.UNBOUNDED and self._has_far_bounds:
+            ending = self._remedy(_REMEDIES[0])
+        for remedy in _REMEDIES:
+            if ending is not None and not (bounded and ending is Ending.UNBOUNDED):
+                return ending
+            ending = self._remedy(remedy) or ending
         if ending is None:
-            status = self._highs.modelStatusToString(self._highs.getModelStatus())
+            status = self._highs.modelStatusToString(self._answered.getModelStatus())
             raise SolverFailure(f"HiGHS ended with the status {status!r} by every algorithm")
         return ending
 
@@ -190,46 +196,104 @@ class Solver:
             self._configure(usual)
 
     def vertex(self) -> Vertex:
-        return Vertex(self._highs.getSolution(), self._highs.getObjectiveValue())
+        return Vertex(self._answered.getSolution(), self._answered.getObjectiveValue())
+
+    def dual_infeasibility(self) -> float:
+        return float(self._answered.getInfoValue("max_dual_infeasibility")[1])
 
     def ray(self) -> Floats | None:
         """Return the direction in which the last solve was unbounded, if HiGHS has it."""
-        if not self._highs.getPrimalRayExist()[1]:
+        if not self._answered.getPrimalRayExist()[1]:
             return None
-        return np.asarray(self._highs.getPrimalRay()[2], dtype=np.float64)
+        return np.asarray(self._answered.getPrimalRay()[2], dtype=np.float64)
 
-    def _run(self) -> Ending | None:
-        self._alarm.check()
-        if self._watched:
-            # Presolve makes no callbacks. The limit counts all of the object's runs together.
-            self._configure({"time_limit": self._highs.getRunTime() + self._alarm.remaining()})
-        failed = self._highs.run() == highspy.HighsStatus.kError
-        counted, pivots = self._highs.getInfoValue("simplex_iteration_count")
-        if counted == highspy.HighsStatus.kOk:  # otherwise the number is arbitrary
-            self.pivots += max(0, pivots)
-        status = self._highs.getModelStatus()
-        if status in _STOPS:
-            raise Stopped
-        return None if failed else _ENDINGS.get(status)
+    def _remedy(self, options: Options) -> Ending | None:
+        """Solve in another object: one that has once scaled an LP may leave later duals scaled."""
+        other = self._answered = _new_highs()
+        _accept(other.passOptions(self._highs.getOptions()))
+        _configure(other, options)
+        _accept(other.passModel(self._highs.getLp()))
+        ending = self._run_watched(other)
+        self.forget_basis()
+        self.start_from(other.getBasis())
+        return ending
 
-    def _fit_to_size(self) -> None:
-        variables = self._highs.getNumRow() + self._highs.getNumCol()
-        limit = min(PIVOTS_PER_VARIABLE * (variables + 10), np.iinfo(np.int32).max)
-        self._configure({"simplex_iteration_limit": limit})
-        if self._watched or self._highs.getNumNz() < WATCHED_NONZEROS:
-            return
-        alarm, self._watched = self._alarm, True
+    def _run_briefly(self) -> Ending | None:
+        """Begin without a callback, which would take the GIL in each pivot of a short solve."""
+        self._limit_pivots(min(UNWATCHED_PIVOTS, self._most_pivots))
+        ending = self._run(self._highs)
+        if ending is None and UNWATCHED_PIVOTS <= self.pivots < self._most_pivots:
+            return self._run_watched(self._highs)
+        return ending
+
+    def _run_watched(self, highs: Any) -> Ending | None:
+        alarm = self._alarm
 
         def poll(_kind: int, _text: str, _output: Any, reply: Any, _data: Any) -> None:
             reply.user_interrupt = alarm.pulled
 
-        self._highs.setCallback(poll, None)
-        self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
-        self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackIpmInterrupt)
+        self._limit_pivots(self._most_pivots)
+        _configure(highs, {"simplex_iteration_limit": self._most_pivots})
+        highs.setCallback(poll, None)
+        for interrupt in _INTERRUPTS:
+            highs.startCallback(interrupt)
+        try:
+            return self._run(highs)
+        finally:
+            for interrupt in _INTERRUPTS:
+                highs.stopCallback(interrupt)
+
+    def _run(self, highs: Any) -> Ending | None:
+        self._alarm.check()
+        remaining = self._alarm.remaining()
+        self._timed |= remaining < np.inf
+        if self._timed:  # the limit counts all of the object's runs together
+            _configure(highs, {"time_limit": highs.getRunTime() + remaining})
+        failed = highs.run() == highspy.HighsStatus.kError
+        counted, pivots = highs.getInfoValue("simplex_iteration_count")
+        if counted == highspy.HighsStatus.kOk:  # otherwise the number is arbitrary
+            self.pivots += max(0, pivots)
+        status = highs.getModelStatus()
+        if status in _STOPS:
+            raise Stopped
+        return None if failed else _ENDINGS.get(status)
+
+    def _limit_pivots(self, limit: int) -> None:
+        if limit != self._pivot_limit:
+            self._pivot_limit = limit
+            self._configure({"simplex_iteration_limit": limit})
+
+    def _fit_to_size(self) -> None:
+        variables = self._highs.getNumRow() + self._highs.getNumCol()
+        self._most_pivots: int = min(PIVOTS_PER_VARIABLE * (variables + 10), np.iinfo(np.int32).max)
+        self._watched |= self._highs.getNumNz() >= WATCHED_NONZEROS
 
     def _configure(self, options: Options) -> None:
-        for name, value in options.items():
-            _accept(self._highs.setOptionValue(name, value))
+        _configure(self._highs, options)
+
+
+def release_threads() -> None:
+    """End this thread's HiGHS scheduler, which would refuse a later solve another thread count."""
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+def _has_far_bounds(program: LinearProgram) -> bool:
+    bounds = program.row_lower, program.row_upper, program.col_lower, program.col_upper
+    sizes = np.abs(np.concatenate(bounds))
+    return bool(((sizes > LONGEST_PRIMAL_STEP) & (sizes < np.inf)).any())
+
+
+def _new_highs() -> Any:
+    highs: Any = highspy.Highs()
+    # Its callbacks refer back to the object, which would keep it in memory.
+    highs.disableCallbacks()
+    highs.callbacks.clear()
+    return highs
+
+
+def _configure(highs: Any, options: Options) -> None:
+    for name, value in options.items():
+        _accept(highs.setOptionValue(name, value))
 
 
 def _accept(status: highspy.HighsStatus) -> None:

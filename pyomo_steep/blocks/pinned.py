@@ -19,11 +19,21 @@ PENALTY_NOISE = 1e-14
 
 
 def solve_at_penalty(solver: Solver, penalty: float) -> Ending:
-    noise = PENALTY_NOISE * penalty
+    """Loosen the dual tolerance no further than the duals at the optimum call for."""
+    noise, pivots = PENALTY_NOISE * penalty, 0
     if noise <= SOLVER_TOLERANCE:
         return solver.solve()
-    with solver.using({"dual_feasibility_tolerance": noise}):
-        return solver.solve()
+    while True:
+        with solver.using({"dual_feasibility_tolerance": noise}):
+            ending = solver.solve()
+        pivots = solver.pivots = pivots + solver.pivots
+        if ending is not Ending.OPTIMAL:
+            return ending
+        largest = np.abs(solver.vertex().duals).max(initial=0.0)
+        needed = max(PENALTY_NOISE * largest, SOLVER_TOLERANCE)
+        if needed > noise / 10 or solver.dual_infeasibility() <= needed:
+            return ending
+        noise = needed
 
 
 class PinnedBlock(Block):

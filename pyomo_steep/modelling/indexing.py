@@ -192,17 +192,20 @@ def _settle(
     program: LinearProgram, member: Ints, guesses: list[_Guess], count: int, reach: int
 ) -> None:
     """Write into ``member`` each family's best guess, if the rows bear it out."""
-    by_column = program.matrix.tocsc()
+    by_column, claims = program.matrix.tocsc(), {}
+    for guess in guesses:  # once only, as a chain of families settles one family in each pass
+        check_limits()
+        entries = by_column[:, guess.columns].tocoo()
+        claims[guess] = entries.row, guess.members[entries.col]
     while guesses:
+        check_limits()
         span = row_span(program, np.maximum(member, SHARED))
         telling = (span.last >= 0) & (span.last - span.first <= min(NARROW * reach, count - 2))
         scores: dict[_Guess, tuple[float, float]] = {}
         for guess in guesses:
-            check_limits()
-            entries = by_column[:, guess.columns].tocoo()
-            judged = telling[entries.row]
+            judged = telling[claims[guess][0]]
             if judged.any():
-                rows, claimed = entries.row[judged], guess.members[entries.col[judged]]
+                rows, claimed = (of_entries[judged] for of_entries in claims[guess])
                 miss = np.maximum(span.first[rows] - claimed, claimed - span.last[rows])
                 scores[guess] = float(np.mean(miss <= reach)), float(np.mean(miss <= 0))
         if scores:

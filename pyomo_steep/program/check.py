@@ -6,7 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Matrix, Solution, magnitudes
+from pyomo_steep.program.linear import (
+    CANCELLED,
+    Floats,
+    LinearProgram,
+    Mask,
+    Matrix,
+    Solution,
+    magnitudes,
+    with_values,
+)
+from pyomo_steep.program.reach import LARGEST_QUANTITY, Reach
 
 # The most that a checked answer may miss by; HiGHS's default feasibility tolerance.
 CHECK_TOLERANCE = 1e-7
@@ -15,6 +25,11 @@ ROUNDING = 1e-11
 ROW_ROUNDING = 1e-12  # a row's activity needs less room, and users read its violation directly
 # A certificate may leave this share of a sum's terms uncancelled.
 CERTIFICATE_TOLERANCE = 1e-9
+FAINTEST = 1e-12  # a smaller coefficient is rounding, which HiGHS leaves out at any setting
+USUAL_TURNOVER = 10.0  # times the dual objective, for the sizes of its terms together
+LOUDEST_NOISE = 1e-9  # that the largest duals may leave in a price that should be 0
+# A way to a bound of so many times a value's size, and so long, may be cut short by the rows.
+FAR, FAR_WAY = 1e3, 1e7
 
 
 @dataclass(frozen=True)
@@ -29,25 +44,84 @@ class Residuals:
         return self.primal <= CHECK_TOLERANCE and self.dual <= CHECK_TOLERANCE and self.gap <= gap
 
 
-def residuals(program: LinearProgram, solution: Solution) -> Residuals:
-    """Measure how far a solution is from proving itself optimal."""
-    x, duals, sizes = solution.x, solution.duals, magnitudes(program.matrix)
-    reduced, terms, noise = _reduced_costs(program, sizes, duals)
-    size = 1 + np.abs(program.cost) + terms * (ROUNDING / CHECK_TOLERANCE)
-    wrong_columns = unbacked(reduced, program.col_lower, program.col_upper)
-    wrong_rows = unbacked(duals, program.row_lower, program.row_upper)
-    dual = max(_largest(wrong_columns / size), _largest(wrong_rows))
+@dataclass(frozen=True, eq=False)
+class Checked:
+    solution: Solution
+    residuals: Residuals
+    bound: float  # that its duals prove, with the objective's constant
 
-    # Rounding left in a reduced cost must not be multiplied by a far bound such as 1e12.
-    bound = (
-        support(duals, program.row_lower, program.row_upper)
-        + support(np.where(noise, 0.0, reduced), program.col_lower, program.col_upper)
-        + float(reduced[noise] @ x[noise])
-    )
-    value = float(program.cost @ x)
+
+def examine(program: LinearProgram, solution: Solution, reach: Reach | None = None) -> Checked:
+    """Measure how far a solution is from proving itself optimal."""
+    x, sizes = solution.x, magnitudes(program.matrix)
+    prices = _Prices(program, sizes, solution.duals)
+    gain = prices.gain(x, reach or Reach(program))
     rounding = float(np.abs(program.cost) @ np.abs(x)) * (ROUNDING / CHECK_TOLERANCE)
-    gap = abs(value - bound) / max(gap_scale(value, program.offset), rounding)
-    return Residuals(_primal_residual(program, sizes, x), dual, gap)
+    gap = abs(gain) / max(gap_scale(float(program.cost @ x), program.offset), rounding)
+    errors = Residuals(_primal_residual(program, sizes, x), prices.residual, gap)
+    return Checked(solution, errors, program.objective(x) - gain)
+
+
+def residuals(program: LinearProgram, solution: Solution) -> Residuals:
+    return examine(program, solution).residuals
+
+
+def proven_bound(program: LinearProgram, duals: Floats, reach: Reach) -> float:
+    """Return what these duals prove of the minimum, or -inf."""
+    prices = _Prices(program, magnitudes(program.matrix), duals)
+    if prices.residual > CHECK_TOLERANCE:
+        return -np.inf
+    x = np.clip(0.0, program.col_lower, program.col_upper)
+    bound = float(program.cost @ x) - prices.gain(x, reach)
+    # Where huge terms cancel, a point that misses its rows within the tolerance may cost less.
+    cancelled = prices.turnover(reach) - USUAL_TURNOVER * abs(bound)
+    return bound - CHECK_TOLERANCE * max(0.0, cancelled) + program.offset
+
+
+class _Prices:
+    """The duals of the rows, and then the reduced costs."""
+
+    def __init__(self, program: LinearProgram, sizes: Matrix, duals: Floats) -> None:
+        self._program = program
+        reduced, terms, noise = _reduced_costs(program, sizes, duals)
+        size = 1 + np.abs(program.cost) + terms * (ROUNDING / CHECK_TOLERANCE)
+        wrong_columns = unbacked(reduced, program.col_lower, program.col_upper)
+        wrong_rows = unbacked(duals, program.row_lower, program.row_upper)
+        self.residual = max(_largest(wrong_columns / size), _largest(wrong_rows))
+        self._values = np.concatenate([duals, reduced])
+        self._noise = np.abs(self._values) <= min(CANCELLED * _largest(terms), LOUDEST_NOISE)
+        self._noise[program.rows :] |= noise
+        if (faint := sizes.data <= FAINTEST).any():
+            from_faint = with_values(sizes, faint * sizes.data).T @ np.abs(duals)
+            self._noise[program.rows :] |= np.abs(reduced) <= 2 * from_faint
+
+    def turnover(self, reach: Reach) -> float:
+        """Add up the sizes of the dual objective's terms."""
+        sides = backing_bounds(self._values, reach.lower, reach.upper)
+        sizes = np.where(np.abs(sides) <= LARGEST_QUANTITY, 1 + np.abs(sides), 0.0)
+        held = sides != 0  # a column at 0 never misses its bound
+        held[: self._program.rows] = True
+        return float(np.abs(self._values) @ (sizes * held * ~self._noise))
+
+    def gain(self, x: Floats, reach: Reach) -> float:
+        """Return the most that any feasible point can cost less than x, by these prices."""
+        at, size = np.concatenate([self._program.matrix @ x, x]), np.abs(self._values)
+        falls, near = self._values > 0, 1 + np.abs(at)
+        way = np.where(falls, at - reach.lower, reach.upper - at)
+        # Rounding must not be multiplied by a far bound such as 1e12.
+        way = np.where(self._noise, np.minimum(way, near), way)
+        far = np.flatnonzero(way > np.maximum(FAR * near, FAR_WAY))
+        ways, way[far] = way[far], 0.0
+        gain = float(size @ way)
+        if not len(far):
+            return gain
+        extent, cost = max(reach.extent, float(near.max())), float(self._program.cost @ x) - gain
+        rough = float(size[far] @ np.where(np.isinf(ways), FAR * extent, ways))
+        if not rough > ROUNDING * abs(cost):  # it is not worth a pass over the rows
+            return gain + rough
+        lower, upper = (bound[far] for bound in reach.implied(cost))
+        ways = np.maximum(np.where(falls[far], at[far] - lower, upper - at[far]), 0.0)
+        return gain + float(size[far] @ np.where(np.isinf(ways), extent, ways))
 
 
 def clean_reduced_costs(program: LinearProgram, duals: Floats) -> Floats:

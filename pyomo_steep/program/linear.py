@@ -114,6 +114,12 @@ def with_values(matrix: Matrix, values: NDArray[Any]) -> Matrix:
     return other
 
 
+def without_entries(matrix: Matrix, dropped: Mask) -> Matrix:
+    kept = with_values(matrix, np.where(dropped, 0.0, matrix.data)).copy()
+    kept.eliminate_zeros()
+    return kept
+
+
 def magnitudes(matrix: Matrix) -> Matrix:
     return with_values(matrix, np.abs(matrix.data))
 

@@ -6,11 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_steep.program.linear import Floats, LinearProgram, Solution, with_values
+from pyomo_steep.program.linear import (
+    Floats,
+    LinearProgram,
+    Matrix,
+    Solution,
+    with_values,
+    without_entries,
+)
 
 SWEEPS = 12  # the geometric means have settled to well within a factor of two by then
 # The size that counts as 1. It is low, as stand-ins for infinity and penalties are common.
 TYPICAL_QUANTILE = 0.25
+# In powers of two: between neighbouring sizes; below 1 and the largest size; below the largest.
+WIDE_GAP, NEGLIGIBLE, WIDEST_RANGE = 13, 20, 33
 TOLERATED_DRIFT = 4  # powers of two; small beside the margin of the solver's tolerance
 
 
@@ -29,9 +38,8 @@ class Scaling:
         sides = np.concatenate([program.row_lower * row, program.row_upper * row])
         bounds = np.concatenate([program.col_lower / column, program.col_upper / column])
         size = min(_typical(sides) or np.inf, _typical(bounds) or np.inf)
-        if np.isfinite(size):
-            row, column = row / size, column * size
-        return cls(row, column, _typical(program.cost * column) or 1.0)
+        size, price = size if np.isfinite(size) else 1.0, _typical(program.cost * column)
+        return cls(row / size, column * size, price * size if price else 1.0)
 
     @classmethod
     def none(cls, program: LinearProgram) -> Scaling:
@@ -66,7 +74,7 @@ class Scaling:
 
 def _geometric(program: LinearProgram) -> tuple[Floats, Floats]:
     """Return the factors that make the geometric mean of each row and column 1."""
-    matrix = program.matrix
+    matrix = _without_negligible(program.matrix)
     # Single precision is ample for exponents that get rounded, and halves the memory to pass over.
     logs = with_values(matrix, np.empty(matrix.nnz, np.float32))
     np.log2(np.abs(matrix.data), out=logs.data)
@@ -84,8 +92,36 @@ def _geometric(program: LinearProgram) -> tuple[Floats, Floats]:
     return np.exp2(np.round(row), dtype=np.float64), np.exp2(np.round(column), dtype=np.float64)
 
 
+def _without_negligible(matrix: Matrix) -> Matrix:
+    """Leave out each entry that is negligible in both its row and its column."""
+    sizes = np.abs(matrix.data)
+    small = sizes < sizes.max(initial=0.0) * 2.0**-NEGLIGIBLE
+    if not small.any():
+        return matrix
+    row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    of_rows, of_columns = map(np.zeros, matrix.shape)
+    np.maximum.at(of_rows, row, sizes)
+    np.maximum.at(of_columns, matrix.indices, sizes)
+    small = sizes < np.minimum(of_rows[row], of_columns[matrix.indices]) * 2.0**-NEGLIGIBLE
+    return without_entries(matrix, small)
+
+
+def ordinary_logs(values: Floats) -> Floats:
+    """Return the sorted logarithms of the sizes that are no noise, fading tail or stand-in.
+
+    Sizes alone cannot tell noise beside data from data beside penalties. So the model's own unit
+    decides: the data is the run of sizes without a wide gap that comes nearest to 1.
+    """
+    logs: Floats = np.sort(np.log2(np.abs(values[np.isfinite(values) & (values != 0)])))
+    if not len(logs):
+        return logs
+    nearest = np.abs(logs).argmin()
+    gaps = np.flatnonzero(np.diff(logs[nearest:]) > WIDE_GAP)
+    logs = logs[: nearest + gaps[0] + 1] if len(gaps) else logs
+    least = max(min(logs[-1], 0.0) - NEGLIGIBLE, logs[-1] - WIDEST_RANGE)
+    return logs[np.searchsorted(logs, least) :]
+
+
 def _typical(values: Floats) -> float | None:
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    if not len(sizes):
-        return None
-    return float(np.exp2(np.round(np.log2(np.quantile(sizes, TYPICAL_QUANTILE)))))
+    logs = ordinary_logs(values)
+    return float(np.exp2(np.round(np.quantile(logs, TYPICAL_QUANTILE)))) if len(logs) else None

@@ -7,7 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_steep.program.check import CHECK_TOLERANCE
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, without_entries
+
+NOISE = 1e-14  # a coefficient or bound this small is what rounding has left of a 0
+MARGIN = CHECK_TOLERANCE / 10
 
 
 def impossible_columns(program: LinearProgram) -> Ints:
@@ -15,21 +18,44 @@ def impossible_columns(program: LinearProgram) -> Ints:
 
 
 def impossible_rows(program: LinearProgram) -> Ints:
-    lower, upper, zero = program.row_lower, program.row_upper, np.zeros(program.rows)
-    excludes_zero = _exceeds(lower, zero) | _exceeds(zero, upper)
-    return np.flatnonzero(_exceeds(lower, upper) | _empty_rows(program) & excludes_zero)
+    crossed = _exceeds(program.row_lower, program.row_upper)
+    return np.flatnonzero(crossed | _empty_rows(program) & _excludes_zero(program))
 
 
 def without_rounding_faults(program: LinearProgram) -> LinearProgram:
-    """Mend the faults that are too small to count, since scaling could magnify them."""
-    empty = _empty_rows(program)
-    row_lower = np.where(empty, -np.inf, np.minimum(program.row_lower, program.row_upper))
+    """Clear noise and mend the faults that are too small to count, which scaling could magnify."""
+    matrix = program.matrix
+    if (noise := np.abs(matrix.data) <= NOISE).any():
+        matrix = without_entries(matrix, noise)
+    row_upper, col_upper = _quiet(program.row_upper), _quiet(program.col_upper)
+    row_lower = np.minimum(_quiet(program.row_lower), row_upper)
+    void = (np.diff(matrix.indptr) == 0) & ~_excludes_zero(program)
     return replace(
         program,
-        row_lower=row_lower,
-        row_upper=np.where(empty, np.inf, program.row_upper),
-        col_lower=np.minimum(program.col_lower, program.col_upper),
+        matrix=matrix,
+        row_lower=np.where(void, -np.inf, row_lower),
+        row_upper=np.where(void, np.inf, row_upper),
+        col_lower=np.minimum(_quiet(program.col_lower), col_upper),
+        col_upper=col_upper,
     )
+
+
+def eased(program: LinearProgram, x: Floats) -> LinearProgram:
+    """Move the sides that a point misses by a hair, and a little further."""
+    activity = program.matrix @ x
+    missed = activity - np.clip(activity, program.row_lower, program.row_upper)
+    goal = activity + np.clip(missed, -MARGIN, MARGIN)
+    lower, upper = np.minimum(program.row_lower, goal), np.maximum(program.row_upper, goal)
+    return replace(program, row_lower=lower, row_upper=upper)
+
+
+def _quiet(values: Floats) -> Floats:
+    return np.where(np.abs(values) > NOISE, values, 0.0)
+
+
+def _excludes_zero(program: LinearProgram) -> Mask:
+    zero = np.zeros(program.rows)
+    return _exceeds(program.row_lower, zero) | _exceeds(zero, program.row_upper)
 
 
 def _empty_rows(program: LinearProgram) -> Mask:
@@ -39,5 +65,5 @@ def _empty_rows(program: LinearProgram) -> Mask:
 
 def _exceeds(lower: Floats, upper: Floats) -> Mask:
     size = np.minimum(np.abs(lower), np.abs(upper))
-    margin = np.where(np.isfinite(size), CHECK_TOLERANCE / 100 * (1 + size), 0.0)
+    margin = np.where(np.isfinite(size), CHECK_TOLERANCE * (1 + size), 0.0)
     return (lower > upper + margin) | np.isposinf(lower) | np.isneginf(upper)

@@ -104,8 +104,8 @@ def test_high_penalties_do_not_make_highs_cycle(monkeypatch):
     m.closing_fill = 1.0
     pivots, run = [], Solver.solve
 
-    def counted(block):
-        ending = run(block)
+    def counted(block, **options):
+        ending = run(block, **options)
         pivots.append(block.pivots)
         return ending
 

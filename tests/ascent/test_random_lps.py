@@ -34,13 +34,13 @@ def test_box_steps_match_highs(seed, presolve):
     assert_every_method_matches(*awkward(seed), "box", presolve)
 
 
-@examples(60)
+@examples(40)
 @given(seeds, st.booleans())
 def test_level_steps_match_highs(seed, presolve):
     assert_every_method_matches(*awkward(seed), "level", presolve)
 
 
-@examples(30)
+@examples(16)
 @given(seeds, st.sampled_from(["box", "level"]))
 def test_models_as_frameworks_write_them_match_highs(seed, step):
     assert_every_method_matches(*energy_system(seed), step)

@@ -123,11 +123,11 @@ def during_solve(monkeypatch, number, action):
     """Act just before HiGHS's solve of this number. Return the list that counts the solves."""
     solves, run = [], highs.Solver.solve
 
-    def counted(solver):
+    def counted(solver, **options):
         solves.append(None)
         if len(solves) == number:
             action()
-        return run(solver)
+        return run(solver, **options)
 
     monkeypatch.setattr(highs.Solver, "solve", counted)
     return solves

@@ -23,6 +23,7 @@ from benchmarks import warehouse
 from examples import expansion, hydro, plants
 from pyomo_steep.ascent import start
 from pyomo_steep.ascent.engine import Engine
+from pyomo_steep.ascent.proofs import Proofs
 from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.blocks import cluster_worker
 from pyomo_steep.blocks.alarm import Alarm, Stopped
@@ -264,10 +265,18 @@ def test_solving_again(client, planning, method, lost, change):
 def test_a_loss_after_a_stop_leaves_no_stale_cut(client, planning, monkeypatch):
     (program, partition), engine = planning, Engine()
     settings = Settings(method="price", absorb=False, client=client)
-    seen = before(monkeypatch, "recover", {1}, lambda: hang_up(client))
-    stopping = replace(settings, callback=lambda record: record.incumbent is not None)
+    monkeypatch.setattr(Proofs, "are_cheap", lambda *_: False)  # the point is fetched at the end
+    calls = set()
+    seen = before(monkeypatch, "recover", calls, lambda: hang_up(client))
+
+    def stop(record):
+        if record.incumbent is not None:
+            calls.add(len(seen) + 1)
+        return bool(calls)
+
+    stopping = replace(settings, callback=stop)
     assert engine.solve(program, partition, stopping).status == "interrupted"
-    assert len(seen) == 1
+    assert {len(seen)} == calls
     oracle.assert_matches_highs(program, engine.solve(program, partition, settings))
 
 
@@ -344,6 +353,8 @@ def test_blocks_travel_once_and_a_round_is_one_small_message_for_each_worker(cli
         return replies
 
     monkeypatch.setattr(Links, "ask", counted)
+    monkeypatch.setattr(Proofs, "are_cheap", lambda *_: False)
+    monkeypatch.setattr(Proofs, "_is_due", lambda *_: False)  # a check of the bound fetches duals
     oracle.solve(program, partition, client=client, callback=lambda _: marks.append(len(exchanges)))
     first, rounds, last = exchanges[: marks[0]], exchanges[marks[0] : -1], exchanges[-1]
     assert set(np.diff(marks[:-1])) == {1}

@@ -6,10 +6,19 @@ import highspy
 import numpy as np
 import pytest
 
+from pyomo_steep.blocks import highs
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.highs import WATCHED_NONZEROS, Ending, Solver
 from pyomo_steep.program.partition import Partition
-from tests.oracle import METHODS, STEPS, assert_feasible, assert_matches_highs, solve, whole
+from tests.oracle import (
+    METHODS,
+    STEPS,
+    assert_feasible,
+    assert_matches_highs,
+    program_of,
+    solve,
+    whole,
+)
 from tests.random_lps import awkward, divisional, triangular
 
 Status, Model = highspy.HighsStatus, highspy.HighsModelStatus
@@ -150,3 +159,68 @@ def test_a_long_solve_gets_only_the_time_that_is_left():
 
     with pytest.raises(Stopped):
         Solver(large(), NearlyDue()).solve()
+
+
+def test_a_small_lp_is_watched_once_it_takes_many_pivots(monkeypatch):
+    class Pulled(Alarm):
+        """Leaves time for each run to begin."""
+
+        def remaining(self):
+            return np.inf
+
+    program = triangular(0, stages=2, rows=30, columns=60)[0]
+    assert Solver(program, Pulled(pulled=True)).solve() is Ending.OPTIMAL
+    monkeypatch.setattr(highs, "UNWATCHED_PIVOTS", 5)
+    with pytest.raises(Stopped):
+        Solver(program, Pulled(pulled=True)).solve()
+    solver = Solver(program, Alarm())
+    assert solver.solve() is Ending.OPTIMAL
+    assert solver.vertex().objective == pytest.approx(whole(program)[1])
+
+
+def test_a_time_limit_holds_in_a_small_lp_and_not_in_the_next_solve():
+    class NearlyDue(Alarm):
+        left = 1e-9
+
+        def remaining(self):
+            return self.left
+
+    program, alarm = triangular(0, stages=2, rows=30, columns=60)[0], NearlyDue()
+    solver = Solver(program, alarm)
+    with pytest.raises(Stopped):
+        solver.solve()
+    alarm.left = np.inf
+    assert solver.solve() is Ending.OPTIMAL
+
+
+def test_duals_are_right_during_and_after_a_remedy_that_scales(monkeypatch):
+    """Meet a demand at the costs 1 and 3, in rows of very different units."""
+    rows = [(4000, [1000, 1000], np.inf), (-np.inf, [0.001, 0], 0.003)]
+    solver = Solver(program_of([1, 3], rows, [(0, np.inf)] * 2), Alarm())
+    with monkeypatch.context() as patch:
+        patch.setattr(Solver, "_run_briefly", lambda _: None)
+        assert solver.solve() is Ending.OPTIMAL
+    for demand in 4000.0, 5000.0:
+        assert solver.vertex().duals == pytest.approx([0.003, -2000])
+        solver.set_row_bounds(np.array([0]), np.array([demand]), np.array([np.inf]))
+        assert solver.solve() is Ending.OPTIMAL
+
+
+def test_a_long_step_is_not_taken_for_a_ray():
+    program = program_of([0.048, -0.016], [(-np.inf, [1, 1], 6e9)], [(1, np.inf), (0, np.inf)])
+    solver = Solver(program, Alarm(), highs.WARM | {"simplex_strategy": 4})
+    assert solver.solve() is Ending.OPTIMAL
+    assert solver.vertex().x == pytest.approx([1, 6e9 - 1])
+
+
+@pytest.mark.parametrize("threads", [3, 1])
+def test_plain_highspy_may_take_any_thread_count_after_a_solve(threads):
+    program, partition = divisional(0)
+    highspy.Highs.resetGlobalScheduler(True)
+    outcome, plain = solve(program, partition), highspy.Highs()
+    plain.silent()
+    plain.setOptionValue("threads", threads)
+    plain.minimize(plain.addVariable(lb=2))
+    highspy.Highs.resetGlobalScheduler(True)
+    assert plain.getModelStatus() == Model.kOptimal
+    assert_matches_highs(program, outcome)

@@ -11,6 +11,7 @@ from pyomo_steep.modelling.exchange.dec import KEYWORDS
 from pyomo_steep.modelling.exchange.lp_reading import HEADING_WORDS
 from pyomo_steep.modelling.exchange.lpfile import Format
 from pyomo_steep.modelling.exchange.mps_reading import SECTIONS
+from pyomo_steep.modelling.lineage import full_name
 
 # Set on the components of a model that was read: their indices are the file's names.
 NAMED_BY_INDEX = "_steep_named_by_index"
@@ -42,7 +43,7 @@ _RESERVED: dict[Format, frozenset[str]] = {
 def own_names(components: Sequence[Any]) -> list[str]:
     """Return each component's name in Pyomo, or in the file that it came from."""
     return [
-        str(data.index()) if hasattr(data.parent_component(), NAMED_BY_INDEX) else data.name
+        str(data.index()) if hasattr(data.parent_component(), NAMED_BY_INDEX) else full_name(data)
         for data in components
     ]
 

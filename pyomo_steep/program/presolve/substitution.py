@@ -24,6 +24,7 @@ from pyomo_steep.program.linear import (
     with_values,
 )
 from pyomo_steep.program.presolve.chain import Duals, Rewritten, others, spread
+from pyomo_steep.program.reach import activity_range
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ class Definitions:
         cost = program.cost[columns]
         side = np.where(cost * pivot > 0, part.row_lower, part.row_upper)
         constant = np.where(np.isfinite(side), side, 0.0) / pivot
-        least, most = _reach(program, terms)
+        least, most = activity_range(terms, program.col_lower, program.col_upper)
         noise = CANCELLED * np.abs(constant)
         floored = constant + least + noise < program.col_lower[columns]
         capped = constant + most - noise > program.col_upper[columns]
@@ -145,15 +146,6 @@ class _Substitution:
 
     def again(self, program: LinearProgram) -> Rewritten | None:
         return substitute(program, self.pivots)
-
-
-def _reach(program: LinearProgram, terms: Matrix) -> tuple[Floats, Floats]:
-    """Return the least and the most that each row of terms can be within its columns' bounds."""
-    row = np.repeat(np.arange(terms.shape[0]), np.diff(terms.indptr))
-    ends = [terms.data * bound[terms.indices] for bound in (program.col_lower, program.col_upper)]
-    least = np.bincount(row, np.minimum(*ends), terms.shape[0])
-    most = np.bincount(row, np.maximum(*ends), terms.shape[0])
-    return least.astype(np.float64), most.astype(np.float64)
 
 
 def _expansion(terms: Matrix, removed: Ints, kept: Ints) -> Matrix:

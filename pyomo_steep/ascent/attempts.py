@@ -1,0 +1,35 @@
+"""Ways to put an LP to the solvers. The later ones are for an LP on which the first has failed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from pyomo_steep.program.linear import LinearProgram
+from pyomo_steep.program.scaling import Scaling
+
+# How much further penalties and coordinates may grow once an optimum is known to exist.
+CONFIDENT_PATIENCE = 1e7
+
+
+@dataclass(frozen=True)
+class Attempt:
+    how: str = ""  # for the log
+    confident: bool = True  # whether an optimum is presumed to exist, whatever the ascent meets
+    money: float = 1.0  # times the usual unit of the objective
+    presolve: bool = True
+
+    @property
+    def patience(self) -> float:
+        return CONFIDENT_PATIENCE if self.confident else 1.0
+
+    def scaling(self, program: LinearProgram) -> Scaling:
+        usual = Scaling.of(program)
+        return replace(usual, objective=usual.objective * self.money)
+
+
+FIRST, CONFIDENT = Attempt(confident=False), Attempt()
+LAST_RESORTS = (
+    Attempt("with a finer unit of cost", money=2.0**-13),
+    Attempt("with a coarser unit of cost", money=2.0**13),
+    Attempt("without presolve", presolve=False),
+)

@@ -1,0 +1,72 @@
+"""How far each column and row can go in a solution that is worth having.
+
+A price of the wrong sign may be tiny and still matter: what counts is its product with that way.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_steep.program.linear import CANCELLED, Floats, LinearProgram, Matrix
+
+PASSES = 6  # over the rows; a bound travels one row further in each
+LARGEST_QUANTITY = 1e15  # a larger number stands for infinity, and says nothing of a model's size
+
+
+class Reach:
+    """Bounds on the rows and then the columns of a minimisation, worked out when first needed."""
+
+    def __init__(self, program: LinearProgram) -> None:
+        self._program = program
+        self.lower = np.concatenate([program.row_lower, program.col_lower])
+        self.upper = np.concatenate([program.row_upper, program.col_upper])
+        self._implied: tuple[float, Floats, Floats] | None = None
+
+    @cached_property
+    def extent(self) -> float:
+        """Return the model's largest quantity, which stands in where nothing limits a way."""
+        sizes = np.abs(np.concatenate([self.lower, self.upper]))
+        return float(sizes[sizes <= LARGEST_QUANTITY].max(initial=1.0))
+
+    def implied(self, cost: float) -> tuple[Floats, Floats]:
+        """Return bounds that hold for every feasible point that costs no more than this."""
+        if self._implied is None or self._implied[0] < cost:
+            ceiling = cost + abs(cost) + 1  # with room for the bounds of later rounds
+            self._implied = ceiling, *_implied(self._program, ceiling)
+        return np.maximum(self.lower, self._implied[1]), np.minimum(self.upper, self._implied[2])
+
+
+def _implied(program: LinearProgram, ceiling: float) -> tuple[Floats, Floats]:
+    """Write every finite side as ``terms @ x <= side``, and tighten the columns by each."""
+    capped, floored = (
+        np.flatnonzero(np.isfinite(b)) for b in (program.row_upper, program.row_lower)
+    )
+    parts = program.matrix[capped], -program.matrix[floored], sparse.csr_array(program.cost[None])
+    terms: Matrix = sparse.vstack(parts, format="csr")
+    sides = np.concatenate([program.row_upper[capped], -program.row_lower[floored], [ceiling]])
+    row = np.repeat(np.arange(len(sides)), np.diff(terms.indptr))
+    lower, upper, rising = program.col_lower.copy(), program.col_upper.copy(), terms.data > 0
+    with np.errstate(over="ignore"):
+        for _ in range(PASSES):
+            least = terms.data * np.where(rising, lower[terms.indices], upper[terms.indices])
+            endless = np.isinf(least)
+            least[endless] = 0.0
+            spare = sides + np.bincount(row, CANCELLED * np.abs(least) - least, len(sides))
+            limited = np.bincount(row, endless, len(sides))[row] == endless
+            limit = (spare[row] + least) / terms.data
+            np.minimum.at(upper, terms.indices[limited & rising], limit[limited & rising])
+            np.maximum.at(lower, terms.indices[limited & ~rising], limit[limited & ~rising])
+        least, most = activity_range(program.matrix, lower, upper)
+    return np.concatenate([least, lower]), np.concatenate([most, upper])
+
+
+def activity_range(matrix: Matrix, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Return the least and the most that each row can be within the columns' bounds."""
+    row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    ends = [matrix.data * bound[matrix.indices] for bound in (lower, upper)]
+    least = np.bincount(row, np.minimum(*ends), matrix.shape[0])
+    most = np.bincount(row, np.maximum(*ends), matrix.shape[0])
+    return least.astype(np.float64), most.astype(np.float64)

@@ -1,0 +1,81 @@
+"""An LP without its far bounds, huge penalties and faint coefficients.
+
+They seldom matter at the optimum, and cost the solvers their precision. Whether they do matter
+shows in the check on the original LP.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Matrix, without_entries
+from pyomo_steep.program.scaling import ordinary_logs
+
+NEAREST_FAR_BOUND = 1e8
+LOWEST_CEILING = 1e7  # for costs, as the ordinary ones may be hidden in rows that define totals
+FAR_BEYOND = 1e5  # times the largest ordinary bound or cost
+FAINT = 1e-10  # of a coefficient; HiGHS by itself leaves out larger ones
+SLACK_ENTRIES = 2  # a dear column with more entries is a capacity, and no penalty
+
+
+def tamed(program: LinearProgram) -> LinearProgram | None:
+    """Return None if the minimisation has no such numbers."""
+    cost = _capped_cost(program)
+    bounds = program.row_lower, program.row_upper, program.col_lower, program.col_upper
+    sizes = np.abs(np.concatenate(bounds))
+    largest, far = sizes[sizes < np.inf].max(initial=0.0), np.inf
+    if largest >= NEAREST_FAR_BOUND:
+        far = max(
+            NEAREST_FAR_BOUND, FAR_BEYOND * _largest_ordinary(sizes[sizes < NEAREST_FAR_BOUND])
+        )
+    rows = _opened(program.row_lower, program.row_upper, far, _short_rows(program))
+    columns = _opened(program.col_lower, program.col_upper, far, np.ones(program.columns, bool))
+    tame, matrix = (cost, *rows, *columns), _without_faint_entries(program.matrix)
+    if matrix is program.matrix and all(map(np.array_equal, tame, (program.cost, *bounds))):
+        return None
+    return replace(
+        program,
+        cost=cost,
+        matrix=matrix,
+        row_lower=rows[0],
+        row_upper=rows[1],
+        col_lower=columns[0],
+        col_upper=columns[1],
+    )
+
+
+def _without_faint_entries(matrix: Matrix) -> Matrix:
+    sizes = np.abs(matrix.data)
+    faint = sizes <= FAINT * min(1.0, sizes.max(initial=0.0))
+    return without_entries(matrix, faint) if faint.any() else matrix
+
+
+def _capped_cost(program: LinearProgram) -> Floats:
+    cost, sizes = program.cost, np.abs(program.cost)
+    if sizes.max(initial=0.0) <= LOWEST_CEILING:
+        return cost
+    entries = np.bincount(program.matrix.indices, minlength=program.columns)
+    cheap_bound = np.where(cost > 0, program.col_lower, program.col_upper)
+    slack = (entries <= SLACK_ENTRIES) & (cheap_bound == 0)
+    ordinary = max(_largest_ordinary(sizes), sizes[~slack].max(initial=0.0))
+    ceiling = max(LOWEST_CEILING, FAR_BEYOND * ordinary)
+    return np.clip(cost, -ceiling, ceiling)
+
+
+def _largest_ordinary(sizes: Floats) -> float:
+    logs = ordinary_logs(sizes)
+    return float(np.exp2(logs[-1])) if len(logs) else 1.0
+
+
+def _short_rows(program: LinearProgram) -> Mask:
+    """Mark the rows that are little more than a bound. A long one may well add up to much."""
+    short: Mask = np.diff(program.matrix.indptr) <= SLACK_ENTRIES
+    return short
+
+
+def _opened(lower: Floats, upper: Floats, far: float, chosen: Mask) -> tuple[Floats, Floats]:
+    chosen = chosen & (lower < far) & (upper > -far)  # what must be large is no stand-in
+    floors = np.where(chosen & (lower <= -far), -np.inf, lower)
+    return floors, np.where(chosen & (upper >= far), np.inf, upper)
