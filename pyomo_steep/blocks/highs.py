@@ -21,6 +21,7 @@ FINEST_TOLERANCE = 1e-10  # that HiGHS accepts
 WATCHED_NONZEROS, UNWATCHED_PIVOTS = 50_000, 3_000
 # A solve that takes this many pivots for each row and column is cycling.
 PIVOTS_PER_VARIABLE = 100
+MOST_IPM_STEPS = 500  # it needs a few dozen, or else may go on for ever
 LONGEST_PRIMAL_STEP = 1e5  # primal simplex may take a much longer one for a ray
 
 Options = dict[str, Any]
@@ -49,7 +50,7 @@ _REMEDIES: tuple[Options, ...] = (
     _CAREFUL,
     _CAREFUL | _DEFAULT_TOLERANCES | {"presolve": "on"},
     _CAREFUL | _DEFAULT_TOLERANCES | {"simplex_strategy": 4},
-    _DEFAULT_TOLERANCES | {"solver": "ipx"},
+    _DEFAULT_TOLERANCES | {"solver": "ipx", "ipm_iteration_limit": MOST_IPM_STEPS},
 )
 
 

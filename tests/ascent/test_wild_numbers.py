@@ -5,7 +5,7 @@ For a long run:
     STEEP_EXAMPLES=20000 STEEP_SEED=1 pytest tests/ascent/test_wild_numbers.py -k default_options
 """
 
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 from pyomo_steep.ascent.engine import Engine
@@ -19,6 +19,7 @@ MOST_ROUNDS = 3000  # so that a run which never ends fails, and does not hang
 
 @examples(40)
 @given(seeds)
+@example(213579)  # the interior-point remedy never ends by itself
 def test_default_options_solve_and_solve_again(seed):
     engine, solvable = Engine(), seed % 8 > 0
     lp = wild(seed) if solvable else hopeless(seed)
