@@ -21,6 +21,7 @@ from pyomo_steep.blocks.highs import SolverFailure, release_threads
 from pyomo_steep.program.check import Checked, Residuals
 from pyomo_steep.program.linear import LinearProgram, Matrix, Solution, same_pattern
 from pyomo_steep.program.partition import Partition
+from pyomo_steep.program.taming import Taming
 from pyomo_steep.program.trivial import impossible_columns, impossible_rows
 
 
@@ -31,7 +32,7 @@ class Engine:
         self._alarm = Alarm()
         self._optimiser = Optimiser(self._alarm)
         self._hard_to_pin: Matrix | None = None  # of the last LP that turned to prices
-        self._untamed: Matrix | None = None  # of the last LP whose huge numbers mattered
+        self._untamed: tuple[Matrix, Taming] | None = None  # of the last LP that bore no more
         self._earlier: Problem | None = None
 
     def solve(
@@ -46,9 +47,9 @@ class Engine:
             with self._alarm.pulled_by_ctrl_c():
                 method = self._method(program, settings)
                 chosen = replace(settings, method=method)
-                tame = self._untamed is None or not same_pattern(self._untamed, program.matrix)
+                taming = self._taming(program)
                 problem = Problem.of(
-                    program.minimising(), partition, chosen, self._earlier, None, tame
+                    program.minimising(), partition, chosen, self._earlier, None, taming
                 )
                 solve = _Solve(self._optimiser, self._alarm, problem, settings, progress)
                 outcome = solve.run()
@@ -62,8 +63,8 @@ class Engine:
             self.close()  # huge penalties and far points are a poor start for the next solve
         if outcome.plan.method != problem.form.method:
             self._hard_to_pin = program.matrix
-        if problem.tamed and not solve.problem.tamed:
-            self._untamed = program.matrix
+        if solve.problem.taming < problem.taming:
+            self._untamed = program.matrix, solve.problem.taming
         self._optimiser.rest()
         return replace(
             outcome,
@@ -78,6 +79,11 @@ class Engine:
         """Free the solvers. The next solve starts afresh."""
         self._earlier = None
         self._optimiser.close()
+
+    def _taming(self, program: LinearProgram) -> Taming:
+        if self._untamed is not None and same_pattern(self._untamed[0], program.matrix):
+            return self._untamed[1]
+        return Taming.ALL
 
     def _method(self, program: LinearProgram, settings: Settings) -> str:
         known = self._hard_to_pin is not None and same_pattern(self._hard_to_pin, program.matrix)
@@ -134,26 +140,28 @@ class _Solve:
 
     def _optimum(self, attempt: Attempt = FIRST) -> Outcome:
         problem, settings, progress = self.problem, self._settings, self._progress
-        method, tame = self._plan.method, problem.tamed
+        method, taming = self._plan.method, problem.taming
         try:
             return self._optimal(self._optimiser.optimise(problem, settings, progress, attempt))
         except HardToPin:
             progress.note("Feasible pins are hard to find: turning to the price directive.")
             method = "price"
         except (TooTame, Doubt) as trouble:
-            if not (tame and (attempt.confident or isinstance(trouble, TooTame))):
+            if not (problem.tamed and (attempt.confident or isinstance(trouble, TooTame))):
                 raise
             progress.note("A huge or tiny number matters after all: starting again with it.")
             if isinstance(trouble, Doubt):  # otherwise its cuts are a good start
                 self._optimiser.close()
-            tame = False
-        self._restate(problem.tidied, attempt, method, tame)
+            taming = Taming(taming - 1)
+        self._restate(problem.tidied, attempt, method, taming)
         return self._optimum(attempt)
 
-    def _restate(self, tidied: LinearProgram, attempt: Attempt, method: str, tame: bool) -> None:
+    def _restate(
+        self, tidied: LinearProgram, attempt: Attempt, method: str, taming: Taming
+    ) -> None:
         old, presolve = self.problem, self._settings.presolve and attempt.presolve
         settings = replace(self._settings, method=method, presolve=presolve)
-        self.problem = Problem.of(old.original, old.partition, settings, old, tidied, tame)
+        self.problem = Problem.of(old.original, old.partition, settings, old, tidied, taming)
         self._plan = self._planned()
 
     def _with_proof(self) -> Outcome:
@@ -178,7 +186,7 @@ class _Solve:
     def _by_any_means(self, tidied: LinearProgram) -> Outcome:
         def run(attempt: Attempt) -> Outcome:
             self._optimiser.close()
-            self._restate(tidied, attempt, self._plan.method, self.problem.tamed)
+            self._restate(tidied, attempt, self._plan.method, self.problem.taming)
             return self._optimum(attempt)
 
         # With absorbing, an attempt ends on the whole LP, which has last resorts of its own.
@@ -192,11 +200,11 @@ class _Solve:
         return run(attempt)
 
     def _auxiliary(
-        self, program: LinearProgram, partition: Partition, tame: bool = True
+        self, program: LinearProgram, partition: Partition, taming: Taming = Taming.ALL
     ) -> Solution:
         settings = replace(self._settings, method=self._plan.method, step="box")
         exact = replace(settings, rel_gap=Settings.rel_gap, abs_gap=None)
-        problem = Problem.of(program, partition, exact, tame=tame)
+        problem = Problem.of(program, partition, exact, taming=taming)
         optimiser = Optimiser(self._alarm)
         try:
             return optimiser.optimise(problem, settings, self._progress, CONFIDENT).solution
@@ -206,7 +214,7 @@ class _Solve:
         finally:
             self._absorbed = max(self._absorbed, optimiser.absorbed)
             optimiser.close()
-        return self._auxiliary(program, partition, tame=False)
+        return self._auxiliary(program, partition, Taming(problem.taming - 1))
 
     def _optimal(self, checked: Checked) -> Outcome:
         solution, progress = checked.solution, self._progress

@@ -25,7 +25,7 @@ from pyomo_steep.program.presolve.chain import Chain
 from pyomo_steep.program.presolve.pinned import reduce_blocks, reduced_form, worth_reducing
 from pyomo_steep.program.presolve.whole import presolve, remaining
 from pyomo_steep.program.reach import Reach
-from pyomo_steep.program.taming import tamed
+from pyomo_steep.program.taming import Taming, tamed
 from pyomo_steep.program.trivial import without_rounding_faults
 
 SLIGHT, GROSS_VIOLATION = CHECK_TOLERANCE / 10, CHECK_TOLERANCE * 1e4
@@ -58,11 +58,11 @@ class Problem:
         settings: Settings,
         earlier: Problem | None = None,
         tidied: LinearProgram | None = None,
-        tame: bool = True,
+        taming: Taming = Taming.ALL,
     ) -> Problem:
         """An earlier problem's presolve is repeated where it can be, to keep the solve warm."""
         tidied = tidied or without_rounding_faults(program)
-        solved = (tamed(tidied) if tame else None) or tidied
+        solved = tamed(tidied, taming) or tidied
         merged = merge_copies(solved, partition)
         # The paper's rules are there to show its path, which runs on the LP as written.
         presolving = settings.presolve and partition.count > 1 and not settings.rigid
@@ -91,6 +91,13 @@ class Problem:
     @property
     def tamed(self) -> bool:
         return self.solved is not self.tidied
+
+    @property
+    def taming(self) -> Taming:
+        """Return the least taming that gives this LP."""
+        if self.solved.matrix is not self.tidied.matrix:
+            return Taming.ALL
+        return Taming.HUGE if self.tamed else Taming.NONE
 
     @property
     def simplified(self) -> bool:
@@ -124,8 +131,7 @@ class Problem:
             gap = np.inf
         if checked.residuals.within(gap):
             return checked
-        fainter = self.solved.matrix is not self.tidied.matrix
-        if fainter and (final or not checked.residuals.within(np.inf)):
+        if self.taming is Taming.ALL and (final or not checked.residuals.within(np.inf)):
             raise TooTame
         if self.tamed and self._needs_what_was_tamed(unclipped):
             raise TooTame

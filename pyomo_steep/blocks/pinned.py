@@ -65,10 +65,13 @@ class PinnedBlock(Block):
 
     def floor(self, stamp: int, point: Floats) -> Answer:
         """Put each column at its cheaper bound, if it has one. The pins then do not matter."""
-        duals = np.zeros(self._whole.rows)
-        constant = self._constant(duals, ray=False)
-        if np.isnan(constant):
+        own = self.data.program
+        if unbacked(own.cost, own.col_lower, own.col_upper).any():
             return Answer(-np.inf, ())
+        duals, constant = (
+            np.zeros(self._whole.rows),
+            support(own.cost, own.col_lower, own.col_upper),
+        )
         return Answer(constant, (self._cut(stamp, duals, constant, np.zeros(len(point)), False),))
 
     def duals(self, key: int) -> Floats:

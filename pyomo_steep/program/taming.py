@@ -7,6 +7,7 @@ shows in the check on the original LP.
 from __future__ import annotations
 
 from dataclasses import replace
+from enum import IntEnum
 
 import numpy as np
 
@@ -20,8 +21,16 @@ FAINT = 1e-10  # of a coefficient; HiGHS by itself leaves out larger ones
 SLACK_ENTRIES = 2  # a dear column with more entries is a capacity, and no penalty
 
 
-def tamed(program: LinearProgram) -> LinearProgram | None:
+class Taming(IntEnum):
+    NONE = 0
+    HUGE = 1  # only the bounds and the penalties
+    ALL = 2
+
+
+def tamed(program: LinearProgram, taming: Taming = Taming.ALL) -> LinearProgram | None:
     """Return None if the minimisation has no such numbers."""
+    if taming is Taming.NONE:
+        return None
     cost = _capped_cost(program)
     bounds = program.row_lower, program.row_upper, program.col_lower, program.col_upper
     sizes = np.abs(np.concatenate(bounds))
@@ -32,7 +41,8 @@ def tamed(program: LinearProgram) -> LinearProgram | None:
         )
     rows = _opened(program.row_lower, program.row_upper, far, _short_rows(program))
     columns = _opened(program.col_lower, program.col_upper, far, np.ones(program.columns, bool))
-    tame, matrix = (cost, *rows, *columns), _without_faint_entries(program.matrix)
+    tame = cost, *rows, *columns
+    matrix = _without_faint_entries(program.matrix) if taming is Taming.ALL else program.matrix
     if matrix is program.matrix and all(map(np.array_equal, tame, (program.cost, *bounds))):
         return None
     return replace(

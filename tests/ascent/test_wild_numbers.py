@@ -19,7 +19,7 @@ MOST_ROUNDS = 3000  # so that a run which never ends fails, and does not hang
 
 @examples(40)
 @given(seeds)
-@example(213579)  # the interior-point remedy never ends by itself
+@example(216106)  # noise that matters to the duals must not bring a huge penalty back
 def test_default_options_solve_and_solve_again(seed):
     engine, solvable = Engine(), seed % 8 > 0
     lp = wild(seed) if solvable else hopeless(seed)

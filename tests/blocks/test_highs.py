@@ -224,3 +224,11 @@ def test_plain_highspy_may_take_any_thread_count_after_a_solve(threads):
     highspy.Highs.resetGlobalScheduler(True)
     assert plain.getModelStatus() == Model.kOptimal
     assert_matches_highs(program, outcome)
+
+
+def test_every_remedy_has_a_limit_on_its_steps():
+    solver = Solver(divisional(0)[0].minimising(), Alarm())
+    for remedy in highs._REMEDIES:
+        assert solver._remedy(remedy) is Ending.OPTIMAL
+        kind = "ipm" if remedy.get("solver") == "ipx" else "simplex"
+        assert solver._answered.getOptionValue(f"{kind}_iteration_limit")[1] < 10_000
