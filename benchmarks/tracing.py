@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 from benchmarks.records import Call, Exchange
 from pyomo_steep.blocks.block import Block
-from pyomo_steep.blocks.crew import ThreadCrew
+from pyomo_steep.executors.threads import ThreadCrew
 
 
 @contextmanager
@@ -39,8 +39,8 @@ def timed_calls(calls: list[Call]) -> Iterator[None]:
 
 @contextmanager
 def counted_bytes(exchanges: list[Exchange]) -> Iterator[None]:
-    from pyomo_steep.blocks.cluster import ClusterCrew  # Dask is an extra
-    from pyomo_steep.blocks.cluster_links import Links
+    from pyomo_steep.executors.cluster import ClusterCrew  # Dask is an extra
+    from pyomo_steep.executors.cluster_links import Links
 
     exchange, ask = ClusterCrew._exchange, Links.ask
     blocks = 0

@@ -6,10 +6,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from pyomo_steep.ascent.engine import Engine
-from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
+from pyomo_steep.solve.engine import Engine
+from pyomo_steep.solve.settings import Settings
 
 METHODS = ["price", "resource", "trajectory"]
 STEPS = ["box", "level", "breakpoint", "line_search"]

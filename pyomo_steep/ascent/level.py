@@ -13,13 +13,13 @@ import numpy as np
 
 from pyomo_steep.ascent.box import WIDENING, WORTHWHILE, BoxStep
 from pyomo_steep.ascent.centre import Centring, LevelSet
-from pyomo_steep.ascent.choice import SMALL_NONZEROS
 from pyomo_steep.ascent.loop import Referee
 from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.scouts import LevelScouts
 from pyomo_steep.ascent.search import Search
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.program.linear import Floats
+from pyomo_steep.solve.choice import SMALL_NONZEROS
 
 LEVEL = 0.3  # of the way from the lowest point that the cuts allow up to the current one
 FIRST_REACH = 10.0  # of the wide box, in each coordinate's size

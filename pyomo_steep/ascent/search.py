@@ -20,7 +20,7 @@ from pyomo_steep.ascent.shared_duals import SharedDuals, is_shared
 from pyomo_steep.ascent.split import Split
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Answer, Doubt
-from pyomo_steep.blocks.crew import Crew, Requests
+from pyomo_steep.executors.threads import Crew, Requests
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution, same_matrix
 
 FIRST_PENALTY = 10.0  # times a block's largest cost, at least

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Self, TextIO
 
-from pyomo_steep.ascent.outcome import Plan, Round
-from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.display.page import Section, section_lines
 from pyomo_steep.display.words import OBJECTIVE_DIGITS, counted, duration, error, number
+from pyomo_steep.solve.outcome import Plan, Round
+from pyomo_steep.solve.settings import Settings
 
 if TYPE_CHECKING:
     from pyomo_steep.display.progress import Progress

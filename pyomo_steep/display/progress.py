@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, NoReturn, TextIO
 # Not tqdm.auto: it warns in a notebook without ipywidgets, where plain text works well.
 from tqdm.std import tqdm
 
-from pyomo_steep.ascent.outcome import Round
 from pyomo_steep.display.words import error
+from pyomo_steep.solve.outcome import Round
 
 # A solve that ends sooner than this never shows the line.
 DELAY_SECONDS = 1.0

@@ -7,13 +7,13 @@ from dataclasses import fields
 from functools import cached_property
 from typing import Any
 
-from pyomo_steep.ascent.outcome import Outcome, Round, Status
 from pyomo_steep.display import accounts, verdict
 from pyomo_steep.display.accounts import Allocation, Cost, Price, SharedValue, StateValue
 from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.display.page import Page, Section, Tone
 from pyomo_steep.display.table import Record, Shown, Table, grid
 from pyomo_steep.display.words import counted
+from pyomo_steep.solve.outcome import Outcome, Round, Status
 
 _TONES: dict[Status, Tone] = {
     Status.OPTIMAL: "good",

@@ -6,11 +6,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from pyomo_steep.ascent.outcome import Outcome, Status
 from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.display.page import Grid, Section
 from pyomo_steep.display.words import OBJECTIVE_DIGITS, counted, error, listed, number
 from pyomo_steep.program.linear import Floats, Ints
+from pyomo_steep.solve.outcome import Outcome, Status
 
 # Constraints of a conflict, or variables of a ray, that are named: about one screen.
 MOST_CULPRITS = 40

@@ -12,7 +12,7 @@ from pyomo.common.config import Bool, ConfigDict, ConfigValue
 from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.opt.base.solvers import OptSolver
 
-from pyomo_steep.ascent.settings import METHODS, STEPS, Settings
+from pyomo_steep.solve.settings import METHODS, STEPS, Settings
 
 _ALIASES = {"timelimit": "time_limit"}
 _NESTED = ("options", "solver_options", "options_string")

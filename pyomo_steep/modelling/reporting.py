@@ -10,7 +10,6 @@ from typing import Any
 from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
 
-from pyomo_steep.ascent.outcome import Outcome, Status
 from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.display.page import Page
 from pyomo_steep.display.report import Report
@@ -21,6 +20,7 @@ from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.lineage import Lineage, full_name
 from pyomo_steep.modelling.parts import Parts
 from pyomo_steep.program.partition import Partition
+from pyomo_steep.solve.outcome import Outcome, Status
 
 
 def build_report(

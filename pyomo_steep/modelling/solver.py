@@ -23,9 +23,6 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
-from pyomo_steep.ascent.engine import Engine
-from pyomo_steep.ascent.outcome import Outcome, Plan, Status
-from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.display.log import Log
 from pyomo_steep.display.report import Report
@@ -40,6 +37,9 @@ from pyomo_steep.modelling.parts import PartFinder, Parts
 from pyomo_steep.modelling.reporting import build_report, unread_report
 from pyomo_steep.modelling.stopping import watched_by
 from pyomo_steep.modelling.stored import forget_solutions
+from pyomo_steep.solve.engine import Engine
+from pyomo_steep.solve.outcome import Outcome, Plan, Status
+from pyomo_steep.solve.settings import Settings
 
 NAME = "steep_ascent"
 

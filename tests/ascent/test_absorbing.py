@@ -10,12 +10,12 @@ from scipy import sparse
 from benchmarks import warehouse
 from examples import expansion, hydro, plants
 from pyomo_steep.ascent import absorbing, whole
-from pyomo_steep.ascent.engine import Engine
 from pyomo_steep.ascent.loop import Rule
-from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
+from pyomo_steep.solve.engine import Engine
+from pyomo_steep.solve.settings import Settings
 from tests import oracle, random_lps
 from tests.modelling.answers import arrays
 
@@ -102,7 +102,7 @@ def test_any_blocks_can_be_absorbed_at_any_time(method, step, monkeypatch):
         if chosen.any():
             raise absorbing.Absorbing(chosen, "chance has it")
 
-    monkeypatch.setattr("pyomo_steep.ascent.judge.absorb_if_due", at_random)
+    monkeypatch.setattr("pyomo_steep.solve.termination.absorb_if_due", at_random)
     partly = 0
     for seed in range(40):
         program, partition = random_lps.awkward(seed)

@@ -9,11 +9,11 @@ import pytest
 from examples import plants
 from pyomo_steep.ascent import judge, start
 from pyomo_steep.ascent.absorbing import Absorbing
-from pyomo_steep.ascent.engine import Engine
 from pyomo_steep.ascent.search import Search
-from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.blocks.block import Block
 from pyomo_steep.blocks.highs import Vertex
+from pyomo_steep.solve.engine import Engine
+from pyomo_steep.solve.settings import Settings
 from tests import oracle
 from tests.ascent.test_start import newsvendor
 from tests.oracle import INF, METHODS

@@ -8,9 +8,9 @@ import pytest
 
 from pyomo_steep.ascent import box, effort
 from pyomo_steep.ascent.box import BoxStep
-from pyomo_steep.ascent.engine import Engine
 from pyomo_steep.ascent.search import Search
-from pyomo_steep.ascent.settings import Settings
+from pyomo_steep.solve.engine import Engine
+from pyomo_steep.solve.settings import Settings
 from tests import oracle
 from tests.oracle import INF
 from tests.random_lps import alike_stages

@@ -6,11 +6,11 @@ from math import comb
 import numpy as np
 import pytest
 
-from pyomo_steep.ascent.engine import Engine
-from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.program.taming import tamed
+from pyomo_steep.solve.engine import Engine
+from pyomo_steep.solve.settings import Settings
 from tests import oracle
 from tests.oracle import INF, METHODS
 from tests.random_lps import energy_system

@@ -10,10 +10,10 @@ from scipy import sparse
 
 import pyomo_steep as steep
 from pyomo_steep.ascent import tight
-from pyomo_steep.ascent.problem import Problem
-from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.program.coordinated import MASTER, Form
 from pyomo_steep.program.linear import LinearProgram
+from pyomo_steep.solve.problem import Problem
+from pyomo_steep.solve.settings import Settings
 from tests import corpus
 from tests.modelling.answers import solve_and_check
 from tests.oracle import INF, METHODS, assert_matches_highs, parts, program_of, solve, whole

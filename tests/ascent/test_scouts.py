@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 
 from pyomo_steep.ascent import scouts
-from pyomo_steep.ascent.engine import Engine
 from pyomo_steep.ascent.search import Search
-from pyomo_steep.ascent.settings import Settings
+from pyomo_steep.solve.engine import Engine
+from pyomo_steep.solve.settings import Settings
 from tests import oracle
 from tests.ascent import test_solving_again as again
 from tests.oracle import INF, METHODS

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from pyomo_steep.ascent.engine import Engine
-from pyomo_steep.ascent.settings import Settings
+from pyomo_steep.solve.engine import Engine
+from pyomo_steep.solve.settings import Settings
 from tests.oracle import METHODS, STEPS, assert_matches_highs, solve
 from tests.random_lps import awkward, divisional, examples, seeds
 

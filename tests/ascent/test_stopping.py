@@ -11,9 +11,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from pyomo_steep.ascent.engine import Engine
-from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.blocks import alarm, highs
+from pyomo_steep.solve.engine import Engine
+from pyomo_steep.solve.settings import Settings
 from tests.oracle import (
     METHODS,
     STEPS,

@@ -10,13 +10,13 @@ from scipy import sparse
 from examples import hydro
 from pyomo_steep.ascent import start, waves
 from pyomo_steep.ascent.effort import Effort
-from pyomo_steep.ascent.engine import Engine
 from pyomo_steep.ascent.search import Search
-from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.ascent.shared_duals import DualBound, is_shared
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
+from pyomo_steep.solve.engine import Engine
+from pyomo_steep.solve.settings import Settings
 from tests import oracle
 from tests.ascent import test_solving_again as again
 from tests.modelling.answers import arrays

@@ -22,16 +22,16 @@ from distributed import Client, LocalCluster
 from benchmarks import warehouse
 from examples import expansion, hydro, plants
 from pyomo_steep.ascent import start
-from pyomo_steep.ascent.engine import Engine
-from pyomo_steep.ascent.proofs import Proofs
-from pyomo_steep.ascent.settings import Settings
-from pyomo_steep.blocks import cluster_worker
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import Block, BlockData
-from pyomo_steep.blocks.cluster import ClusterCrew
-from pyomo_steep.blocks.cluster_links import ClusterError, Links
+from pyomo_steep.executors import cluster_worker
+from pyomo_steep.executors.cluster import ClusterCrew
+from pyomo_steep.executors.cluster_links import ClusterError, Links
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.program.linear import LinearProgram
+from pyomo_steep.solve.engine import Engine
+from pyomo_steep.solve.proofs import Proofs
+from pyomo_steep.solve.settings import Settings
 from tests import oracle, random_lps
 from tests.ascent.test_scouts import markets, scout_freely
 from tests.ascent.test_waves import reservoir, wave_freely

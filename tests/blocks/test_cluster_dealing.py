@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pyomo_steep.blocks.dealing import deal
+from pyomo_steep.executors.assignment import deal
 
 
 def loads(homes, sizes, workers):

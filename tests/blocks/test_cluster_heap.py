@@ -2,7 +2,7 @@
 
 import pytest
 
-from pyomo_steep.blocks import cluster_heap
+from pyomo_steep.executors import cluster_heap
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 
 from examples import hydro, plants
 from pyomo_steep.blocks.block import Answer, Block
-from pyomo_steep.blocks.lending import Lending
+from pyomo_steep.executors.seeding import Lending
 from tests import oracle
 from tests.modelling.answers import arrays
 

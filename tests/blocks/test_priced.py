@@ -8,8 +8,8 @@ from scipy import sparse
 from pyomo_steep.blocks import priced
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import BlockData
-from pyomo_steep.blocks.crew import ThreadCrew
 from pyomo_steep.blocks.priced import PricedBlock
+from pyomo_steep.executors.threads import ThreadCrew
 from tests import oracle
 from tests.oracle import INF
 from tests.random_lps import awkward, examples, seeds

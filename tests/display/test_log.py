@@ -6,9 +6,9 @@ import threading
 import pyomo.environ as pyo
 import pytest
 
-from pyomo_steep.ascent.outcome import Plan, Round
 from pyomo_steep.display import progress
 from pyomo_steep.display.log import Log
+from pyomo_steep.solve.outcome import Plan, Round
 from tests.display.models import company, solved, store, warehouse
 
 

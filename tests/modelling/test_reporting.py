@@ -10,12 +10,12 @@ import pytest
 from pytest import approx
 
 import pyomo_steep as steep
-from pyomo_steep.ascent.outcome import Outcome, Plan, Status
 from pyomo_steep.display.accounts import SharedValue
 from pyomo_steep.display.table import Table
 from pyomo_steep.modelling import reporting
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.modelling.parts import find_parts
+from pyomo_steep.solve.outcome import Outcome, Plan, Status
 from tests.display.models import AWKWARD_NAMES, builder, company, solved, store, warehouse
 
 METHODS = ["price", "resource", "trajectory"]

@@ -15,8 +15,8 @@ from pyomo.contrib.solver.common.util import (
 )
 
 import pyomo_steep as steep
-from pyomo_steep.ascent.engine import Engine
-from pyomo_steep.ascent.outcome import Outcome, Plan, Status
+from pyomo_steep.solve.engine import Engine
+from pyomo_steep.solve.outcome import Outcome, Plan, Status
 from tests.corpus import SHARED, needs_corpus
 from tests.modelling.answers import (
     assert_proved_optimal,

@@ -9,10 +9,10 @@ from typing import Any, Protocol
 
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Block, BlockData
-from pyomo_steep.blocks.lending import Lending
 from pyomo_steep.blocks.pinned import PinnedBlock
 from pyomo_steep.blocks.priced import PricedBlock
 from pyomo_steep.blocks.reduced import ReducedBlock
+from pyomo_steep.executors.seeding import Lending
 
 Requests = Mapping[int, tuple[Any, ...]]  # the arguments for each block, by its number
 

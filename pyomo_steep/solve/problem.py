@@ -7,8 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_steep.ascent.choice import first_step
-from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.program.check import (
     CHECK_TOLERANCE,
     Checked,
@@ -27,6 +25,8 @@ from pyomo_steep.program.presolve.whole import presolve, remaining
 from pyomo_steep.program.reach import Reach
 from pyomo_steep.program.taming import Taming, tamed
 from pyomo_steep.program.trivial import without_rounding_faults
+from pyomo_steep.solve.choice import first_step
+from pyomo_steep.solve.settings import Settings
 
 SLIGHT, GROSS_VIOLATION = CHECK_TOLERANCE / 10, CHECK_TOLERANCE * 1e4
 

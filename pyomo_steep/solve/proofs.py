@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_steep.ascent.problem import Problem
 from pyomo_steep.ascent.search import Search
 from pyomo_steep.program.linear import Floats
 from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.solve.problem import Problem
 
 CHECK_PER_BLOCK, CHECK_PER_NONZERO = 5e-5, 6e-8  # counted work, as in effort.py
 SLIGHT_WORK = 5e-3  # a check that costs less is made in every round

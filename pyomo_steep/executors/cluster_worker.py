@@ -19,9 +19,9 @@ from distributed.protocol.serialize import to_serialize
 
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import BlockData
-from pyomo_steep.blocks.cluster_basis import PlainBasis
-from pyomo_steep.blocks.cluster_heap import roomy_heap
-from pyomo_steep.blocks.crew import Requests, ThreadCrew
+from pyomo_steep.executors.cluster_basis import PlainBasis
+from pyomo_steep.executors.cluster_heap import roomy_heap
+from pyomo_steep.executors.threads import Requests, ThreadCrew
 
 OPERATION = "pyomo_steep"  # the name of our handler on a worker
 ORDER, STOP, REST = "order", "stop", "rest"  # the kinds of message; only an order is answered

@@ -16,8 +16,8 @@ from typing import Any, TypeVar
 
 from distributed.protocol.serialize import to_serialize
 
-from pyomo_steep.blocks import cluster_worker
 from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.executors import cluster_worker
 
 POLL_SECONDS = 0.02  # between looks at the alarm
 ROLL_CALL_SECONDS = 1.0  # between asking the scheduler who is left, while a reply is awaited

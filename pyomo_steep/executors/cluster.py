@@ -15,11 +15,11 @@ from dask.utils import parse_timedelta
 
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import BlockData
-from pyomo_steep.blocks.cluster_links import ClusterError, Link, Links
-from pyomo_steep.blocks.cluster_worker import Order
-from pyomo_steep.blocks.crew import BlocksLost, Requests
-from pyomo_steep.blocks.dealing import deal
-from pyomo_steep.blocks.lending import Lending
+from pyomo_steep.executors.assignment import deal
+from pyomo_steep.executors.cluster_links import ClusterError, Link, Links
+from pyomo_steep.executors.cluster_worker import Order
+from pyomo_steep.executors.seeding import Lending
+from pyomo_steep.executors.threads import BlocksLost, Requests
 
 MOST_LOSSES = 5  # of one block in one solve; more, and it is probably what kills its workers
 RETRY_SECONDS = 0.1  # between looks for a worker that may be restarting

@@ -11,8 +11,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_steep.ascent.problem import Problem
-from pyomo_steep.ascent.shrinking import shrunk
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.blocks.highs import Ending, Solver, SolverFailure
@@ -28,6 +26,8 @@ from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Solution
 from pyomo_steep.program.partition import SHARED, Partition, row_span
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.program.trivial import eased
+from pyomo_steep.solve.irreducible import shrunk
+from pyomo_steep.solve.problem import Problem
 
 NEAR_MISS = 1e3 * CHECK_TOLERANCE
 

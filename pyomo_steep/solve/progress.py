@@ -6,9 +6,9 @@ import math
 import time
 from collections import defaultdict
 
-from pyomo_steep.ascent.outcome import Observer, Plan, Round, Status
-from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.solve.outcome import Observer, Plan, Round, Status
+from pyomo_steep.solve.settings import Settings
 
 
 class Progress:

@@ -9,28 +9,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_steep.ascent.absorbing import Absorbing
-from pyomo_steep.ascent.attempts import FIRST, Attempt
 from pyomo_steep.ascent.box import BoxStep
-from pyomo_steep.ascent.judge import Crawling, Judge
 from pyomo_steep.ascent.layout import Layout
 from pyomo_steep.ascent.level import LevelStep
 from pyomo_steep.ascent.loop import Rule, ascend
-from pyomo_steep.ascent.problem import Problem
-from pyomo_steep.ascent.progress import Progress
 from pyomo_steep.ascent.search import Search
-from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.ascent.split import Split
 from pyomo_steep.ascent.start import first_guess, improve_guess
 from pyomo_steep.ascent.tight import BreakpointStep, LineSearchStep
-from pyomo_steep.ascent.whole import Whole
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import Doubt
-from pyomo_steep.blocks.crew import BlocksLost, Crew, ThreadCrew
 from pyomo_steep.blocks.highs import SolverFailure
+from pyomo_steep.executors.threads import BlocksLost, Crew, ThreadCrew
 from pyomo_steep.program.check import Checked
 from pyomo_steep.program.coordinated import Form
 from pyomo_steep.program.linear import Floats, Solution, same_pattern
 from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.solve.attempts import FIRST, Attempt
+from pyomo_steep.solve.problem import Problem
+from pyomo_steep.solve.progress import Progress
+from pyomo_steep.solve.settings import Settings
+from pyomo_steep.solve.termination import Crawling, Judge
+from pyomo_steep.solve.whole import Whole
 
 RULES: dict[str, type[Rule]] = {
     "box": BoxStep,
@@ -234,6 +234,6 @@ def _choices(problem: Problem, settings: Settings) -> tuple[object, ...]:
 def _crew(settings: Settings, alarm: Alarm) -> Crew:
     if settings.client is None:
         return ThreadCrew(alarm, settings.threads)
-    from pyomo_steep.blocks.cluster import ClusterCrew  # Dask is an extra
+    from pyomo_steep.executors.cluster import ClusterCrew  # Dask is an extra
 
     return ClusterCrew(settings.client, alarm, settings.threads)

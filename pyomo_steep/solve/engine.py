@@ -7,14 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_steep.ascent.attempts import CONFIDENT, FIRST, LAST_RESORTS, Attempt
-from pyomo_steep.ascent.diagnosis import Diagnosis, diagnose
-from pyomo_steep.ascent.judge import HardToPin
-from pyomo_steep.ascent.optimiser import Optimiser
-from pyomo_steep.ascent.outcome import Observer, Outcome, Plan, Status
-from pyomo_steep.ascent.problem import Problem, TooTame
-from pyomo_steep.ascent.progress import Progress
-from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.blocks.highs import SolverFailure, release_threads
@@ -23,6 +15,14 @@ from pyomo_steep.program.linear import LinearProgram, Matrix, Solution, same_pat
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.program.taming import Taming
 from pyomo_steep.program.trivial import impossible_columns, impossible_rows
+from pyomo_steep.solve.attempts import CONFIDENT, FIRST, LAST_RESORTS, Attempt
+from pyomo_steep.solve.diagnosis import Diagnosis, diagnose
+from pyomo_steep.solve.optimiser import Optimiser
+from pyomo_steep.solve.outcome import Observer, Outcome, Plan, Status
+from pyomo_steep.solve.problem import Problem, TooTame
+from pyomo_steep.solve.progress import Progress
+from pyomo_steep.solve.settings import Settings
+from pyomo_steep.solve.termination import HardToPin
 
 
 class Engine:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pyomo_steep.ascent.outcome import Round
+from pyomo_steep.solve.outcome import Round
 
 METHODS = ("auto", "price", "resource", "trajectory")
 STEPS = ("auto", "box", "level", "breakpoint", "line_search")

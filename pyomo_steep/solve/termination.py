@@ -6,18 +6,18 @@ import numpy as np
 
 from pyomo_steep.ascent.absorbing import absorb_if_due, nearly_closed
 from pyomo_steep.ascent.box import BoxStep
-from pyomo_steep.ascent.choice import affords_level
 from pyomo_steep.ascent.effort import Effort
 from pyomo_steep.ascent.loop import Rule
-from pyomo_steep.ascent.problem import Problem
-from pyomo_steep.ascent.progress import Progress
-from pyomo_steep.ascent.proofs import Proofs
 from pyomo_steep.ascent.restricted import Proposal
 from pyomo_steep.ascent.search import Search
-from pyomo_steep.ascent.settings import Settings
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.program.check import CHECK_TOLERANCE, Checked, gap_scale
 from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.solve.choice import affords_level
+from pyomo_steep.solve.problem import Problem
+from pyomo_steep.solve.progress import Progress
+from pyomo_steep.solve.proofs import Proofs
+from pyomo_steep.solve.settings import Settings
 
 FIRST_AIM = 0.5  # of the wanted gap, which leaves room for rounding on the way back
 SHARPER_AIM = 0.1  # after each failed check
