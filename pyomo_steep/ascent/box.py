@@ -101,17 +101,29 @@ class BoxStep(Rule):
         moves = gain > 0 and gain >= ENOUGH_GAIN * direction.gain
         repeats = np.array_equal(trial.point, self._trial.point) and self._trial is not here
         self.stalled, self._trial = not moves and (repeats or not len(new)), trial
-        good = VERY_GOOD_GAIN if search.effort.mostly_pivots else GOOD_GAIN
+        good = (
+            VERY_GOOD_GAIN
+            if search.effort.mostly_pivots
+            and GOOD_GAIN * direction.gain <= gain < VERY_GOOD_GAIN * direction.gain
+            and direction.binding
+            and search.tuning.cautious_growth
+            else GOOD_GAIN
+        )
         if moves and direction.binding and gain >= good * direction.gain:
-            self.radius *= 1.0 if self._overshot else GROWTH
-        elif np.isfinite(gain) and -gain > direction.gain and _misled_most(errors, direction.gain):
+            self.radius *= 1.0 if self._overshot and search.tuning.overshoot_damping else GROWTH
+        elif (
+            np.isfinite(gain)
+            and -gain > direction.gain
+            and (_misled_most(errors, direction.gain) or not search.tuning.excuses)
+        ):
             self.radius *= SHRINKAGE
         self.moved, self._overshot = 0.0, not moves
         if moves:
             self.move_to(trial)
             self._watch_violations(trial)
         search.restricted.add(new)
-        search.tidy((search.restricted.idle > self._idle_limit()) & moves, self.here)
+        dropped = (search.restricted.idle > self._idle_limit()) & moves
+        search.tidy(dropped & (dropped.any() and search.tuning.dropping_cuts), self.here)
 
     def _mind_the_changes(self, earlier: Cuts) -> None:
         """Give even the first step a toll and scouts, so that it leaves alone what still fits."""
@@ -125,7 +137,7 @@ class BoxStep(Rule):
     def _destination(self, proposal: Proposal) -> Floats:
         """Leave out moves that are only rounding: a block whose pins stay needs no solve."""
         point, last = self.here.point + proposal.move, self._trial.point
-        if not self.search.tolled:
+        if not self.search.tolled or not self.search.tuning.snapping:
             return point
         moves = np.abs(point - last)
         rounding = min(SOLVER_TOLERANCE, NEGLIGIBLE_MOVE * moves.max(initial=0.0))
@@ -137,9 +149,14 @@ class BoxStep(Rule):
         Otherwise keep fewer where blocks outnumber coordinates: most then need just one.
         """
         search = self.search
-        if search.restricted.size < SLIGHT_SIZE * search.effort.sizes[search.active].sum():
+        if search.restricted.size < SLIGHT_SIZE * search.effort.sizes[search.active].sum() and (
+            search.restricted.idle.max(initial=0) <= FEWEST_IDLE_SOLVES
+            or search.tuning.keeping_cheap_cuts
+        ):
             return MOST_IDLE_SOLVES
         share = len(search.coordinated) / max(1, len(search.active))
+        if share < 1 and not search.tuning.dropping_sooner:
+            share = 1.0
         return float(np.clip(IDLE_SOLVES * share, FEWEST_IDLE_SOLVES, IDLE_SOLVES))
 
     def _propose(self, enough: float) -> Proposal | None:
@@ -161,7 +178,7 @@ class BoxStep(Rule):
     def step_box(self) -> Box:
         """Box the change of state across each stage, as that is what a stage feels most."""
         sizes = self.sizes()
-        if not self.search.split.changes.nnz:
+        if not self.search.split.changes.nnz or not self.search.tuning.change_box:
             return self.box(self.radius * sizes)
         pairs = abs(self.search.split.changes)
         box = self.box(np.where(pairs.sum(axis=0) > 1, LEVEL_ROOM, 1.0) * self.radius * sizes)

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pyomo_steep.program.coordinated import MASTER, Form, entries_of
 from pyomo_steep.program.linear import Floats, Ints
+from pyomo_steep.tuning import Tuning
 
 # Beyond this many blocks the restricted problem costs more than separate cuts save in rounds.
 MOST_BLOCKS = 512
@@ -29,12 +30,16 @@ class Grouping:
     parts: Floats  # how many of the model's parts each block holds; a fraction for a piece
 
     @classmethod
-    def of(cls, form: Form) -> Grouping:
+    def of(cls, form: Form, tuning: Tuning) -> Grouping:
         filled = np.flatnonzero(np.bincount(form.col_block[form.col_block != MASTER]))
         if len(filled) < FEWEST_MERGED_BLOCKS and form.width >= WIDE:
-            return _taken_apart(form, filled)
+            apart = _taken_apart(form, filled)
+            if len(apart.parts) == len(filled) or tuning.pieces:
+                return apart
         worthwhile = max(FEWEST_MERGED_BLOCKS, form.program.matrix.nnz // TINY_NONZEROS)
         count = min(len(filled), worthwhile, MOST_BLOCKS)
+        if count < len(filled) and not tuning.merging:
+            count = len(filled)
         block = np.full(form.count + 1, MASTER)  # the last entry is for `MASTER`
         block[filled] = np.arange(len(filled)) * count // max(len(filled), 1)
         parts = np.bincount(block[filled]).astype(np.float64)

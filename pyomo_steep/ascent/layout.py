@@ -14,6 +14,7 @@ from scipy import sparse
 from pyomo_steep.ascent.grouping import Grouping
 from pyomo_steep.program.coordinated import MASTER, Form
 from pyomo_steep.program.linear import Floats, Ints, Matrix, with_values
+from pyomo_steep.tuning import Tuning
 
 Indices = NDArray[np.int32]  # as HiGHS takes them
 
@@ -46,8 +47,8 @@ class Layout:
     parts: Floats  # how many of the model's parts each block holds
 
     @classmethod
-    def of(cls, form: Form) -> Layout:
-        grouping, matrix = Grouping.of(form), form.program.matrix
+    def of(cls, form: Form, tuning: Tuning) -> Layout:
+        grouping, matrix = Grouping.of(form, tuning), form.program.matrix
         block_rows, rows = _members(grouping.row_block, len(grouping.parts))
         block_columns, columns = _members(grouping.col_block, len(grouping.parts))
         positions = with_values(matrix, np.arange(matrix.nnz, dtype=matrix.indptr.dtype))

@@ -101,7 +101,11 @@ class LevelStep(BoxStep):
     def _too_lenient(self, gain: float, enough: float) -> bool:
         """Tell whether the penalties must rise, with so much gain left at an infeasible point."""
         size = abs(self.here.total)
-        if self.search.best is None and gain < self._overdue * size:
+        if (
+            self.search.best is None
+            and gain < self._overdue * size
+            and self.search.tuning.early_feasibility
+        ):
             self._overdue = OVERDUE_SHRINKAGE * gain / size
             return True
         return gain <= max(WORTHWHILE * self._fine(), enough)
@@ -116,7 +120,7 @@ class LevelStep(BoxStep):
         search, corner = self.search, self.near_guess()
         self._origin = self.guess = corner[: len(self.guess)]
         self._reach = FIRST_REACH * self.sizes()
-        if search.split.priced:
+        if search.split.priced or not search.tuning.interior_start:
             return
         box = self._closed(self.box(self.sizes()), np.zeros(len(corner)))
         region = LevelSet.without_level(search.restricted, corner, box, len(search.shares))

@@ -27,6 +27,7 @@ from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.blocks.highs import DUAL_SIMPLEX, SOLVER_TOLERANCE, Ending, Solver
 from pyomo_steep.program.cones import tangent_bounds
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix
+from pyomo_steep.tuning import Tuning
 
 # Beyond both of these, HiGHS's absolute tolerances are lost in rounding.
 LARGEST_SLOPE, LARGEST_VALUE = 1e6, 1e6
@@ -68,7 +69,9 @@ class Restricted:
         changes: Matrix,
         alarm: Alarm,
         tolled: bool = False,
+        tuning: Tuning = Tuning(),
     ) -> None:
+        self._tuning = tuning
         self.master, self._blocks, self._alarm = master, blocks, alarm
         self._columns = np.arange(master.columns + blocks)  # v, then rho
         self._mirrors = len(self._columns) + np.arange(changes.shape[1] if tolled else 0)
@@ -157,7 +160,11 @@ class Restricted:
         upper = np.minimum(room[1], box.middle + box.radius)
         bare = self._without_cuts(rows, lower, upper, box, shares, np.where(known, np.inf, 0.0))
         optimum, self.pivots = None, 0
-        if not self._restarted and is_crowded(width, cuts, shares):
+        if (
+            not self._restarted
+            and is_crowded(width, cuts, shares)
+            and self._tuning.restricted_by_dual
+        ):
             rho, moves = self._columns[width:], self._moves
             optimum, self.pivots = solve_crowded(bare, rho, cuts, moves, excess, self._alarm)
         if optimum is None:

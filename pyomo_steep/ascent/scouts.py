@@ -46,7 +46,9 @@ class Scouts:
             # Beyond the whole gain, a larger error says no more about the next step.
             self._errors[active] = np.maximum(self._errors[active], np.minimum(errors / gain, 1.0))
         effort = search.effort
-        nearby = search.resumed and not effort.mostly_pivots
+        nearby = (
+            search.resumed and not effort.mostly_pivots and search.tuning.partial_evaluation_nearby
+        )
         self._refuting = NEARBY_REFUTING_ERROR if nearby else REFUTING_ERROR
         budget = (NEARBY_BUDGET if nearby else BUDGET) * effort.last_blocks
         pays = budget >= FEWEST_TRIES * (effort.last_restricted + BETWEEN)
@@ -59,7 +61,7 @@ class Scouts:
             return False
         worst = np.argsort(-self._errors, kind="stable")[: len(search.active) // BLOCKS_PER_SCOUT]
         scouts = np.sort(worst[self._errors[worst] > SUSPECT_SHARE * self._refuting])
-        if not len(scouts):
+        if not len(scouts) or not search.tuning.partial_evaluation:
             return False
         values, cuts = search.evaluate_some(point, scouts.tolist())
         if (values == -np.inf).any():  # a penalty is too low, which the full round sees to
@@ -90,7 +92,11 @@ class LevelScouts:
         pairs = max(1, round(LEVEL_SCOUTS * len(self._errors) / 2))  # so that no thread idles
         worst = np.argsort(-self._errors, kind="stable")[: 2 * pairs]
         scouts = np.sort(worst[self._errors[worst] > SUSPECT_SHARE * REFUTING_ERROR])
-        if self._tries >= LEVEL_TRIES or not len(scouts):
+        if (
+            self._tries >= LEVEL_TRIES
+            or not len(scouts)
+            or not search.tuning.partial_evaluation_level
+        ):
             return False
         point, predicted = here.point + step.move, here.values + step.changes
         values, cuts = search.evaluate_some(point, scouts.tolist())

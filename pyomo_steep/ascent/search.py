@@ -22,6 +22,7 @@ from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Answer, Doubt
 from pyomo_steep.executors.threads import Crew, Requests
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution, same_matrix
+from pyomo_steep.tuning import Tuning
 
 FIRST_PENALTY = 10.0  # times a block's largest cost, at least
 ORDINARY_COST = 1e6  # times the typical; a larger one is itself a penalty, which may never be paid
@@ -56,7 +57,9 @@ class Search:
         alarm: Alarm,
         rigid: bool,
         levelled: bool = False,
+        tuning: Tuning = Tuning(),
     ) -> None:
+        self.tuning = tuning
         self.split, self.alarm, self._crew = split, alarm, crew
         self._count = len(split.blocks)
         crew.assign(dict(enumerate(split.blocks)))
@@ -65,7 +68,9 @@ class Search:
         self._weights = np.ones(self._count)  # other than 1 only while a sample stands for all
         self._rigid, self._stamp = rigid or split.priced, 0
         self._sharpness, self._levelled = 0, levelled
-        self.tolled = not (self._rigid or levelled)  # only box steps under pins gain by a toll
+        self.tolled = (
+            not (self._rigid or levelled) and tuning.proximal_term
+        )  # only box steps under pins gain by a toll
         self._rebuild(split.master(self.absorbed), self._cuts({}))
         self.penalties = self.first_penalties()
         self.resumed = False  # whether the cuts and the point come from a solve with other numbers
@@ -270,12 +275,14 @@ class Search:
         of_blocks = [np.abs(block.program.cost).max() for block in self.split.blocks]
         # A capacity that limits every hour is worth the cost of them all.
         factors = np.clip(self.split.leverage, FIRST_PENALTY, DOUBTFUL_GROWTH / PENALTY_GROWTH)
+        if (factors > FIRST_PENALTY).any() and not self.tuning.leverage:
+            factors = np.full(self._count, FIRST_PENALTY)
         penalties: Floats = factors * np.clip(of_blocks, 1.0, ORDINARY_COST)
         return penalties
 
     def _rebuild(self, master: LinearProgram, cuts: Cuts) -> None:
         self.restricted: Restricted = Restricted(
-            master, self._count, cuts, self.split.changes, self.alarm, self.tolled
+            master, self._count, cuts, self.split.changes, self.alarm, self.tolled, self.tuning
         )
 
     def _own(self, block: Ints, key: Ints) -> list[Ints]:

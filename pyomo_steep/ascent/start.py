@@ -13,6 +13,7 @@ from pyomo_steep.ascent.waves import family_of, start_in_waves
 from pyomo_steep.blocks.block import Doubt
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.program.linear import Floats, Ints
+from pyomo_steep.tuning import Tuning
 
 SAMPLED_SIZE = 100_000  # of all blocks together; below it a sample saves nothing worth having
 THINNING = 6  # each sample has one block for so many of the next
@@ -25,7 +26,7 @@ SAMPLE_ROUNDS = 100
 STANDARD_ERRORS = 2.0  # a gain under so many may be owed to the choice of blocks alone
 
 
-def first_guess(split: Split) -> Floats:
+def first_guess(split: Split, tuning: Tuning) -> Floats:
     """Return zero prices, or pins in the middle of their bounds: a corner is seldom feasible."""
     if split.priced:
         return np.zeros(len(split.quantities))
@@ -33,7 +34,8 @@ def first_guess(split: Split) -> Floats:
     upper = split.program.col_upper[split.quantities]
     guess: Floats = np.clip(0.0, lower, upper)
     bounded = upper - lower < STAND_IN_FOR_INFINITY
-    guess[bounded] = (lower[bounded] + upper[bounded]) / 2
+    if (bounded & (upper > lower)).any() and tuning.middle_guess:
+        guess[bounded] = (lower[bounded] + upper[bounded]) / 2
     return guess
 
 
@@ -43,8 +45,9 @@ def improve_guess(rule: BoxStep, referee: Referee) -> None:
     if search.effort.sizes.sum() < SAMPLED_SIZE:
         return
     if samples := _samples(search):
-        _start_from_samples(rule, referee, samples)
-    elif len(family := family_of(search)):
+        if search.tuning.sampling:
+            _start_from_samples(rule, referee, samples)
+    elif len(family := family_of(search)) and search.tuning.cut_sharing:
         start_in_waves(rule, referee, family)
 
 
@@ -98,7 +101,12 @@ class _Rough:
 
     def accepts(self, rule: Rule, direction: Proposal) -> bool:
         search, best = rule.search, rule.search.best
-        if self._rounds and not self._last and _disagree(search, direction):
+        if (
+            self._rounds
+            and not self._last
+            and _disagree(search, direction)
+            and search.tuning.sample_disagreement
+        ):
             return True
         closed = best is not None and best.total - search.bound <= self.tolerance(best.total)
         return closed or rule.stalled or self._rounds >= SAMPLE_ROUNDS

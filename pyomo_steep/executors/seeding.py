@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_steep.blocks.block import Answer, BlockData
+from pyomo_steep.tuning import Tuning
 
 PIONEER_GAP = 6  # neighbouring blocks, such as weeks, tend to have similar bases
 TRIALS = 3  # of each kind of start, before lending is given up
@@ -22,7 +23,8 @@ Shape = tuple[int, ...]
 
 
 class Lending:
-    def __init__(self, data: Mapping[int, BlockData]) -> None:
+    def __init__(self, data: Mapping[int, BlockData], tuning: Tuning = Tuning()) -> None:
+        self._tuning = tuning
         self._data = data
         self._cold: dict[Shape, list[int]] = defaultdict(list)  # the pivots of first solves
         self._borrowed: dict[Shape, list[int]] = defaultdict(list)
@@ -59,7 +61,7 @@ class Lending:
             self._starting |= dict.fromkeys(
                 group, (self._borrowed if solved else self._cold)[shape]
             )
-            if solved:
+            if solved and self._tuning.basis_seeding:
                 distances = np.abs(np.subtract.outer(group, solved))
                 nearest |= {n: solved[k] for n, k in zip(group, distances.argmin(1), strict=True)}
         return nearest
@@ -74,7 +76,10 @@ class Lending:
         cold, borrowed = self._cold[shape], self._borrowed[shape]
         if not cold or len(borrowed) < TRIALS:
             return True
-        return bool(np.mean(borrowed) <= WORTH_LENDING * np.mean(cold))
+        return (
+            bool(np.mean(borrowed) <= WORTH_LENDING * np.mean(cold))
+            or not self._tuning.seeding_trials
+        )
 
     def _by_shape(self, numbers: Iterable[int]) -> dict[Shape, list[int]]:
         groups: dict[Shape, list[int]] = defaultdict(list)

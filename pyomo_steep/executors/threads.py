@@ -13,6 +13,7 @@ from pyomo_steep.blocks.pinned import PinnedBlock
 from pyomo_steep.blocks.priced import PricedBlock
 from pyomo_steep.blocks.reduced import ReducedBlock
 from pyomo_steep.executors.seeding import Lending
+from pyomo_steep.tuning import Tuning
 
 Requests = Mapping[int, tuple[Any, ...]]  # the arguments for each block, by its number
 
@@ -48,10 +49,11 @@ class Crew(Protocol):
 
 
 class ThreadCrew:
-    def __init__(self, alarm: Alarm, threads: int | None = None) -> None:
+    def __init__(self, alarm: Alarm, threads: int | None = None, tuning: Tuning = Tuning()) -> None:
+        self._tuning = tuning
         self.threads, self._alarm = threads, alarm
         self._data: dict[int, BlockData] = {}
-        self._lending = Lending(self._data)
+        self._lending = Lending(self._data, self._tuning)
         self._blocks: dict[int, Block] = {}
         self._posts: dict[int, list[tuple[str, tuple[Any, ...]]]] = {}  # that wait for a request
         self._pool: ThreadPoolExecutor | None = None
@@ -92,7 +94,7 @@ class ThreadCrew:
     def close(self) -> None:
         self.rest()
         self._data, self._blocks, self._posts = {}, {}, {}
-        self._lending = Lending(self._data)
+        self._lending = Lending(self._data, self._tuning)
 
     def serve(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
         """Serve these blocks side by side. A new one starts from the basis given for it."""

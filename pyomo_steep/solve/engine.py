@@ -73,6 +73,7 @@ class Engine:
             history=tuple(progress.history),
             seconds={"blocks": 0.0, "restricted problem": 0.0} | progress.seconds,
             pivots=progress.pivots,
+            work=progress.work,
         )
 
     def close(self) -> None:

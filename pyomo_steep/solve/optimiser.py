@@ -142,7 +142,7 @@ class Optimiser:
     def _prepare(self, problem: Problem, settings: Settings, attempt: Attempt) -> _Ascent:
         form, scaling = problem.form, attempt.scaling(problem.form.program)
         kept = self._ascent if self._fits(problem, settings) else None
-        layout = kept.layout if kept else Layout.of(form)
+        layout = kept.layout if kept else Layout.of(form, settings.tuning)
         if kept and kept.scaling.suits(scaling):
             kept.crew.resume(settings.threads)
             try:
@@ -156,10 +156,18 @@ class Optimiser:
         split = Split.of(layout, scaling.apply(form.program))
         crew = _crew(settings, self._alarm)
         search = Search(
-            split, scaling.row, crew, self._alarm, settings.rigid, problem.step == "level"
+            split,
+            scaling.row,
+            crew,
+            self._alarm,
+            settings.rigid,
+            problem.step == "level",
+            settings.tuning,
         )
         units = scaling.row * scaling.objective if form.priced else scaling.column
-        rule = RULES[problem.step](search, first_guess(split), units[split.quantities])
+        rule = RULES[problem.step](
+            search, first_guess(split, settings.tuning), units[split.quantities]
+        )
         return _Ascent(form, layout, scaling, rule, crew, _choices(problem, settings))
 
     def _ascend(
@@ -202,6 +210,7 @@ class Optimiser:
                     search.restart()
                     progress.note(f"Starting the solvers afresh, as {failure}.")
         finally:
+            progress.work += search.effort.total
             progress.pivots += search.effort.pivots
             for name, seconds in search.effort.seconds.items():
                 progress.seconds[name] += seconds
@@ -233,7 +242,7 @@ def _choices(problem: Problem, settings: Settings) -> tuple[object, ...]:
 
 def _crew(settings: Settings, alarm: Alarm) -> Crew:
     if settings.client is None:
-        return ThreadCrew(alarm, settings.threads)
+        return ThreadCrew(alarm, settings.threads, settings.tuning)
     from pyomo_steep.executors.cluster import ClusterCrew  # Dask is an extra
 
     return ClusterCrew(settings.client, alarm, settings.threads)

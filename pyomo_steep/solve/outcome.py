@@ -83,3 +83,4 @@ class Outcome:
     ray: Floats | None = None  # when unbounded: an improving direction, of largest entry 1
     seconds: dict[str, float] = field(default_factory=dict)  # "blocks", "restricted problem"
     pivots: int = 0  # of simplex, in the blocks
+    work: float = 0.0  # counted, of the ascent

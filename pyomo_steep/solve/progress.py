@@ -25,6 +25,7 @@ class Progress:
         self.seconds: dict[str, float] = defaultdict(float)
         self.bound = -math.inf
         self.pivots = 0  # in the blocks
+        self.work = 0.0
         self.diagnosing = False  # the rounds of an auxiliary LP say nothing of the objective
         self._out_of_rounds = False
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyomo_steep.solve.outcome import Round
+from pyomo_steep.tuning import Tuning
 
 METHODS = ("auto", "price", "resource", "trajectory")
 STEPS = ("auto", "box", "level", "breakpoint", "line_search")
@@ -26,6 +27,7 @@ class Settings:
     started: float | None = None  # time.perf_counter() when the user's call began; None: now
     presolve: bool = True
     abs_gap: float | None = None
+    tuning: Tuning = Tuning()
 
     @property
     def rigid(self) -> bool:

@@ -97,13 +97,22 @@ class Judge:
         if not last:
             self._progress.check_limits()
             self.tick(rule.search)
-            if self._may_level and _crawls(rule, len(self._progress.history)):
+            if (
+                self._may_level
+                and _crawls(rule, len(self._progress.history))
+                and self._settings.tuning.turn_to_level
+            ):
                 raise Crawling
 
     def tick(self, search: Search) -> None:
         if self._settings.absorb:
             absorb_if_due(search)
-        if self._may_turn and search.best is None and _hard_to_pin(search.effort):
+        if (
+            self._may_turn
+            and search.best is None
+            and _hard_to_pin(search.effort)
+            and self._settings.tuning.turn_to_prices
+        ):
             raise HardToPin
 
 
