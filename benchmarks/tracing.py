@@ -8,12 +8,12 @@ from unittest.mock import patch
 
 from benchmarks.records import Call, Exchange
 from pyomo_steep.blocks.block import Block
-from pyomo_steep.executors.threads import ThreadCrew
+from pyomo_steep.executors.threads import ThreadExecutor
 
 
 @contextmanager
 def timed_calls(calls: list[Call]) -> Iterator[None]:
-    serve, evaluate = ThreadCrew.serve, Block.evaluate
+    serve, evaluate = ThreadExecutor.serve, Block.evaluate
     each: list[float] = []
 
     def timed_evaluate(*arguments: Any) -> Any:
@@ -31,7 +31,7 @@ def timed_calls(calls: list[Call]) -> Iterator[None]:
         return answers
 
     with (
-        patch.object(ThreadCrew, "serve", timed_serve),
+        patch.object(ThreadExecutor, "serve", timed_serve),
         patch.object(Block, "evaluate", timed_evaluate),
     ):
         yield
@@ -39,16 +39,16 @@ def timed_calls(calls: list[Call]) -> Iterator[None]:
 
 @contextmanager
 def counted_bytes(exchanges: list[Exchange]) -> Iterator[None]:
-    from pyomo_steep.executors.cluster import ClusterCrew  # Dask is an extra
+    from pyomo_steep.executors.cluster import ClusterExecutor  # Dask is an extra
     from pyomo_steep.executors.cluster_links import Links
 
-    exchange, ask = ClusterCrew._exchange, Links.ask
+    exchange, ask = ClusterExecutor._exchange, Links.ask
     blocks = 0
 
-    def counted_exchange(crew: ClusterCrew, verb: str, requests: Any, bases: Any) -> Any:
+    def counted_exchange(executor: ClusterExecutor, verb: str, requests: Any, bases: Any) -> Any:
         nonlocal blocks
         blocks = len(requests) if verb == "evaluate" else 0
-        return exchange(crew, verb, requests, bases)
+        return exchange(executor, verb, requests, bases)
 
     def counted_ask(links: Links, orders: Any) -> Any:
         replies = ask(links, orders)
@@ -57,7 +57,7 @@ def counted_bytes(exchanges: list[Exchange]) -> Iterator[None]:
         return replies
 
     with (
-        patch.object(ClusterCrew, "_exchange", counted_exchange),
+        patch.object(ClusterExecutor, "_exchange", counted_exchange),
         patch.object(Links, "ask", counted_ask),
     ):
         yield

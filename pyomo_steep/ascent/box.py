@@ -14,7 +14,7 @@ from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.scouts import Scouts
 from pyomo_steep.ascent.search import Evaluation, Search
 from pyomo_steep.ascent.toll import Toll
-from pyomo_steep.blocks.block import Doubt
+from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, SolverFailure
 from pyomo_steep.program.linear import Floats, Mask
 
@@ -59,7 +59,7 @@ class BoxStep(Rule):
         if self.search.resumed:
             self._mind_the_changes(earlier)
         elif self.search.complete and not self.search.split.priced:
-            with suppress(Doubt):
+            with suppress(SuspectedNoOptimum):
                 self.bound_without_box()  # a box may hold the cuts' own bound back for long
 
     def direction(self, tolerance: Callable[[float], float]) -> Proposal:
@@ -86,7 +86,7 @@ class BoxStep(Rule):
             if search.too_far(self.radius):
                 if proposal is None:
                     raise SolverFailure("the restricted problem has lost its feasible point")
-                raise Doubt("no box is wide enough")
+                raise SuspectedNoOptimum("no box is wide enough")
 
     def step(self, direction: Proposal) -> None:
         search, here = self.search, self.here

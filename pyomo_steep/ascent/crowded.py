@@ -14,7 +14,7 @@ from scipy import sparse
 
 from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.blocks.alarm import Alarm
-from pyomo_steep.blocks.highs import DUAL_SIMPLEX, SOLVER_TOLERANCE, Ending, Solver, SolverFailure
+from pyomo_steep.blocks.highs import DUAL_SIMPLEX, SOLVER_TOLERANCE, LpStatus, Solver, SolverFailure
 from pyomo_steep.program.check import ROUNDING, clean_reduced_costs, residuals
 from pyomo_steep.program.dual import dual_program
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix, Solution
@@ -104,7 +104,7 @@ def _by_dual(program: LinearProgram, caps: Floats, alarm: Alarm) -> tuple[Soluti
         ending = solver.solve()
     except SolverFailure:
         return None, 0
-    if ending is not Ending.OPTIMAL:
+    if ending is not LpStatus.OPTIMAL:
         return None, solver.pivots
     vertex = solver.vertex()
     x = np.clip(-vertex.duals[: program.columns], program.col_lower, program.col_upper)

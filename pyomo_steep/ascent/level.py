@@ -17,7 +17,7 @@ from pyomo_steep.ascent.loop import Referee
 from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.scouts import LevelScouts
 from pyomo_steep.ascent.search import Search
-from pyomo_steep.blocks.block import Doubt
+from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.program.linear import Floats
 from pyomo_steep.solve.choice import SMALL_NONZEROS
 
@@ -165,7 +165,7 @@ class LevelStep(BoxStep):
 
     def _widen(self, reach: float) -> None:
         if self.search.too_far(reach / FIRST_REACH):
-            raise Doubt("no box is wide enough")
+            raise SuspectedNoOptimum("no box is wide enough")
         self._reach = np.maximum(self._reach, reach)
 
     def _hand_over(self) -> None:

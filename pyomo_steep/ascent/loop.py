@@ -10,7 +10,7 @@ import numpy as np
 
 from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.search import Evaluation, Search
-from pyomo_steep.blocks.block import Doubt
+from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.program.linear import Floats
 
@@ -93,7 +93,7 @@ class Rule(ABC):
         self.moved = float(np.abs((point - self.guess) * self.units).max(initial=0.0))
         self.here, self.guess = evaluation, point
         if self.search.too_far(np.abs(point).max(initial=0.0)):
-            raise Doubt("the ascent runs away")
+            raise SuspectedNoOptimum("the ascent runs away")
 
     def bound_without_box(self) -> None:
         """Let the search keep the best bound that the cuts at hand and the blocks' floors prove.
@@ -137,5 +137,5 @@ class Rule(ABC):
         while (near := search.propose(centre, values, self.box(reach * self.sizes()))) is None:
             reach = max(FIRST_REACH, reach * REACH_GROWTH)
             if search.too_far(reach):
-                raise Doubt("no point satisfies the restricted problem")
+                raise SuspectedNoOptimum("no point satisfies the restricted problem")
         return centre + near.move

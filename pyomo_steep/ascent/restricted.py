@@ -23,8 +23,8 @@ from scipy import sparse
 from pyomo_steep.ascent.crowded import Optimum, is_crowded, solve_crowded
 from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.blocks.alarm import Alarm
-from pyomo_steep.blocks.block import Doubt
-from pyomo_steep.blocks.highs import DUAL_SIMPLEX, SOLVER_TOLERANCE, Ending, Solver
+from pyomo_steep.blocks.block import SuspectedNoOptimum
+from pyomo_steep.blocks.highs import DUAL_SIMPLEX, SOLVER_TOLERANCE, LpStatus, Solver
 from pyomo_steep.program.cones import tangent_bounds
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix
 from pyomo_steep.tuning import Tuning
@@ -249,10 +249,10 @@ class Restricted:
         solver.load(replace(bare, cost=cost, row_lower=row_lower, row_upper=row_upper))
         ending = solver.solve(bounded=boxed)
         self.pivots += solver.pivots
-        if ending is Ending.INFEASIBLE:
+        if ending is LpStatus.INFEASIBLE:
             return None
-        if ending is Ending.UNBOUNDED:
-            raise Doubt("the restricted problem is unbounded")
+        if ending is LpStatus.UNBOUNDED:
+            raise SuspectedNoOptimum("the restricted problem is unbounded")
         vertex = solver.vertex()
         duals, slack = unit * vertex.duals, vertex.activity[first:] - floors
         weights = duals[first:] * self._row_scale

@@ -19,8 +19,8 @@ from pyomo_steep.ascent.restricted import Box, Proposal, Restricted
 from pyomo_steep.ascent.shared_duals import SharedDuals, is_shared
 from pyomo_steep.ascent.split import Split
 from pyomo_steep.blocks.alarm import Alarm
-from pyomo_steep.blocks.block import Answer, Doubt
-from pyomo_steep.executors.threads import Crew, Requests
+from pyomo_steep.blocks.block import Answer, SuspectedNoOptimum
+from pyomo_steep.executors.threads import Executor, Requests
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution, same_matrix
 from pyomo_steep.tuning import Tuning
 
@@ -53,16 +53,16 @@ class Search:
         self,
         split: Split,
         row_units: Floats,
-        crew: Crew,
+        executor: Executor,
         alarm: Alarm,
         rigid: bool,
         levelled: bool = False,
         tuning: Tuning = Tuning(),
     ) -> None:
         self.tuning = tuning
-        self.split, self.alarm, self._crew = split, alarm, crew
+        self.split, self.alarm, self._executor = split, alarm, executor
         self._count = len(split.blocks)
-        crew.assign(dict(enumerate(split.blocks)))
+        executor.assign(dict(enumerate(split.blocks)))
         self.absorbed = np.zeros(self._count, dtype=bool)
         self.coordinated = np.flatnonzero(split.coordinated(self.absorbed))
         self._weights = np.ones(self._count)  # other than 1 only while a sample stands for all
@@ -129,12 +129,12 @@ class Search:
         stamp, coordinates = self._next_stamp(), self.split.coordinates
         asked = [] if self.split.priced else self.active
         requests = {t: (stamp, point[coordinates[t]]) for t in asked}
-        return self._cuts(self._crew.run("floor", requests))
+        return self._cuts(self._executor.run("floor", requests))
 
     def share(self, cuts: Cuts) -> Ints:
         """Fetch the duals behind these cuts, at most one of each block, and return their keys."""
         keys = zip(cuts.block.tolist(), cuts.key.tolist(), strict=True)
-        found = self._crew.run("duals", {t: (key,) for t, key in keys})
+        found = self._executor.run("duals", {t: (key,) for t, key in keys})
         return np.array([self.shared.add(*entry) for entry in found.items()], dtype=np.int64)
 
     def along(self, direction: Floats, at: Evaluation | None) -> tuple[Floats, Cuts]:
@@ -174,7 +174,7 @@ class Search:
         self.penalties = np.where(blocks, PENALTY_GROWTH, 1.0) * self.penalties
         largest = max(1.0, np.abs(self.split.program.cost).max())
         if self.penalties.max() > self.patience * largest:
-            raise Doubt("no penalty makes a block keep to its pins")
+            raise SuspectedNoOptimum("no penalty makes a block keep to its pins")
 
     def tidy(self, dropped: Mask, centre: Evaluation) -> None:
         """Drop cuts, and let the blocks forget what neither a cut nor a kept point needs."""
@@ -185,7 +185,7 @@ class Search:
             block, key = np.append(block, self.proof.block), np.append(key, self.proof.key)
         stamps = centre.stamp, (self.best or centre).stamp
         held = self._own(block, key)
-        self._crew.post("retain", {t: (key[held[t]], stamps) for t in self.active})
+        self._executor.post("retain", {t: (key[held[t]], stamps) for t in self.active})
 
     def solution(self, at: Evaluation | None, proof: Proposal | None) -> Solution:
         """Return the solution behind a point and a proposal. A missing one leaves zeros."""
@@ -197,7 +197,7 @@ class Search:
             duals, block, key, weight = proof.master_duals, proof.block, proof.key, proof.weight
         held, stamp = self._own(block, key), None if at is None else at.stamp
         requests = {t: (stamp, key[held[t]], weight[held[t]]) for t in self.active}
-        recovered = self._crew.run("recover", requests)
+        recovered = self._executor.run("recover", requests)
         solution = self.split.solution(self.absorbed, point, duals, recovered)
         for t, shared in self._borrowed(block, key).items():
             solution.duals[self.split.rows[t]] += weight[shared] @ self.shared.duals(t, key[shared])
@@ -231,14 +231,14 @@ class Search:
         self.best = self.proof = None
         self._sharpness += 1
         self.restricted.sharpen(self._sharpness)
-        self._crew.post("sharpen", dict.fromkeys(self.active, (self._sharpness,)))
+        self._executor.post("sharpen", dict.fromkeys(self.active, (self._sharpness,)))
 
     def restart(self) -> None:
         """Distrust every basis and cut."""
         self.forget(range(self._count))
         self._sharpness = SHARPEST
         self.restricted.restart()
-        self._crew.post("restart", dict.fromkeys(self.active, ()))
+        self._executor.post("restart", dict.fromkeys(self.active, ()))
 
     def update(self, split: Split) -> None:
         """Take new numbers for the same structure, keeping the cuts that are still valid."""
@@ -248,7 +248,7 @@ class Search:
         changed = [t for t in self.active if not split.blocks[t].equals(old.blocks[t])]
         constants = cuts.constant.copy()
         requests = {t: (split.blocks[t], cuts.key[held[t]]) for t in changed}
-        for block, renewed in self._crew.run("update", requests).items():
+        for block, renewed in self._executor.run("update", requests).items():
             constants[held[block]] = renewed
         for t, shared in self._borrowed(cuts.block, cuts.key).items():
             if t in requests:
@@ -306,7 +306,7 @@ class Search:
     def _ask(self, verb: str, requests: Requests) -> dict[int, Any]:
         self.alarm.check()
         with self.effort.timing("blocks"):
-            answers = self._crew.run(verb, requests)
+            answers = self._executor.run(verb, requests)
         self.effort.count_blocks(answers)
         return answers
 

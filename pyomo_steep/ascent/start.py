@@ -10,7 +10,7 @@ from pyomo_steep.ascent.restricted import Proposal
 from pyomo_steep.ascent.search import Search
 from pyomo_steep.ascent.split import STAND_IN_FOR_INFINITY, Split
 from pyomo_steep.ascent.waves import family_of, start_in_waves
-from pyomo_steep.blocks.block import Doubt
+from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.tuning import Tuning
@@ -66,7 +66,10 @@ def _start_from_samples(rule: BoxStep, referee: Referee, samples: list[Ints]) ->
         try:
             ascend(rule, _Rough(referee, len(sample), last=sample is samples[-1]))
             rule.expect_optimum_nearby()
-        except (Doubt, SolverFailure):  # a sample may have no optimum though the LP has
+        except (
+            SuspectedNoOptimum,
+            SolverFailure,
+        ):  # a sample may have no optimum though the LP has
             rule.reset(guess)
         finally:
             search.weigh(np.ones(len(search.shares)))
@@ -117,7 +120,7 @@ class _Rough:
     def tick(self, search: Search) -> None:
         self._rounds += 1
         if self._rounds > 2 * SAMPLE_ROUNDS:
-            raise Doubt("the sample has no first point")
+            raise SuspectedNoOptimum("the sample has no first point")
         self._referee.tick(search)
 
 

@@ -11,8 +11,8 @@ from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.loop import Referee, Rule
 from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.search import Evaluation
-from pyomo_steep.blocks.block import Doubt
-from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, Ending, Solver, SolverFailure
+from pyomo_steep.blocks.block import SuspectedNoOptimum
+from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, LpStatus, Solver, SolverFailure
 from pyomo_steep.program.cones import STILL, longest_step, tangent_bounds
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 
@@ -118,7 +118,7 @@ class BreakpointStep(Rule):
 
     def _evaluate(self, line: Line, length: float) -> Evaluation:
         if np.isinf(length):
-            raise Doubt("the step is infinite")
+            raise SuspectedNoOptimum("the step is infinite")
         master = self.search.restricted.master
         point = line.start.point + length * line.direction
         return self.search.evaluate(np.clip(point, master.col_lower, master.col_upper))
@@ -165,7 +165,7 @@ class LineSearchStep(BreakpointStep):
         if master.columns == len(search.coordinated):
             return None
         cone = _onward_cone(master, end.point, line.direction, search.coordinated)
-        if cone is None or (solver := Solver(cone, search.alarm)).solve() is not Ending.OPTIMAL:
+        if cone is None or (solver := Solver(cone, search.alarm)).solve() is not LpStatus.OPTIMAL:
             return None
         direction = solver.vertex().x
         slopes, _ = search.along(direction, end)

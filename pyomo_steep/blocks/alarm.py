@@ -18,21 +18,21 @@ class Stopped(Exception):
 @dataclass
 class Alarm:
     deadline: float = math.inf  # on the clock of time.perf_counter
-    pulled: bool = False
+    stop_requested: bool = False
 
     def set(self, seconds: float) -> None:
-        self.deadline, self.pulled = time.perf_counter() + seconds, False
+        self.deadline, self.stop_requested = time.perf_counter() + seconds, False
 
     def remaining(self) -> float:
-        return 0.0 if self.pulled else max(0.0, self.deadline - time.perf_counter())
+        return 0.0 if self.stop_requested else max(0.0, self.deadline - time.perf_counter())
 
     def check(self) -> None:
         if not self.remaining():
             raise Stopped
 
     @contextmanager
-    def pulled_by_ctrl_c(self) -> Iterator[None]:
-        """Turn the first Ctrl-C into a pull, so that no solver is left half updated."""
+    def hearing_ctrl_c(self) -> Iterator[None]:
+        """Turn the first Ctrl-C into a request to stop, so that no solver is left half updated."""
         if (
             threading.current_thread() is not threading.main_thread()
             or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
@@ -40,11 +40,11 @@ class Alarm:
             yield
             return
 
-        def pull(*_: object) -> None:
-            self.pulled = True
+        def request_stop(*_: object) -> None:
+            self.stop_requested = True
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
-        signal.signal(signal.SIGINT, pull)
+        signal.signal(signal.SIGINT, request_stop)
         try:
             yield
         finally:

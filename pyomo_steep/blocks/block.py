@@ -18,7 +18,7 @@ from pyomo_steep.blocks.highs import WARM, Options, Solver, Vertex
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix, same_matrix
 
 
-class Doubt(Exception):
+class SuspectedNoOptimum(Exception):
     """The LP looks infeasible or unbounded; that is still to be proved."""
 
 

@@ -54,7 +54,7 @@ _REMEDIES: tuple[Options, ...] = (
 )
 
 
-class Ending(Enum):
+class LpStatus(Enum):
     OPTIMAL = auto()
     INFEASIBLE = auto()
     UNBOUNDED = auto()
@@ -65,11 +65,11 @@ class SolverFailure(Exception):
     """HiGHS refused an LP, or could not solve it by any means."""
 
 
-_ENDINGS = {
-    highspy.HighsModelStatus.kOptimal: Ending.OPTIMAL,
-    highspy.HighsModelStatus.kInfeasible: Ending.INFEASIBLE,
-    highspy.HighsModelStatus.kUnbounded: Ending.UNBOUNDED,
-    highspy.HighsModelStatus.kUnboundedOrInfeasible: Ending.EITHER,
+_STATUSES = {
+    highspy.HighsModelStatus.kOptimal: LpStatus.OPTIMAL,
+    highspy.HighsModelStatus.kInfeasible: LpStatus.INFEASIBLE,
+    highspy.HighsModelStatus.kUnbounded: LpStatus.UNBOUNDED,
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: LpStatus.EITHER,
 }
 _STOPS = highspy.HighsModelStatus.kTimeLimit, highspy.HighsModelStatus.kInterrupt
 _INTERRUPTS = (
@@ -172,20 +172,20 @@ class Solver:
         self.primal_tolerance = FINEST_TOLERANCE
         self._configure({"primal_feasibility_tolerance": FINEST_TOLERANCE, "user_bound_scale": 0})
 
-    def solve(self, bounded: bool = False) -> Ending:
+    def solve(self, bounded: bool = False) -> LpStatus:
         """An LP that is expected to be ``bounded`` is called unbounded only as a last resort."""
         self.pivots, self._answered = 0, self._highs
-        ending = self._run_watched(self._highs) if self._watched else self._run_briefly()
-        if ending is Ending.UNBOUNDED and self._has_far_bounds:
-            ending = self._remedy(_REMEDIES[0])
+        status = self._run_watched(self._highs) if self._watched else self._run_briefly()
+        if status is LpStatus.UNBOUNDED and self._has_far_bounds:
+            status = self._remedy(_REMEDIES[0])
         for remedy in _REMEDIES:
-            if ending is not None and not (bounded and ending is Ending.UNBOUNDED):
-                return ending
-            ending = self._remedy(remedy) or ending
-        if ending is None:
-            status = self._highs.modelStatusToString(self._answered.getModelStatus())
-            raise SolverFailure(f"HiGHS ended with the status {status!r} by every algorithm")
-        return ending
+            if status is not None and not (bounded and status is LpStatus.UNBOUNDED):
+                return status
+            status = self._remedy(remedy) or status
+        if status is None:
+            name = self._highs.modelStatusToString(self._answered.getModelStatus())
+            raise SolverFailure(f"HiGHS ended with the status {name!r} by every algorithm")
+        return status
 
     @contextmanager
     def using(self, options: Options) -> Iterator[None]:
@@ -208,30 +208,30 @@ class Solver:
             return None
         return np.asarray(self._answered.getPrimalRay()[2], dtype=np.float64)
 
-    def _remedy(self, options: Options) -> Ending | None:
+    def _remedy(self, options: Options) -> LpStatus | None:
         """Solve in another object: one that has once scaled an LP may leave later duals scaled."""
         other = self._answered = _new_highs()
         _accept(other.passOptions(self._highs.getOptions()))
         _configure(other, options)
         _accept(other.passModel(self._highs.getLp()))
-        ending = self._run_watched(other)
+        status = self._run_watched(other)
         self.forget_basis()
         self.start_from(other.getBasis())
-        return ending
+        return status
 
-    def _run_briefly(self) -> Ending | None:
+    def _run_briefly(self) -> LpStatus | None:
         """Begin without a callback, which would take the GIL in each pivot of a short solve."""
         self._limit_pivots(min(UNWATCHED_PIVOTS, self._most_pivots))
-        ending = self._run(self._highs)
-        if ending is None and UNWATCHED_PIVOTS <= self.pivots < self._most_pivots:
+        status = self._run(self._highs)
+        if status is None and UNWATCHED_PIVOTS <= self.pivots < self._most_pivots:
             return self._run_watched(self._highs)
-        return ending
+        return status
 
-    def _run_watched(self, highs: Any) -> Ending | None:
+    def _run_watched(self, highs: Any) -> LpStatus | None:
         alarm = self._alarm
 
         def poll(_kind: int, _text: str, _output: Any, reply: Any, _data: Any) -> None:
-            reply.user_interrupt = alarm.pulled
+            reply.user_interrupt = alarm.stop_requested
 
         self._limit_pivots(self._most_pivots)
         _configure(highs, {"simplex_iteration_limit": self._most_pivots})
@@ -244,7 +244,7 @@ class Solver:
             for interrupt in _INTERRUPTS:
                 highs.stopCallback(interrupt)
 
-    def _run(self, highs: Any) -> Ending | None:
+    def _run(self, highs: Any) -> LpStatus | None:
         self._alarm.check()
         remaining = self._alarm.remaining()
         self._timed |= remaining < np.inf
@@ -257,7 +257,7 @@ class Solver:
         status = highs.getModelStatus()
         if status in _STOPS:
             raise Stopped
-        return None if failed else _ENDINGS.get(status)
+        return None if failed else _STATUSES.get(status)
 
     def _limit_pivots(self, limit: int) -> None:
         if limit != self._pivot_limit:

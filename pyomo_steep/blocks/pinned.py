@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from pyomo_steep.blocks.block import Answer, Block, Cut, Doubt
-from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, Ending, Solver, SolverFailure
-from pyomo_steep.program.check import CHECK_TOLERANCE, support, unbacked
+from pyomo_steep.blocks.block import Answer, Block, Cut, SuspectedNoOptimum
+from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, LpStatus, Solver, SolverFailure
+from pyomo_steep.program.check import CHECK_TOLERANCE, dual_infeasibilities, dual_objective
 from pyomo_steep.program.cones import tangent_bounds
 from pyomo_steep.program.linear import Floats, LinearProgram
 
@@ -18,21 +18,21 @@ from pyomo_steep.program.linear import Floats, LinearProgram
 PENALTY_NOISE = 1e-14
 
 
-def solve_at_penalty(solver: Solver, penalty: float) -> Ending:
+def solve_at_penalty(solver: Solver, penalty: float) -> LpStatus:
     """Loosen the dual tolerance no further than the duals at the optimum call for."""
     noise, pivots = PENALTY_NOISE * penalty, 0
     if noise <= SOLVER_TOLERANCE:
         return solver.solve()
     while True:
         with solver.using({"dual_feasibility_tolerance": noise}):
-            ending = solver.solve()
+            status = solver.solve()
         pivots = solver.pivots = pivots + solver.pivots
-        if ending is not Ending.OPTIMAL:
-            return ending
+        if status is not LpStatus.OPTIMAL:
+            return status
         largest = np.abs(solver.vertex().duals).max(initial=0.0)
         needed = max(PENALTY_NOISE * largest, SOLVER_TOLERANCE)
         if needed > noise / 10 or solver.dual_infeasibility() <= needed:
-            return ending
+            return status
         noise = needed
 
 
@@ -54,10 +54,10 @@ class PinnedBlock(Block):
         col_lower[self._slacks] = col_upper[self._slacks] = 0.0
         change = LinearProgram(whole.cost, whole.matrix, row_lower, row_upper, col_lower, col_upper)
         solver = self._probe(change)
-        ending = solver.solve()
-        if ending is Ending.UNBOUNDED:
+        status = solver.solve()
+        if status is LpStatus.UNBOUNDED:
             raise SolverFailure("a tight program is unbounded")
-        if ending is Ending.INFEASIBLE:
+        if status is LpStatus.INFEASIBLE:
             return Answer(np.inf, (self._feasibility_cut(stamp, change),), pivots=solver.pivots)
         slope = solver.vertex()
         cut = self._dual_cut(stamp, slope.duals, ray=False)
@@ -66,11 +66,11 @@ class PinnedBlock(Block):
     def floor(self, stamp: int, point: Floats) -> Answer:
         """Put each column at its cheaper bound, if it has one. The pins then do not matter."""
         own = self.data.program
-        if unbacked(own.cost, own.col_lower, own.col_upper).any():
+        if dual_infeasibilities(own.cost, own.col_lower, own.col_upper).any():
             return Answer(-np.inf, ())
         duals, constant = (
             np.zeros(self._whole.rows),
-            support(own.cost, own.col_lower, own.col_upper),
+            dual_objective(own.cost, own.col_lower, own.col_upper),
         )
         return Answer(constant, (self._cut(stamp, duals, constant, np.zeros(len(point)), False),))
 
@@ -112,10 +112,10 @@ class PinnedBlock(Block):
             solver.set_costs(self._slacks, zeros if rigid else zeros + penalty)
             solver.set_col_bounds(self._slacks, zeros, zeros if rigid else zeros + np.inf)
         solver.set_row_bounds(self._pins, point, point)
-        ending = solve_at_penalty(solver, 0.0 if rigid else penalty)
-        if ending is Ending.UNBOUNDED and not rigid:
+        status = solve_at_penalty(solver, 0.0 if rigid else penalty)
+        if status is LpStatus.UNBOUNDED and not rigid:
             return Answer(-np.inf, (), pivots=solver.pivots)
-        if ending is Ending.INFEASIBLE and rigid:
+        if status is LpStatus.INFEASIBLE and rigid:
             row_lower, row_upper = self._whole.row_lower.copy(), self._whole.row_upper.copy()
             row_lower[self._pins] = row_upper[self._pins] = point
             pinned = replace(self._whole, row_lower=row_lower, row_upper=row_upper)
@@ -124,11 +124,11 @@ class PinnedBlock(Block):
                 return Answer(np.inf, (cut,), pivots=solver.pivots)
             # The point is on the domain's edge: the cut would not move it, so let rounding pass.
             with solver.using({"primal_feasibility_tolerance": CHECK_TOLERANCE}):
-                ending = solver.solve()
-            if ending is Ending.INFEASIBLE:
+                status = solver.solve()
+            if status is LpStatus.INFEASIBLE:
                 raise SolverFailure("a block and its own rays disagree on a point")
-        if ending is not Ending.OPTIMAL:
-            raise Doubt(f"a block is {ending.name.lower()} by itself")
+        if status is not LpStatus.OPTIMAL:
+            raise SuspectedNoOptimum(f"a block is {status.name.lower()} by itself")
 
         vertex = self._vertices[stamp] = solver.vertex()
         duals, value, violation = vertex.duals, vertex.objective, 0.0
@@ -148,8 +148,8 @@ class PinnedBlock(Block):
         cost, upper = np.zeros(pinned.columns), pinned.col_upper.copy()
         cost[self._slacks], upper[self._slacks] = 1.0, np.inf
         solver = self._probe(replace(pinned, cost=cost, col_upper=upper))
-        if solver.solve() is not Ending.OPTIMAL:
-            raise Doubt("a block is infeasible by itself")
+        if solver.solve() is not LpStatus.OPTIMAL:
+            raise SuspectedNoOptimum("a block is infeasible by itself")
         return self._dual_cut(stamp, solver.vertex().duals, ray=True)
 
     def _dual_cut(self, stamp: int, duals: Floats, ray: bool) -> Cut:
@@ -170,6 +170,6 @@ class PinnedBlock(Block):
             (reduced, whole.col_lower, whole.col_upper),
         )
         return (
-            sum(support(*side) for side in sides),
-            max(float(unbacked(*side).max(initial=0.0)) for side in sides),
+            sum(dual_objective(*side) for side in sides),
+            max(float(dual_infeasibilities(*side).max(initial=0.0)) for side in sides),
         )

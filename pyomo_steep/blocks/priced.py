@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_steep.blocks.block import Answer, Block, Doubt
-from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, Ending, Solver, SolverFailure
+from pyomo_steep.blocks.block import Answer, Block, SuspectedNoOptimum
+from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, LpStatus, Solver, SolverFailure
 from pyomo_steep.program.check import primal_residual
 from pyomo_steep.program.cones import recession
 from pyomo_steep.program.linear import Floats, LinearProgram, Matrix
@@ -78,9 +78,9 @@ class PricedBlock(Block):
         self, stamp: int, solver: Solver, solved: Callable[[], LinearProgram], prices: Floats | None
     ) -> Answer:
         """Solve and make the cut. The LP in the solver is built only to look for a ray."""
-        ending = solver.solve()
+        status = solver.solve()
         pivots = solver.pivots
-        if ending is Ending.UNBOUNDED:
+        if status is LpStatus.UNBOUNDED:
             program = solved()
             ray = self._ray(solver, program)
             if program.cost @ ray < -LEVEL_RAY * np.abs(ray).max():
@@ -89,10 +89,10 @@ class PricedBlock(Block):
                 cut = self._cut(stamp, ray, constant, self._usage @ ray[self._priced], ray=True)
                 return Answer(np.inf, (cut,), pivots=pivots)
             with solver.using({"dual_feasibility_tolerance": LEVEL_RAY}):
-                ending = solver.solve()
-        if ending is Ending.INFEASIBLE:
-            raise Doubt("a block is infeasible by itself")
-        if ending is Ending.UNBOUNDED:
+                status = solver.solve()
+        if status is LpStatus.INFEASIBLE:
+            raise SuspectedNoOptimum("a block is infeasible by itself")
+        if status is LpStatus.UNBOUNDED:
             raise SolverFailure("HiGHS calls a block unbounded, but there is no ray")
         vertex = self._vertices[stamp] = solver.vertex()
         response = None if pivots or prices is None else self._still_best(prices, -vertex.objective)

@@ -12,10 +12,10 @@ from typing import ClassVar
 import numpy as np
 from scipy import sparse
 
-from pyomo_steep.blocks.block import Answer, Block, BlockData, Doubt
-from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, WARM, Ending, Options
+from pyomo_steep.blocks.block import Answer, Block, BlockData, SuspectedNoOptimum
+from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, WARM, LpStatus, Options
 from pyomo_steep.blocks.pinned import solve_at_penalty
-from pyomo_steep.program.check import ROUNDING, support, unbacked
+from pyomo_steep.program.check import ROUNDING, dual_infeasibilities, dual_objective
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix
 
 
@@ -86,11 +86,11 @@ class ReducedBlock(Block):
         lower, upper, holders = bounds.at(shift)
         # Between bounds that cross, the two fines add up to the same wherever the column lies.
         solver.set_col_bounds(bounds.columns, np.minimum(lower, upper), np.maximum(lower, upper))
-        ending = solve_at_penalty(solver, penalty)
-        if ending is Ending.UNBOUNDED:
+        status = solve_at_penalty(solver, penalty)
+        if status is LpStatus.UNBOUNDED:
             return Answer(-np.inf, (), pivots=solver.pivots)
-        if ending is not Ending.OPTIMAL:
-            raise Doubt(f"a block is {ending.name.lower()} by itself")
+        if status is not LpStatus.OPTIMAL:
+            raise SuspectedNoOptimum(f"a block is {status.name.lower()} by itself")
 
         vertex = self._vertices[stamp] = solver.vertex()
         of_rows, value, violation = vertex.duals, vertex.objective, 0.0
@@ -119,9 +119,9 @@ class ReducedBlock(Block):
         reduced = own.reduced_costs(vector)
         reduced[np.abs(reduced) <= SOLVER_TOLERANCE] = 0.0
         sides = (vector, own.row_lower, own.row_upper), (reduced, own.col_lower, own.col_upper)
-        if max(unbacked(*side).max(initial=0.0) for side in sides) > SOLVER_TOLERANCE:
+        if max(dual_infeasibilities(*side).max(initial=0.0) for side in sides) > SOLVER_TOLERANCE:
             return np.nan
-        return sum(support(*side) for side in sides)
+        return sum(dual_objective(*side) for side in sides)
 
 
 class _Bounds:

@@ -7,20 +7,20 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 
-def deal(
+def assign(
     new: Iterable[int], sizes: Mapping[int, int], homes: Mapping[int, int], threads: Sequence[int]
 ) -> dict[int, int]:
     """Return a worker for each new block, given those of the others and each worker's threads.
 
-    Blocks are dealt when first asked for, so a sample of them is as well spread as all are.
+    Blocks are assigned when first asked for, so a sample of them is as well spread as all are.
     """
     capacity, load = np.array(threads), np.zeros(len(threads))
     for number, worker in homes.items():
         load[worker] += sizes[number]
-    dealt = {}
+    assigned = {}
     # Large blocks go first, so that small ones can even out the loads. Those of about one size go
     # round in their order, or one worker might get all the hard weeks.
     for number in sorted(new, key=lambda n: (-sizes[n].bit_length(), n)):
-        dealt[number] = int(np.argmin((load + sizes[number]) / capacity))
-        load[dealt[number]] += sizes[number]
-    return dealt
+        assigned[number] = int(np.argmin((load + sizes[number]) / capacity))
+        load[assigned[number]] += sizes[number]
+    return assigned

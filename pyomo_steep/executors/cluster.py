@@ -1,4 +1,4 @@
-"""The crew whose blocks live on the workers of a Dask cluster, and survive the loss of one."""
+"""The executor whose blocks live on the workers of a Dask cluster, and survive the loss of one."""
 
 from __future__ import annotations
 
@@ -15,17 +15,17 @@ from dask.utils import parse_timedelta
 
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import BlockData
-from pyomo_steep.executors.assignment import deal
+from pyomo_steep.executors.assignment import assign
 from pyomo_steep.executors.cluster_links import ClusterError, Link, Links
 from pyomo_steep.executors.cluster_worker import Order
-from pyomo_steep.executors.seeding import Lending
+from pyomo_steep.executors.seeding import Seeding
 from pyomo_steep.executors.threads import BlocksLost, Requests
 
 MOST_LOSSES = 5  # of one block in one solve; more, and it is probably what kills its workers
 RETRY_SECONDS = 0.1  # between looks for a worker that may be restarting
 
 
-class ClusterCrew:
+class ClusterExecutor:
     """A block gets a worker, and travels there, when it is first asked for something."""
 
     def __init__(self, client: Any, alarm: Alarm, threads: int | None = None) -> None:
@@ -33,7 +33,7 @@ class ClusterCrew:
         self._links = Links(client, alarm)
         weakref.finalize(self, self._links.close)
         self._data: dict[int, BlockData] = {}
-        self._lending = Lending(self._data)
+        self._seeding = Seeding(self._data)
         self._homes: dict[int, Link] = {}
         self._posts: dict[Link, list[tuple[str, Requests]]] = defaultdict(list)
         self._lost: set[int] = set()  # that the ascent has not heard of yet
@@ -48,12 +48,12 @@ class ClusterCrew:
         if verb == "update":
             return self._update(requests)
         results: dict[int, Any] = {}
-        for wave in self._lending.waves(requests, self._homes):
-            lent = self._lending.lenders(wave, self._homes)
-            bases = self._ask("basis", dict.fromkeys(lent.values(), ()), {})
-            starts = {number: bases[lender] for number, lender in lent.items()}
+        for wave in self._seeding.waves(requests, self._homes):
+            donors = self._seeding.donors(wave, self._homes)
+            bases = self._ask("basis", dict.fromkeys(donors.values(), ()), {})
+            starts = {number: bases[donor] for number, donor in donors.items()}
             results |= self._ask(verb, {number: requests[number] for number in wave}, starts)
-            self._lending.learn(results)
+            self._seeding.learn(results)
         return {number: results[number] for number in requests}
 
     def post(self, verb: str, requests: Requests) -> None:
@@ -72,7 +72,7 @@ class ClusterCrew:
     def close(self) -> None:
         self._links.close()
         self._data, self._homes, self._lost = {}, {}, set()
-        self._lending = Lending(self._data)
+        self._seeding = Seeding(self._data)
         self._posts.clear()
 
     def _ask(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
@@ -94,7 +94,7 @@ class ClusterCrew:
         """Send one message to each worker concerned, and return the results that come back."""
         if not requests:
             return {}
-        new = self._deal([number for number in requests if number not in self._homes])
+        new = self._assign([number for number in requests if number not in self._homes])
         homes, orders = self._homes | new, {}
         for link, share in _by_worker(requests, homes).items():
             threads = min(link.threads, self.threads or link.threads)
@@ -115,7 +115,7 @@ class ClusterCrew:
                 results |= reply
         # A loss comes first: the other trouble will show itself again.
         if errors and (verb == "update" or not self._lost):
-            # A copy, as an error that this frame refers to would keep the crew alive in a cycle.
+            # A copy, as an error that this frame refers to would keep the executor alive in a cycle.
             raise pickle.loads(min(errors, key=lambda error: error[0])[1])
         return results
 
@@ -133,15 +133,15 @@ class ClusterCrew:
                     f"{link.address}. See the workers' logs: they may be short of memory."
                 )
 
-    def _deal(self, new: list[int]) -> dict[int, Link]:
+    def _assign(self, new: list[int]) -> dict[int, Link]:
         if not new:
             return {}
         links = self._workers()
         position = {link: k for k, link in enumerate(links)}
         homes = {n: position[link] for n, link in self._homes.items() if link in position}
         sizes = {number: self._data[number].size for number in (*homes, *new)}
-        dealt = deal(new, sizes, homes, [link.threads for link in links])
-        return {number: links[k] for number, k in dealt.items()}
+        assigned = assign(new, sizes, homes, [link.threads for link in links])
+        return {number: links[k] for number, k in assigned.items()}
 
     def _workers(self) -> list[Link]:
         """Return the links to all workers. After losing the last, wait a while for a restart."""

@@ -90,7 +90,7 @@ class Link:
 
 
 class Links:
-    """All the connections of one crew. Its public methods are for the solving thread."""
+    """All the connections of one executor. Its public methods are for the solving thread."""
 
     def __init__(self, client: Any, alarm: Alarm) -> None:
         self._client, self._alarm = client, alarm

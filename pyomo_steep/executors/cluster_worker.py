@@ -1,4 +1,4 @@
-"""What runs on a Dask worker: a crew of threads that lives as long as one connection does.
+"""What runs on a Dask worker: an executor of threads that lives as long as one connection does.
 
 However the caller goes away, the connection closes, and that stops the work and frees the blocks.
 """
@@ -21,7 +21,7 @@ from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.executors.cluster_basis import PlainBasis
 from pyomo_steep.executors.cluster_heap import roomy_heap
-from pyomo_steep.executors.threads import Requests, ThreadCrew
+from pyomo_steep.executors.threads import Requests, ThreadExecutor
 
 OPERATION = "pyomo_steep"  # the name of our handler on a worker
 ORDER, STOP, REST = "order", "stop", "rest"  # the kinds of message; only an order is answered
@@ -52,13 +52,13 @@ def package_version() -> str | None:
 
 async def _serve(comm: Comm) -> None:
     alarm = Alarm()
-    crew = ThreadCrew(alarm)
+    executor = ThreadExecutor(alarm)
     # The event loop stays free for the worker's heartbeat, and to hear a stop.
-    foreman = ThreadPoolExecutor(1, thread_name_prefix="steep")
+    dispatcher = ThreadPoolExecutor(1, thread_name_prefix="steep")
     answering: set[asyncio.Task[None]] = set()
 
     async def answer(order: bytes) -> None:
-        reply = await asyncio.wrap_future(foreman.submit(_carry_out, crew, order))
+        reply = await asyncio.wrap_future(dispatcher.submit(_carry_out, executor, order))
         with suppress(OSError):
             await comm.write({"reply": to_serialize(reply)})
 
@@ -72,30 +72,30 @@ async def _serve(comm: Comm) -> None:
                     answering.add(task)
                     task.add_done_callback(answering.discard)
                 elif message["kind"] == STOP:
-                    alarm.pulled = True
+                    alarm.stop_requested = True
                 else:
-                    foreman.submit(crew.rest)
+                    dispatcher.submit(executor.rest)
     finally:
-        alarm.pulled = True
+        alarm.stop_requested = True
         for task in answering:
             task.cancel()
         with suppress(RuntimeError):  # the process is ending anyway
-            foreman.submit(crew.close)
-        foreman.shutdown(wait=False)
+            dispatcher.submit(executor.close)
+        dispatcher.shutdown(wait=False)
         comm.abort()
 
 
-def _carry_out(crew: ThreadCrew, packed: bytes) -> bytes:
+def _carry_out(executor: ThreadExecutor, packed: bytes) -> bytes:
     """Return the pickled results, or the pickled exception."""
     try:
         order: Order = pickle.loads(packed)
-        crew.resume(order.threads)
-        crew.adopt(order.blocks)
+        executor.resume(order.threads)
+        executor.adopt(order.blocks)
         for verb, requests in order.posts:
-            crew.post(verb, requests)
+            executor.post(verb, requests)
         restored = {basis: basis.restored() for basis in set(order.bases.values())}
         bases = {number: restored[basis] for number, basis in order.bases.items()}
-        results = crew.serve(order.verb, order.requests, bases)
+        results = executor.serve(order.verb, order.requests, bases)
         if order.verb == "basis":
             results = {number: PlainBasis.of(basis) for number, basis in results.items()}
         return pickle.dumps(results, pickle.HIGHEST_PROTOCOL)

@@ -1,6 +1,6 @@
 """A new block starts from the basis of a solved one of its shape, as long as that saves pivots.
 
-Every crew follows this plan, so the course of a solve does not depend on where its blocks run.
+Every executor follows this plan, so the course of a solve does not depend on where its blocks run.
 """
 
 from __future__ import annotations
@@ -14,15 +14,15 @@ import numpy as np
 from pyomo_steep.blocks.block import Answer, BlockData
 from pyomo_steep.tuning import Tuning
 
-PIONEER_GAP = 6  # neighbouring blocks, such as weeks, tend to have similar bases
-TRIALS = 3  # of each kind of start, before lending is given up
+SPACING = 6  # neighbouring blocks, such as weeks, tend to have similar bases
+TRIALS = 3  # of each kind of start, before seeding is given up
 # Of a cold start's pivots. Those from a borrowed basis cost more each, as its factors are denser.
-WORTH_LENDING = 0.75
+WORTH_SEEDING = 0.75
 
 Shape = tuple[int, ...]
 
 
-class Lending:
+class Seeding:
     def __init__(self, data: Mapping[int, BlockData], tuning: Tuning = Tuning()) -> None:
         self._tuning = tuning
         self._data = data
@@ -33,13 +33,13 @@ class Lending:
     def waves(self, asked: Collection[int], built: Collection[int]) -> Iterator[list[int]]:
         """Yield the first block of each new shape, then a few spread out, and then all others.
 
-        Where lending seems not to pay, a few cold starts before the last wave put that to the test.
+        Where seeding seems not to pay, a few cold starts before the last wave put that to the test.
         """
         new = self._by_shape(number for number in asked if number not in built)
         known = self._by_shape(built) if new else {}
         groups = [group for shape, group in new.items() if shape not in known]
         first = [group[0] for group in groups]
-        spread = [number for group in groups for number in group[PIONEER_GAP::PIONEER_GAP]]
+        spread = [number for group in groups for number in group[SPACING::SPACING]]
         yield from filter(None, (first, spread))
         served = {*first, *spread}
         trials = []
@@ -50,7 +50,7 @@ class Lending:
         served.update(trials)
         yield from filter(None, (trials, [number for number in asked if number not in served]))
 
-    def lenders(self, wave: Iterable[int], built: Collection[int]) -> dict[int, int]:
+    def donors(self, wave: Iterable[int], built: Collection[int]) -> dict[int, int]:
         """Return for each new block that is to borrow the nearest built one of its shape."""
         new = self._by_shape(number for number in wave if number not in built)
         known = self._by_shape(built) if new else {}
@@ -67,7 +67,7 @@ class Lending:
         return nearest
 
     def learn(self, results: Mapping[int, Any]) -> None:
-        """Count the pivots of the new blocks in the wave whose lenders were asked for last."""
+        """Count the pivots of the new blocks in the wave whose donors were asked for last."""
         for number, counts in self._starting.items():
             if isinstance(answer := results[number], Answer):
                 counts.append(answer.pivots)
@@ -77,7 +77,7 @@ class Lending:
         if not cold or len(borrowed) < TRIALS:
             return True
         return (
-            bool(np.mean(borrowed) <= WORTH_LENDING * np.mean(cold))
+            bool(np.mean(borrowed) <= WORTH_SEEDING * np.mean(cold))
             or not self._tuning.seeding_trials
         )
 

@@ -1,4 +1,4 @@
-"""Where blocks run. The ascent sees a `Crew`; this one keeps its blocks on a pool of threads."""
+"""Where blocks run. The ascent sees a `Executor`; this one keeps its blocks on a pool of threads."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pyomo_steep.blocks.block import Block, BlockData
 from pyomo_steep.blocks.pinned import PinnedBlock
 from pyomo_steep.blocks.priced import PricedBlock
 from pyomo_steep.blocks.reduced import ReducedBlock
-from pyomo_steep.executors.seeding import Lending
+from pyomo_steep.executors.seeding import Seeding
 from pyomo_steep.tuning import Tuning
 
 Requests = Mapping[int, tuple[Any, ...]]  # the arguments for each block, by its number
@@ -29,7 +29,7 @@ class BlocksLost(Exception):
         self.blocks = blocks
 
 
-class Crew(Protocol):
+class Executor(Protocol):
     def assign(self, blocks: Mapping[int, BlockData]) -> None:
         """Take on these blocks in place of any others."""
 
@@ -48,12 +48,12 @@ class Crew(Protocol):
     def close(self) -> None: ...
 
 
-class ThreadCrew:
+class ThreadExecutor:
     def __init__(self, alarm: Alarm, threads: int | None = None, tuning: Tuning = Tuning()) -> None:
         self._tuning = tuning
         self.threads, self._alarm = threads, alarm
         self._data: dict[int, BlockData] = {}
-        self._lending = Lending(self._data, self._tuning)
+        self._seeding = Seeding(self._data, self._tuning)
         self._blocks: dict[int, Block] = {}
         self._posts: dict[int, list[tuple[str, tuple[Any, ...]]]] = {}  # that wait for a request
         self._pool: ThreadPoolExecutor | None = None
@@ -71,12 +71,12 @@ class ThreadCrew:
 
     def run(self, verb: str, requests: Requests) -> dict[int, Any]:
         results: dict[int, Any] = {}
-        for wave in self._lending.waves(requests, self._blocks):
-            lent = self._lending.lenders(wave, self._blocks)
-            bases = {lender: self._ready(lender).basis() for lender in set(lent.values())}
-            starts = {number: bases[lender] for number, lender in lent.items()}
+        for wave in self._seeding.waves(requests, self._blocks):
+            donors = self._seeding.donors(wave, self._blocks)
+            bases = {donor: self._ready(donor).basis() for donor in set(donors.values())}
+            starts = {number: bases[donor] for number, donor in donors.items()}
             results |= self.serve(verb, {number: requests[number] for number in wave}, starts)
-            self._lending.learn(results)
+            self._seeding.learn(results)
         return {number: results[number] for number in requests}
 
     def post(self, verb: str, requests: Requests) -> None:
@@ -94,7 +94,7 @@ class ThreadCrew:
     def close(self) -> None:
         self.rest()
         self._data, self._blocks, self._posts = {}, {}, {}
-        self._lending = Lending(self._data, self._tuning)
+        self._seeding = Seeding(self._data, self._tuning)
 
     def serve(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
         """Serve these blocks side by side. A new one starts from the basis given for it."""

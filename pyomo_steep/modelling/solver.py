@@ -209,7 +209,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
                 extraction = self._extractor.extract(model)
                 return extraction, self._finder.find(model, extraction)
         except Stopped:
-            return Status.INTERRUPTED if alarm.pulled else Status.TIME_LIMIT
+            return Status.INTERRUPTED if alarm.stop_requested else Status.TIME_LIMIT
         except KeyboardInterrupt:
             # It came at any line, so what these two keep may be half updated.
             self._extractor, self._finder = Extractor(), PartFinder()

@@ -16,7 +16,7 @@ def watched_by(alarm: Alarm) -> Iterator[None]:
     """Make ``check_limits`` obey this alarm on this thread, and let Ctrl-C pull it."""
     token = _alarm.set(alarm)
     try:
-        with alarm.pulled_by_ctrl_c():
+        with alarm.hearing_ctrl_c():
             yield
     finally:
         _alarm.reset(token)

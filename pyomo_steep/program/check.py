@@ -85,8 +85,8 @@ class _Prices:
         self._program = program
         reduced, terms, noise = _reduced_costs(program, sizes, duals)
         size = 1 + np.abs(program.cost) + terms * (ROUNDING / CHECK_TOLERANCE)
-        wrong_columns = unbacked(reduced, program.col_lower, program.col_upper)
-        wrong_rows = unbacked(duals, program.row_lower, program.row_upper)
+        wrong_columns = dual_infeasibilities(reduced, program.col_lower, program.col_upper)
+        wrong_rows = dual_infeasibilities(duals, program.row_lower, program.row_upper)
         self.residual = max(_largest(wrong_columns / size), _largest(wrong_rows))
         self._values = np.concatenate([duals, reduced])
         self._noise = np.abs(self._values) <= min(CANCELLED * _largest(terms), LOUDEST_NOISE)
@@ -164,11 +164,13 @@ def _primal_residual(program: LinearProgram, sizes: Matrix, x: Floats) -> float:
 
 def proves_infeasible(program: LinearProgram, weights: Floats) -> bool:
     """Tell whether the weighted sum of the rows cannot hold within the columns' bounds."""
-    weights = np.where(unbacked(weights, program.row_lower, program.row_upper) > 0, 0.0, weights)
+    weights = np.where(
+        dual_infeasibilities(weights, program.row_lower, program.row_upper) > 0, 0.0, weights
+    )
     reduced = -(program.matrix.T @ weights)
     terms = abs(program.matrix).T @ np.abs(weights)
     reduced[np.abs(reduced) <= CERTIFICATE_TOLERANCE * terms] = 0.0
-    if unbacked(reduced, program.col_lower, program.col_upper).any():
+    if dual_infeasibilities(reduced, program.col_lower, program.col_upper).any():
         return False
     parts = np.concatenate(
         [
@@ -198,12 +200,12 @@ def backing_bounds(duals: Floats, lower: Floats, upper: Floats) -> Floats:
     return np.where(np.isfinite(bounds), bounds, 0.0)
 
 
-def support(duals: Floats, lower: Floats, upper: Floats) -> float:
+def dual_objective(duals: Floats, lower: Floats, upper: Floats) -> float:
     """Return these duals' share of the dual objective."""
     return float(duals @ backing_bounds(duals, lower, upper))
 
 
-def unbacked(duals: Floats, lower: Floats, upper: Floats) -> Floats:
+def dual_infeasibilities(duals: Floats, lower: Floats, upper: Floats) -> Floats:
     """Return the size of each dual that points at an infinite bound."""
     return np.where(np.isfinite(np.where(duals > 0, lower, upper)), 0.0, np.abs(duals))
 

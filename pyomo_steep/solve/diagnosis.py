@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_steep.blocks.alarm import Alarm, Stopped
-from pyomo_steep.blocks.block import Doubt
-from pyomo_steep.blocks.highs import Ending, Solver, SolverFailure
+from pyomo_steep.blocks.block import SuspectedNoOptimum
+from pyomo_steep.blocks.highs import LpStatus, Solver, SolverFailure
 from pyomo_steep.program.certificates import cleaned, least_violation, shortest_ray
 from pyomo_steep.program.check import (
     CHECK_TOLERANCE,
@@ -59,7 +59,7 @@ def diagnose(problem: Problem, optimise: Optimise, alarm: Alarm) -> Diagnosis:
         # The violation may fit within the tolerance if it goes to the rows with the most room.
         activity = np.abs(program.matrix @ x)
         cost = np.append(np.zeros(program.columns), 1 / (scaling.row * (1 + activity))[rows])
-        with suppress(Doubt, SolverFailure):
+        with suppress(SuspectedNoOptimum, SolverFailure):
             x = optimise(replace(elastic, cost=cost), parts).x[: program.columns] * scaling.column
     if primal_residual(program, x) > CHECK_TOLERANCE:
         weights = cleaned(nearest.duals)
@@ -80,7 +80,7 @@ def _shortened(program: LinearProgram, ray: Floats, alarm: Alarm) -> Floats:
     shortest, columns = shortest_ray(program, ray)
     with suppress(Stopped, SolverFailure):
         solver = Solver(shortest, alarm)
-        if solver.solve() is Ending.OPTIMAL:
+        if solver.solve() is LpStatus.OPTIMAL:
             ray = np.zeros(program.columns)
             ray[columns] = solver.vertex().x
     return cleaned(ray)

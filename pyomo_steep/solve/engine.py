@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_steep.blocks.alarm import Alarm, Stopped
-from pyomo_steep.blocks.block import Doubt
+from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SolverFailure, release_threads
 from pyomo_steep.program.check import Checked, Residuals
 from pyomo_steep.program.linear import LinearProgram, Matrix, Solution, same_pattern
@@ -44,7 +44,7 @@ class Engine:
     ) -> Outcome:
         progress = Progress(settings, observer, self._alarm, program.sense)
         try:
-            with self._alarm.pulled_by_ctrl_c():
+            with self._alarm.hearing_ctrl_c():
                 method = self._method(program, settings)
                 chosen = replace(settings, method=method)
                 taming = self._taming(program)
@@ -123,7 +123,7 @@ class _Solve:
             outcome = self._best_so_far(self._progress.stop_status)
         except KeyboardInterrupt:
             outcome = self._abandoned()
-        except (SolverFailure, Doubt) as trouble:
+        except (SolverFailure, SuspectedNoOptimum) as trouble:
             message = f"No answer could be proved, as {trouble}."
             outcome = replace(self._best_so_far(Status.NUMERICAL_TROUBLE), message=message)
         return replace(outcome, absorbed=max(self._absorbed, self._optimiser.absorbed))
@@ -147,11 +147,11 @@ class _Solve:
         except HardToPin:
             progress.note("Feasible pins are hard to find: turning to the price directive.")
             method = "price"
-        except (TooTame, Doubt) as trouble:
+        except (TooTame, SuspectedNoOptimum) as trouble:
             if not (problem.tamed and (attempt.confident or isinstance(trouble, TooTame))):
                 raise
             progress.note("A huge or tiny number matters after all: starting again with it.")
-            if isinstance(trouble, Doubt):  # otherwise its cuts are a good start
+            if isinstance(trouble, SuspectedNoOptimum):  # otherwise its cuts are a good start
                 self._optimiser.close()
             taming = Taming(taming - 1)
         self._restate(problem.tidied, attempt, method, taming)
@@ -169,12 +169,12 @@ class _Solve:
         progress = self._progress
         try:
             return self._optimum()
-        except (Doubt, SolverFailure) as doubt:
+        except (SuspectedNoOptimum, SolverFailure) as doubt:
             progress.note(f"Testing whether the model is infeasible or unbounded, as {doubt}.")
         problem = self.problem
         progress.diagnosing = True
         diagnosis = Diagnosis()
-        with suppress(Doubt, SolverFailure):
+        with suppress(SuspectedNoOptimum, SolverFailure):
             diagnosis = diagnose(problem, self._auxiliary, self._alarm)
         if diagnosis.conflict is not None:
             return Outcome(Status.INFEASIBLE, self._plan, conflict=diagnosis.conflict)
@@ -195,7 +195,7 @@ class _Solve:
         for following in () if whole else LAST_RESORTS:
             try:
                 return run(attempt)
-            except (Doubt, SolverFailure) as failure:
+            except (SuspectedNoOptimum, SolverFailure) as failure:
                 self._progress.note(f"Starting again {following.how}, as {failure}.")
             attempt = following
         return run(attempt)
@@ -209,7 +209,7 @@ class _Solve:
         optimiser = Optimiser(self._alarm)
         try:
             return optimiser.optimise(problem, settings, self._progress, CONFIDENT).solution
-        except (TooTame, Doubt):
+        except (TooTame, SuspectedNoOptimum):
             if not problem.tamed:
                 raise
         finally:

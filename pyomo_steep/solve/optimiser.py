@@ -18,9 +18,9 @@ from pyomo_steep.ascent.split import Split
 from pyomo_steep.ascent.start import first_guess, improve_guess
 from pyomo_steep.ascent.tight import BreakpointStep, LineSearchStep
 from pyomo_steep.blocks.alarm import Alarm, Stopped
-from pyomo_steep.blocks.block import Doubt
+from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SolverFailure
-from pyomo_steep.executors.threads import BlocksLost, Crew, ThreadCrew
+from pyomo_steep.executors.threads import BlocksLost, Executor, ThreadExecutor
 from pyomo_steep.program.check import Checked
 from pyomo_steep.program.coordinated import Form
 from pyomo_steep.program.linear import Floats, Solution, same_pattern
@@ -50,7 +50,7 @@ class _Ascent:
     layout: Layout
     scaling: Scaling
     rule: Rule
-    crew: Crew
+    executor: Executor
     choices: tuple[object, ...]
 
 
@@ -68,7 +68,7 @@ class Optimiser:
     def optimise(
         self, problem: Problem, settings: Settings, progress: Progress, attempt: Attempt = FIRST
     ) -> Checked:
-        """Return a checked optimum, or raise `Doubt`, `Stopped` or `SolverFailure`."""
+        """Return a checked optimum, or raise `SuspectedNoOptimum`, `Stopped` or `SolverFailure`."""
         self._judge, self.absorbed = None, 0
         progress.check_limits()
         parts = problem.partition.count
@@ -84,9 +84,9 @@ class Optimiser:
                 return self._ascend(problem, settings, progress, attempt)
             except Absorbing as absorbing:
                 reason = str(absorbing)
-            except (SolverFailure, Doubt) as failure:
+            except (SolverFailure, SuspectedNoOptimum) as failure:
                 sure = attempt.confident and not problem.tamed
-                if not settings.absorb or (isinstance(failure, Doubt) and not sure):
+                if not settings.absorb or (isinstance(failure, SuspectedNoOptimum) and not sure):
                     raise
                 reason = str(failure)
             progress.note(f"Absorbing all {parts} blocks, as {reason}: HiGHS solves the whole LP.")
@@ -103,7 +103,7 @@ class Optimiser:
         if not search.complete:
             return None, -np.inf
         self._alarm.set(LAST_BOUND_SECONDS)
-        with suppress(Stopped, Doubt, SolverFailure, BlocksLost):
+        with suppress(Stopped, SuspectedNoOptimum, SolverFailure, BlocksLost):
             rule.bound_without_box()
         self._alarm.set(np.inf)
         bound, proofs = -np.inf, self._judge.proofs
@@ -114,7 +114,7 @@ class Optimiser:
 
     def rest(self) -> None:
         if self._ascent:
-            self._ascent.crew.rest()
+            self._ascent.executor.rest()
 
     def close(self) -> None:
         self._end_ascent()
@@ -123,7 +123,7 @@ class Optimiser:
     def _end_ascent(self) -> None:
         ascent, self._ascent = self._ascent, None
         if ascent:
-            ascent.crew.close()
+            ascent.executor.close()
 
     def _goes_whole(self, problem: Problem, settings: Settings) -> bool:
         allowed = settings.absorb or problem.partition.count <= 1
@@ -144,7 +144,7 @@ class Optimiser:
         kept = self._ascent if self._fits(problem, settings) else None
         layout = kept.layout if kept else Layout.of(form, settings.tuning)
         if kept and kept.scaling.suits(scaling):
-            kept.crew.resume(settings.threads)
+            kept.executor.resume(settings.threads)
             try:
                 kept.rule.search.update(Split.of(layout, kept.scaling.apply(form.program)))
             except BaseException:
@@ -154,11 +154,11 @@ class Optimiser:
             return kept
         self._end_ascent()
         split = Split.of(layout, scaling.apply(form.program))
-        crew = _crew(settings, self._alarm)
+        executor = _executor(settings, self._alarm)
         search = Search(
             split,
             scaling.row,
-            crew,
+            executor,
             self._alarm,
             settings.rigid,
             problem.step == "level",
@@ -168,7 +168,7 @@ class Optimiser:
         rule = RULES[problem.step](
             search, first_guess(split, settings.tuning), units[split.quantities]
         )
-        return _Ascent(form, layout, scaling, rule, crew, _choices(problem, settings))
+        return _Ascent(form, layout, scaling, rule, executor, _choices(problem, settings))
 
     def _ascend(
         self, problem: Problem, settings: Settings, progress: Progress, attempt: Attempt
@@ -240,9 +240,9 @@ def _choices(problem: Problem, settings: Settings) -> tuple[object, ...]:
     return form.method, form.reduced, settings.step, settings.absorb, settings.client
 
 
-def _crew(settings: Settings, alarm: Alarm) -> Crew:
+def _executor(settings: Settings, alarm: Alarm) -> Executor:
     if settings.client is None:
-        return ThreadCrew(alarm, settings.threads, settings.tuning)
-    from pyomo_steep.executors.cluster import ClusterCrew  # Dask is an extra
+        return ThreadExecutor(alarm, settings.threads, settings.tuning)
+    from pyomo_steep.executors.cluster import ClusterExecutor  # Dask is an extra
 
-    return ClusterCrew(settings.client, alarm, settings.threads)
+    return ClusterExecutor(settings.client, alarm, settings.threads)

@@ -33,7 +33,7 @@ class Progress:
     def stop_status(self) -> Status:
         if self._out_of_rounds:
             return Status.ITERATION_LIMIT
-        return Status.INTERRUPTED if self._alarm.pulled else Status.TIME_LIMIT
+        return Status.INTERRUPTED if self._alarm.stop_requested else Status.TIME_LIMIT
 
     def begin(self, plan: Plan) -> None:
         if self._observer:
@@ -56,7 +56,7 @@ class Progress:
         if self._observer:
             self._observer.round(record)
         if self._settings.callback and self._settings.callback(record):
-            self._alarm.pulled = True
+            self._alarm.stop_requested = True
 
     def check_limits(self) -> None:
         """Stop unless another round is allowed."""

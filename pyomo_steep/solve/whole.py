@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from pyomo_steep.blocks.alarm import Alarm
-from pyomo_steep.blocks.block import Doubt
-from pyomo_steep.blocks.highs import FINEST_TOLERANCE, Ending, Options, Solver, SolverFailure
+from pyomo_steep.blocks.block import SuspectedNoOptimum
+from pyomo_steep.blocks.highs import FINEST_TOLERANCE, LpStatus, Options, Solver, SolverFailure
 from pyomo_steep.program.check import CHECK_TOLERANCE, residuals
 from pyomo_steep.program.linear import LinearProgram, Solution, same_matrix
 from pyomo_steep.program.scaling import Scaling
@@ -49,7 +49,7 @@ class Whole:
             solver = Solver(scaling.apply(program), self._alarm, _ORDINARY)
         self._kept = program, scaling, solver
 
-        with suppress(SolverFailure, *([Doubt] if confident else [])):
+        with suppress(SolverFailure, *([SuspectedNoOptimum] if confident else [])):
             # In small units anything passes the check, so the well-scaled LP must pass it too.
             solution = scaling.undo(_optimum(solver))
             sound = residuals(ideal.apply(program), ideal.redo(solution)).within(CHECK_TOLERANCE)
@@ -64,7 +64,7 @@ class Whole:
                 if accepts(scaling.undo(_optimum(solver)), True):
                     self._kept = program, scaling, solver
                     return
-            except (SolverFailure, Doubt) as failure:
+            except (SolverFailure, SuspectedNoOptimum) as failure:
                 reason = str(failure)
         raise SolverFailure(reason)
 
@@ -81,7 +81,7 @@ def _other_ways(
 
 
 def _optimum(solver: Solver) -> Solution:
-    if solver.solve() is not Ending.OPTIMAL:
-        raise Doubt("HiGHS finds no optimum")
+    if solver.solve() is not LpStatus.OPTIMAL:
+        raise SuspectedNoOptimum("HiGHS finds no optimum")
     vertex = solver.vertex()
     return Solution(vertex.x, vertex.duals)

@@ -11,9 +11,9 @@ from pyomo_steep.ascent.search import Search
 from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.settings import Settings
 from tests import oracle
-from tests.ascent import test_solving_again as again
 from tests.oracle import INF, METHODS
 from tests.random_lps import awkward, examples, seeds
+from tests.solve import test_solving_again as again
 
 MARKETS, CURVED = 12, 7
 

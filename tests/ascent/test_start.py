@@ -90,7 +90,7 @@ def test_an_infeasible_sample_does_not_make_the_model_infeasible(samples):
 
 def test_a_stop_during_a_sample_claims_nothing_of_the_sample(samples, monkeypatch):
     def stop(rough, search):
-        search.alarm.pulled = True
+        search.alarm.stop_requested = True
 
     monkeypatch.setattr(start._Rough, "tick", stop)
     program, partition = newsvendor([3.0] * 12, [10, 20, 30, 500] * 3, most=1000)

@@ -18,10 +18,10 @@ from pyomo_steep.program.partition import Partition
 from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.settings import Settings
 from tests import oracle
-from tests.ascent import test_solving_again as again
 from tests.modelling.answers import arrays
 from tests.oracle import INF
 from tests.random_lps import alike_stages, awkward, disguised, examples, seeds
+from tests.solve import test_solving_again as again
 
 STAGES = 24
 
@@ -164,7 +164,7 @@ def test_a_stop_during_the_waves_gives_no_solution_and_a_true_bound(kept, monkey
 
     def stop_at_the_third(search, cuts):
         asked.append(cuts)
-        search.alarm.pulled = len(asked) == 3
+        search.alarm.stop_requested = len(asked) == 3
         return share(search, cuts)
 
     monkeypatch.setattr(Search, "share", stop_at_the_third)

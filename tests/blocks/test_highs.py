@@ -8,7 +8,7 @@ import pytest
 
 from pyomo_steep.blocks import highs
 from pyomo_steep.blocks.alarm import Alarm, Stopped
-from pyomo_steep.blocks.highs import WATCHED_NONZEROS, Ending, Solver
+from pyomo_steep.blocks.highs import WATCHED_NONZEROS, LpStatus, Solver
 from pyomo_steep.program.partition import Partition
 from tests.oracle import (
     METHODS,
@@ -112,7 +112,7 @@ def test_a_model_of_one_block_recovers_too():
 def test_pivots_that_highs_reports_as_invalid_are_not_counted(monkeypatch, garbage):
     program = divisional(0)[0].minimising()
     sound = Solver(program, Alarm())
-    assert sound.solve() is Ending.OPTIMAL
+    assert sound.solve() is LpStatus.OPTIMAL
 
     class Uninformed(highspy.Highs):
         def getInfoValue(self, name):
@@ -120,7 +120,7 @@ def test_pivots_that_highs_reports_as_invalid_are_not_counted(monkeypatch, garba
 
     monkeypatch.setattr(highspy, "Highs", Uninformed)
     solver = Solver(program, Alarm())
-    assert solver.solve() is Ending.OPTIMAL
+    assert solver.solve() is LpStatus.OPTIMAL
     assert solver.pivots == 0 < sound.pivots
 
 
@@ -147,7 +147,7 @@ def test_a_long_solve_is_interrupted_midway_and_can_go_on():
     with pytest.raises(Stopped):
         solver.solve()
     alarm.looks = 1000
-    assert solver.solve() is Ending.OPTIMAL
+    assert solver.solve() is LpStatus.OPTIMAL
     assert solver.pivots > 0
     assert solver.vertex().objective == pytest.approx(whole(program)[1])
 
@@ -169,12 +169,12 @@ def test_a_small_lp_is_watched_once_it_takes_many_pivots(monkeypatch):
             return np.inf
 
     program = triangular(0, stages=2, rows=30, columns=60)[0]
-    assert Solver(program, Pulled(pulled=True)).solve() is Ending.OPTIMAL
+    assert Solver(program, Pulled(pulled=True)).solve() is LpStatus.OPTIMAL
     monkeypatch.setattr(highs, "UNWATCHED_PIVOTS", 5)
     with pytest.raises(Stopped):
         Solver(program, Pulled(pulled=True)).solve()
     solver = Solver(program, Alarm())
-    assert solver.solve() is Ending.OPTIMAL
+    assert solver.solve() is LpStatus.OPTIMAL
     assert solver.vertex().objective == pytest.approx(whole(program)[1])
 
 
@@ -190,7 +190,7 @@ def test_a_time_limit_holds_in_a_small_lp_and_not_in_the_next_solve():
     with pytest.raises(Stopped):
         solver.solve()
     alarm.left = np.inf
-    assert solver.solve() is Ending.OPTIMAL
+    assert solver.solve() is LpStatus.OPTIMAL
 
 
 def test_duals_are_right_during_and_after_a_remedy_that_scales(monkeypatch):
@@ -199,17 +199,17 @@ def test_duals_are_right_during_and_after_a_remedy_that_scales(monkeypatch):
     solver = Solver(program_of([1, 3], rows, [(0, np.inf)] * 2), Alarm())
     with monkeypatch.context() as patch:
         patch.setattr(Solver, "_run_briefly", lambda _: None)
-        assert solver.solve() is Ending.OPTIMAL
+        assert solver.solve() is LpStatus.OPTIMAL
     for demand in 4000.0, 5000.0:
         assert solver.vertex().duals == pytest.approx([0.003, -2000])
         solver.set_row_bounds(np.array([0]), np.array([demand]), np.array([np.inf]))
-        assert solver.solve() is Ending.OPTIMAL
+        assert solver.solve() is LpStatus.OPTIMAL
 
 
 def test_a_long_step_is_not_taken_for_a_ray():
     program = program_of([0.048, -0.016], [(-np.inf, [1, 1], 6e9)], [(1, np.inf), (0, np.inf)])
     solver = Solver(program, Alarm(), highs.WARM | {"simplex_strategy": 4})
-    assert solver.solve() is Ending.OPTIMAL
+    assert solver.solve() is LpStatus.OPTIMAL
     assert solver.vertex().x == pytest.approx([1, 6e9 - 1])
 
 
@@ -229,6 +229,6 @@ def test_plain_highspy_may_take_any_thread_count_after_a_solve(threads):
 def test_every_remedy_has_a_limit_on_its_steps():
     solver = Solver(divisional(0)[0].minimising(), Alarm())
     for remedy in highs._REMEDIES:
-        assert solver._remedy(remedy) is Ending.OPTIMAL
+        assert solver._remedy(remedy) is LpStatus.OPTIMAL
         kind = "ipm" if remedy.get("solver") == "ipx" else "simplex"
         assert solver._answered.getOptionValue(f"{kind}_iteration_limit")[1] < 10_000

@@ -9,7 +9,7 @@ from pyomo_steep.blocks import priced
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.blocks.priced import PricedBlock
-from pyomo_steep.executors.threads import ThreadCrew
+from pyomo_steep.executors.threads import ThreadExecutor
 from tests import oracle
 from tests.oracle import INF
 from tests.random_lps import awkward, examples, seeds
@@ -62,16 +62,18 @@ def test_awkward_lps_match_highs_with_couplings_kept_sparse(seed):
 
 
 def test_posted_housekeeping_is_done_before_the_next_request_and_only_once():
-    crew, weight = ThreadCrew(Alarm()), np.ones(1)
-    crew.assign({0: seller()})
+    executor, weight = ThreadExecutor(Alarm()), np.ones(1)
+    executor.assign({0: seller()})
 
     def key_at(stamp, price):
-        return np.array([crew.run("evaluate", {0: (stamp, np.array([price]), INF)})[0].cuts[0].key])
+        return np.array(
+            [executor.run("evaluate", {0: (stamp, np.array([price]), INF)})[0].cuts[0].key]
+        )
 
     forgotten = key_at(0, price=1.0)
     key_at(1, price=1.5)
-    crew.post("retain", {0: (np.empty(0, dtype=np.int64), ())})
+    executor.post("retain", {0: (np.empty(0, dtype=np.int64), ())})
     kept = key_at(2, price=3.0)
-    assert crew.run("recover", {0: (None, kept, weight)})[0][1] == pytest.approx([5])
+    assert executor.run("recover", {0: (None, kept, weight)})[0][1] == pytest.approx([5])
     with pytest.raises(KeyError):
-        crew.run("recover", {0: (None, forgotten, weight)})
+        executor.run("recover", {0: (None, forgotten, weight)})

@@ -78,7 +78,7 @@ def test_every_row_that_is_left_is_needed(program):
 def test_what_is_left_when_work_or_time_runs_out_still_conflicts(monkeypatch):
     program, solves = tangled(0), counting_solves(monkeypatch)
     rows, columns = np.arange(program.rows), np.arange(program.columns)
-    assert shrinking.shrunk(program, rows, Alarm(pulled=True)).tolist() == rows.tolist()
+    assert shrinking.shrunk(program, rows, Alarm(stop_requested=True)).tolist() == rows.tolist()
     solves.clear()
     monkeypatch.setattr(shrinking, "SHRINKING_WORK", 0.0)
     left = shrinking.shrunk(program, rows, Alarm())

@@ -25,7 +25,7 @@ from pyomo_steep.ascent import start
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import Block, BlockData
 from pyomo_steep.executors import cluster_worker
-from pyomo_steep.executors.cluster import ClusterCrew
+from pyomo_steep.executors.cluster import ClusterExecutor
 from pyomo_steep.executors.cluster_links import ClusterError, Links
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.program.linear import LinearProgram
@@ -101,16 +101,16 @@ def hang_up(client):
 
 def before(monkeypatch, verb, calls, action):
     """Act just before these calls of a verb. Return the list of the requests seen so far."""
-    run, seen = ClusterCrew.run, []
+    run, seen = ClusterExecutor.run, []
 
-    def watched(crew, asked, requests):
+    def watched(executor, asked, requests):
         if asked == verb:
             seen.append(requests)
             if len(seen) in calls:
                 action()
-        return run(crew, asked, requests)
+        return run(executor, asked, requests)
 
-    monkeypatch.setattr(ClusterCrew, "run", watched)
+    monkeypatch.setattr(ClusterExecutor, "run", watched)
     return seen
 
 
@@ -196,16 +196,16 @@ def test_a_loss_in_any_request_is_survived(
 
 def test_a_loss_while_a_basis_is_fetched_is_survived(client, monkeypatch):
     (program, partition), notes = arrays(plants.build(8)), Notes()
-    ask, fetches = ClusterCrew._ask, []
+    ask, fetches = ClusterExecutor._ask, []
 
-    def watched(crew, verb, requests, bases):
+    def watched(executor, verb, requests, bases):
         if verb == "basis" and requests:
             fetches.append(requests)
             if len(fetches) == 2:
                 hang_up(client)
-        return ask(crew, verb, requests, bases)
+        return ask(executor, verb, requests, bases)
 
-    monkeypatch.setattr(ClusterCrew, "_ask", watched)
+    monkeypatch.setattr(ClusterExecutor, "_ask", watched)
     oracle.assert_matches_highs(program, oracle.solve(program, partition, notes, client=client))
     assert notes.losses == 1
 
@@ -316,16 +316,16 @@ def test_the_alarm_reaches_workers_in_the_middle_of_a_block(client, pulled):
     ones, zeros = np.ones(10000), np.zeros(10000)
     program = LinearProgram(-ones, matrix, zeros[:5000], ones[:5000], zeros, ones)
     alarm = Alarm()
-    crew = ClusterCrew(client, alarm)
-    crew.assign({0: BlockData(True, program, matrix[:1].T.tocsr(), zeros[:1], ones[:1])})
-    crew.run("basis", {0: ()})
+    executor = ClusterExecutor(client, alarm)
+    executor.assign({0: BlockData(True, program, matrix[:1].T.tocsr(), zeros[:1], ones[:1])})
+    executor.run("basis", {0: ()})
     alarm.set(np.inf if pulled else 0.5)
-    timer = threading.Timer(0.5, setattr, (alarm, "pulled", pulled))
+    timer = threading.Timer(0.5, setattr, (alarm, "stop_requested", pulled))
     timer.start()
     with pytest.raises(Stopped) as stop:
-        crew.run("evaluate", {0: (1, np.zeros(1), np.inf)})
+        executor.run("evaluate", {0: (1, np.zeros(1), np.inf)})
     timer.join()
-    crew.close()
+    executor.close()
     assert "On a Dask worker" in stop.value.__notes__[0]
 
 

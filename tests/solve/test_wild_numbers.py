@@ -2,7 +2,7 @@
 
 For a long run:
 
-    STEEP_EXAMPLES=20000 STEEP_SEED=1 pytest tests/ascent/test_wild_numbers.py -k default_options
+    STEEP_EXAMPLES=20000 STEEP_SEED=1 pytest tests/solve/test_wild_numbers.py -k default_options
 """
 
 from hypothesis import assume, example, given

@@ -11,7 +11,7 @@ from benchmarks import warehouse
 from examples import expansion, hydro, plants
 from pyomo_steep.ascent import absorbing, whole
 from pyomo_steep.ascent.loop import Rule
-from pyomo_steep.blocks.block import Doubt
+from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.solve.engine import Engine
@@ -133,7 +133,7 @@ def test_an_lp_whose_parts_are_all_empty_is_solved_whole_and_the_log_says_so(met
 
 def test_an_ascent_that_doubts_an_optimum_which_exists_is_absorbed(monkeypatch):
     def run_away(rule, evaluation):
-        raise Doubt("the ascent runs away")
+        raise SuspectedNoOptimum("the ascent runs away")
 
     monkeypatch.setattr(Rule, "move_to", run_away)
     (program, partition), notes = random_lps.divisional(0), oracle.Notes()
