@@ -6,7 +6,9 @@ from pyomo_steep.modelling.exchange import read, write
 from pyomo_steep.modelling.legacy import register as _register
 from pyomo_steep.modelling.structure import structure
 from pyomo_steep.modelling.tags import divisions, stages
+from pyomo_steep.old_names import provide_old_names as _provide_old_names
 
 __all__ = ["divisions", "read", "stages", "structure", "write"]
 
 _register()
+_provide_old_names()

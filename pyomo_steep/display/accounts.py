@@ -9,11 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_steep.display.naming import NamedProgram
+from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.program.partition import SHARED, row_span
 from pyomo_steep.program.trajectory import states
 
 
+@stored("price")
 class Price(NamedTuple):
     constraint: str
     price: float | None  # the dual; None unless the solve ended optimal
@@ -22,6 +24,7 @@ class Price(NamedTuple):
     upper: float | None
 
 
+@stored("allocation")
 class Allocation(NamedTuple):
     part: str
     constraint: str
@@ -30,6 +33,7 @@ class Allocation(NamedTuple):
     charge: float | None  # -price * use: what the use adds to the part's objective
 
 
+@stored("cost")
 class Cost(NamedTuple):
     part: str
     direct: float  # the part's own terms of the objective
@@ -37,11 +41,13 @@ class Cost(NamedTuple):
     total: float | None
 
 
+@stored("shared value")
 class SharedValue(NamedTuple):
     variable: str
     value: float
 
 
+@stored("state value")
 class StateValue(NamedTuple):
     stage: str
     state: str  # a variable, or a constraint's terms in this stage and the earlier ones

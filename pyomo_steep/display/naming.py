@@ -24,6 +24,16 @@ class Names(Protocol):
         """Return the name without its indices, such as ``plant[*].output``."""
 
 
+class Numbers:
+    """Stands in for the names of a model that is no longer at hand."""
+
+    def name(self, index: int) -> str:
+        return str(index)
+
+    def component(self, index: int) -> str:
+        return str(index)
+
+
 @dataclass(frozen=True, eq=False)
 class NamedProgram:
     program: LinearProgram

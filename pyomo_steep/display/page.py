@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from pyomo_steep.display.words import printable, shortened
+from pyomo_steep.pickles import stored
 
 Tone: TypeAlias = Literal["plain", "good", "doubtful", "bad"]
 
@@ -20,6 +21,7 @@ TEXT_WIDTH = 100
 LONGEST_CELL = 60
 
 
+@stored("grid")
 @dataclass(frozen=True)
 class Grid:
     """A table that is already cut short and formatted."""
@@ -30,6 +32,7 @@ class Grid:
     footer: str = ""
 
 
+@stored("section")
 @dataclass(frozen=True)
 class Section:
     title: str = ""
@@ -39,6 +42,7 @@ class Section:
     grid: Grid | None = None
 
 
+@stored("page")
 @dataclass(frozen=True)
 class Page:
     title: str

@@ -13,6 +13,7 @@ from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.display.page import Page, Section, Tone
 from pyomo_steep.display.table import Record, Shown, Table, grid
 from pyomo_steep.display.words import counted
+from pyomo_steep.pickles import stored
 from pyomo_steep.solve.outcome import Outcome, Round, Status
 
 _TONES: dict[Status, Tone] = {
@@ -23,6 +24,7 @@ _TONES: dict[Status, Tone] = {
 }
 
 
+@stored("report")
 class Report(Shown):
     """The account of one solve. Print it, leave it last in a notebook cell, or call ``plot()``.
 
@@ -30,8 +32,6 @@ class Report(Shown):
     are lists of records that go into ``pandas.DataFrame`` as they are. They are worked out when
     first read, from the solve's own arrays, so later changes to the model do not alter them.
     """
-
-    pivots: int | None = None  # which a report stored by version 0.1 lacks
 
     def __init__(
         self,
@@ -52,7 +52,7 @@ class Report(Shown):
         self.blocks = outcome.plan.blocks
         self.absorbed = outcome.absorbed
         self.width = outcome.plan.width
-        self.pivots = outcome.pivots
+        self.pivots: int | None = outcome.pivots
         self.history = Table([field.name for field in fields(Round)], outcome.history)
         self.residuals = outcome.residuals
         self.seconds = seconds
@@ -100,8 +100,9 @@ class Report(Shown):
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the model behind, as it may not pickle: its components become their names."""
-        for lazy in ("prices", "allocations", "costs", "shared", "trajectory", "_full_page"):
-            getattr(self, lazy)
+        for name, member in vars(Report).items():
+            if isinstance(member, cached_property):
+                getattr(self, name)
         state = dict(self.__dict__)
         if (named := state.pop("_named", None)) is not None:
             outcome = state.pop("_outcome")

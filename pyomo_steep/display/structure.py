@@ -6,13 +6,15 @@ from typing import Any
 
 from pyomo_steep.display.advice import Tagging, advise
 from pyomo_steep.display.matrix_plot import plot_matrix
-from pyomo_steep.display.naming import NamedProgram
+from pyomo_steep.display.naming import NamedProgram, Numbers
 from pyomo_steep.display.page import Page, Section
 from pyomo_steep.display.survey import Cause, Coupling, PartSize, Survey
 from pyomo_steep.display.table import Shown, Table, grid
 from pyomo_steep.display.words import counted
+from pyomo_steep.pickles import stored
 
 
+@stored("structure")
 class Structure(Shown):
     """A model's parts and couplings. Print it, leave it last in a cell, or call ``plot()``.
 
@@ -38,6 +40,21 @@ class Structure(Shown):
     def plot(self, ax: Any = None) -> Any:
         """Draw the matrix in block order on these matplotlib axes, or new ones; return them."""
         return plot_matrix(self._named, ax)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the model behind, as the tables hold all the names that are shown."""
+        state = dict(vars(self))
+        named = state.pop("_named")
+        return state | {"_matrix": (named.program, named.partition, list(named.labels))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_named" in state:  # release 0.1.0 stored it, with the model inside
+            named = state["_named"]
+            program, partition, labels = named.program, named.partition, named.labels
+        else:
+            program, partition, labels = vars(self).pop("_matrix")
+        self._named = NamedProgram(program, partition, labels, Numbers(), Numbers())
 
     def _page(self) -> Page:
         program, noun = self._named.program, self._named.noun

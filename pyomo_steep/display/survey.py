@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_steep.display.naming import NamedProgram, Names
+from pyomo_steep.pickles import stored
 from pyomo_steep.program.coordinated import MASTER, Form
 from pyomo_steep.program.forms import coordinate
 from pyomo_steep.program.linear import Ints, Matrix
@@ -19,6 +20,7 @@ from pyomo_steep.program.presolve.chain import Chain
 from pyomo_steep.program.presolve.whole import presolve, remaining
 
 
+@stored("part size")
 class PartSize(NamedTuple):
     part: str
     variables: int
@@ -27,6 +29,7 @@ class PartSize(NamedTuple):
     width: int
 
 
+@stored("coupling")
 class Coupling(NamedTuple):
     """The linking rows, or the shared variables, of one component."""
 
@@ -36,6 +39,7 @@ class Coupling(NamedTuple):
     example: str
 
 
+@stored("cause")
 class Cause(NamedTuple):
     """A component's share of the widest part's coordinated quantities."""
 

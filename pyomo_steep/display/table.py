@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from pyomo_steep.display.page import Grid, Page, Section
 from pyomo_steep.display.words import number
+from pyomo_steep.pickles import stored
 
 Record = TypeVar("Record")
 
@@ -39,6 +40,7 @@ class Shown:
         return self._page().html()
 
 
+@stored("table")
 class Table(Shown, list[Record]):
     """A plain list of records with named fields, so ``pandas.DataFrame(table)`` just works."""
 

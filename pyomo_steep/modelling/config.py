@@ -12,6 +12,8 @@ from pyomo.common.config import Bool, ConfigDict, ConfigValue
 from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.opt.base.solvers import OptSolver
 
+from pyomo_steep.modelling.copying import plain_config
+from pyomo_steep.pickles import stored
 from pyomo_steep.solve.settings import METHODS, STEPS, Settings
 
 _ALIASES = {"timelimit": "time_limit"}
@@ -101,6 +103,7 @@ _OPTIONS: dict[str, tuple[Callable[[Any], Any], Any, str]] = {
 }
 
 
+@stored("options")
 class SteepConfig(SolverConfig):  # type: ignore[misc]
     """Pyomo's usual options and ours."""
 
@@ -117,6 +120,17 @@ class SteepConfig(SolverConfig):  # type: ignore[misc]
             if name in self:
                 del self[name]
             self.declare(name, ConfigValue(default=default, domain=check, description=text))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return plain_config(self)
+
+    def __setstate__(self, state: Any) -> None:
+        if not isinstance(state, dict):  # release 0.1.0 stored Pyomo's own state
+            super().__setstate__(state)
+            state = plain_config(self)
+        SteepConfig.__init__(self)
+        for name, value in state.items():
+            self[name] = value
 
 
 def flat_options(given: Any) -> dict[str, Any]:

@@ -9,13 +9,18 @@ from typing import Any
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 
 from pyomo_steep.modelling.lineage import full_name
+from pyomo_steep.pickles import stored
 
 # Enough names to show a pattern, few enough to read.
 NAMES_SHOWN = 5
 
 
+@stored("model error")
 class ModelError(IncompatibleModelError, ValueError):  # type: ignore[misc]
     """Pyomo's solvers raise either base class for a bad model, so callers may catch either."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"args": self.args}
 
 
 def names(components: Collection[Any]) -> str:

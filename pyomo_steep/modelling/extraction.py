@@ -16,9 +16,11 @@ from pyomo_steep.modelling.limits import screen_numbers, screen_size, without_fa
 from pyomo_steep.modelling.nodes import Objects, identical, identities, objects
 from pyomo_steep.modelling.rows import Rows
 from pyomo_steep.modelling.stopping import check_limits
+from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Matrix
 
 
+@stored("folded variables")
 @dataclass(frozen=True, eq=False)
 class Folded:
     """Fixed variables that went into the rows' bounds and the objective's constant."""
@@ -29,6 +31,7 @@ class Folded:
     matrix: Matrix
 
 
+@stored("lifted rows")
 @dataclass(frozen=True, eq=False)
 class Lifted:
     """Rows that are left out because their limits are infinite, or so large as to count as such."""
@@ -39,6 +42,7 @@ class Lifted:
     upper: Floats
 
 
+@stored("extraction")
 @dataclass(frozen=True, eq=False)
 class Extraction:
     program: LinearProgram
@@ -49,6 +53,12 @@ class Extraction:
     folded: Folded
     suffixes: list[Any]  # those that import, outermost first
     lifted: Lifted
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "lifted" not in state:  # release 0.1.0 lifted no rows
+            none, matrix = np.empty(0), sparse.csr_array((0, self.program.columns))
+            vars(self)["lifted"] = Lifted([], matrix, none, none)
 
     @classmethod
     def empty(cls) -> Extraction:

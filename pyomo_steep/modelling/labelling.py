@@ -17,10 +17,12 @@ from pyomo_steep.modelling.lineage import full_name, in_model, surviving
 from pyomo_steep.modelling.nodes import identities
 from pyomo_steep.modelling.placement import UNPLACED
 from pyomo_steep.modelling.stopping import check_limits
+from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Ints
 from pyomo_steep.program.partition import SHARED
 
 
+@stored("label function")
 @dataclass(frozen=True, eq=False)
 class _Function:
     """A function that never stops its model from being cloned or pickled."""
@@ -30,14 +32,15 @@ class _Function:
     def __deepcopy__(self, memo: dict[int, Any]) -> _Function:
         return self
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> dict[str, Any]:
         try:
             pickle.dumps(self.call)
         except (pickle.PicklingError, AttributeError, TypeError):
-            return _Function, (None,)
-        return _Function, (self.call,)
+            return {"call": None}
+        return {"call": self.call}
 
 
+@stored("labelling")
 @dataclass(frozen=True, eq=False)
 class Labelling:
     """The labels of the variables that existed at tagging, and the function for later ones.

@@ -27,6 +27,7 @@ from pyomo_steep.modelling.lineage import full_name
 from pyomo_steep.modelling.loader import SUFFIXES
 from pyomo_steep.modelling.solver import NAME, Solved, SteepAscent
 from pyomo_steep.modelling.stored import Figures, keep_solution
+from pyomo_steep.pickles import stored
 
 # Pyomo's keywords for solvers that read files or take a starting point. We do neither.
 _IGNORED = frozenset(
@@ -47,6 +48,7 @@ _NONE_IS_DEFAULT = frozenset(
 _PREFIXES = {"variable": "x", "objective": "o", "constraint": "c"}
 
 
+@stored("legacy solver")
 class LegacySteepAscent(SteepAscent):
     """Solves a structured linear program block by block, by Grinold's steepest ascent.
 

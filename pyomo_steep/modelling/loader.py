@@ -18,6 +18,7 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.inventory import import_suffixes
 from pyomo_steep.modelling.lineage import full_name
+from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Floats
 
 SUFFIXES = ("dual", "rc", "slack")
@@ -25,6 +26,7 @@ SUFFIXES = ("dual", "rc", "slack")
 Column = tuple[list[Any], Floats]
 
 
+@stored("solution loader")
 class Loader(SolutionLoader):  # type: ignore[misc]
     """Holds its own copy of the solution, so it stays valid when the solver solves again."""
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,7 @@ from pyomo_steep.display.words import number, printable
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.lineage import Lineage, full_name
 from pyomo_steep.modelling.parts import Parts
+from pyomo_steep.pickles import stored
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.solve.outcome import Outcome, Status
 
@@ -87,6 +89,7 @@ class _UnreadReport(Report):
         return Page(f"steep_ascent: {self.status}", self._verdict(), "doubtful")
 
 
+@stored("conflict")
 class _Conflict(list[Any]):
     """A list of constraints that shows their names, not their addresses."""
 
@@ -94,6 +97,7 @@ class _Conflict(list[Any]):
         return f"[{_joined([full_name(c) for c in self[:ROWS_ALONE]], len(self))}]"
 
 
+@stored("ray")
 class _Ray(ComponentMap):  # type: ignore[misc]
     """Maps variables to their directions, and shows their names."""
 
@@ -102,6 +106,19 @@ class _Ray(ComponentMap):  # type: ignore[misc]
         return f"{{{_joined(pairs, len(self))}}}"
 
     __str__ = __repr__
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"directions": list(self.items())}
+
+    def __setstate__(self, state: Any) -> None:
+        if isinstance(state, dict):
+            super().__init__(state["directions"])
+        else:  # release 0.1.0 stored Pyomo's own state
+            super().__setstate__(state)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> _Ray:
+        """Pyomo's own method works only with Pyomo's own state."""
+        return _Ray(deepcopy(list(self.items()), memo))
 
 
 def _joined(shown: list[str], count: int) -> str:

@@ -37,6 +37,7 @@ from pyomo_steep.modelling.parts import PartFinder, Parts
 from pyomo_steep.modelling.reporting import build_report, unread_report
 from pyomo_steep.modelling.stopping import watched_by
 from pyomo_steep.modelling.stored import forget_solutions
+from pyomo_steep.pickles import stored
 from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.outcome import Outcome, Plan, Status
 from pyomo_steep.solve.settings import Settings
@@ -66,6 +67,7 @@ class Solved:
     summary: str  # the status, and what stands behind it
 
 
+@stored("solver")
 class SteepAscent(SolverBase):  # type: ignore[misc]
     """Solves a structured linear program block by block, by Grinold's steepest ascent.
 
@@ -192,6 +194,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         results.timing_info.start_timestamp = timestamp
         results.timing_info.wall_time = perf_counter() - started
         results.timing_info.timer = timer
+        results.value()  # Pyomo cannot pickle an entry that was never read
         if config.report_timing:
             print(timer)
         summary = _summary(outcome, extraction)

@@ -20,11 +20,13 @@ from pyomo_steep.modelling.errors import ModelError, names
 from pyomo_steep.modelling.inventory import active_blocks, all_blocks
 from pyomo_steep.modelling.labelling import Labelling
 from pyomo_steep.modelling.lineage import ancestors, full_name, is_deleted, outermost, parent
+from pyomo_steep.pickles import stored
 from pyomo_steep.program.partition import Kind
 
 _ATTRIBUTE = "_steep_tag"
 
 
+@stored("tag")
 @dataclass(frozen=True, eq=False)
 class Tag:
     """Just one of ``blocks``, ``index_set`` and ``labelling`` is given."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import (
     CANCELLED,
     Floats,
@@ -32,6 +33,7 @@ LOUDEST_NOISE = 1e-9  # that the largest duals may leave in a price that should 
 FAR, FAR_WAY = 1e3, 1e7
 
 
+@stored("residuals")
 @dataclass(frozen=True)
 class Residuals:
     """Relative errors: of the bounds and rows, of the duals' signs, and between the objectives."""

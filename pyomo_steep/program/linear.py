@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from pyomo_steep.pickles import stored
+
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -21,6 +23,7 @@ _Number = TypeVar("_Number", bound=np.generic)
 CANCELLED = 1e-14
 
 
+@stored("linear program")
 @dataclass(frozen=True, eq=False)
 class LinearProgram:
     """Optimise ``cost @ x + offset`` within bounds on ``x`` and on ``matrix @ x``.

@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Ints, LinearProgram, Mask
 
 Kind: TypeAlias = Literal["divisions", "stages"]
@@ -14,6 +15,7 @@ Kind: TypeAlias = Literal["divisions", "stages"]
 SHARED = -1
 
 
+@stored("partition")
 @dataclass(frozen=True, eq=False)
 class Partition:
     """Each column's part, from 0 to ``count - 1``, or ``SHARED``. A part may be empty."""

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol
 
+from pyomo_steep.pickles import stored
 from pyomo_steep.program.check import Residuals
 from pyomo_steep.program.linear import Floats, Ints
 
@@ -24,6 +25,7 @@ class Status(StrEnum):
     NUMERICAL_TROUBLE = "numerical trouble"  # no answer passed its check
 
 
+@stored("round")
 @dataclass(frozen=True)
 class Round:
     """One round of the ascent. A figure that is not known yet is None."""
