@@ -1,4 +1,4 @@
-"""The public LPs in ../shared/corpus. Tests of them skip where it is absent, except in CI."""
+"""The public LPs in ../shared/corpus. Their tests skip without it, unless it is required."""
 
 import os
 
