@@ -1,5 +1,6 @@
-"""The python blocks of the README and the docs run, and their links lead somewhere."""
+"""The python blocks of the README and the docs print what they say, and links lead somewhere."""
 
+import json
 import os
 import re
 import subprocess
@@ -8,23 +9,21 @@ from pathlib import Path
 
 import pytest
 
+from tests.printed import FENCE, NOT_RUN, false_claims, python_of
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-NOT_RUN = "<!-- not run -->"
-FENCE = re.compile(r"^(?P<indent> *)```(?P<language>\w*) *\n(?P<code>.*?)^ *``` *$", re.M | re.S)
 # Compiled under the page's name, so that a traceback points into the page.
-RUNNER = "import sys; exec(compile(sys.stdin.read(), sys.argv.pop(), 'exec'))"
+RUNNER = """
+import builtins, io, json, sys
 
+def print(*values, _record=open("prints.jsonl", "w"), **options):
+    builtins.print(*values, **options | {"file": (text := io.StringIO())})
+    builtins.print(json.dumps([sys._getframe(1).f_lineno, text.getvalue()]), file=_record)
+    _record.flush()
 
-def python_of(text):
-    """Return a page's python blocks as one script, each line at its place in the page."""
-    lines = [""] * (text.count("\n") + 1)
-    for block in FENCE.finditer(text):
-        before = text[: block.start()]
-        if block["language"] in ("python", "py") and not before.rstrip().endswith(NOT_RUN):
-            for number, line in enumerate(block["code"].splitlines(), before.count("\n") + 1):
-                lines[number] = line.removeprefix(block["indent"])
-    return "\n".join(lines)
+exec(compile(sys.stdin.read(), sys.argv.pop(), "exec"), {"__name__": "__main__", "print": print})
+"""
 
 
 def run(page, folder):
@@ -40,14 +39,45 @@ def run(page, folder):
     )
 
 
+def faults(page, folder):
+    done = run(page, folder)
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr
+    prints = [json.loads(line) for line in (folder / "prints.jsonl").read_text().splitlines()]
+    return list(false_claims(page.read_text(encoding="utf-8"), prints))
+
+
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if python_of(page.read_text(encoding="utf-8")).strip()],
     ids=lambda page: page.name,
 )
-def test_the_code_of_a_page_runs(page, tmp_path):
-    done = run(page, tmp_path)
-    assert done.returncode == 0, done.stdout[-2000:] + done.stderr
+def test_the_code_of_a_page_prints_what_the_page_says(page, tmp_path):
+    found = faults(page, tmp_path)
+    assert not found, "\n".join(found)
+
+
+@pytest.mark.parametrize(
+    ("code", "output", "wrong"),
+    [
+        ("print(3.9999999999, -0.0, 1234.0)  # 4 0 1,234: as expected", "", 0),
+        ("print(4.001)  # 4", "", 1),
+        ("print(-4)  # 4", "", 1),
+        ("print(4)  # 4 5", "", 1),
+        ("print(4, 5)  # 4", "", 1),
+        ("print('optimal')  # infeasible", "", 1),
+        ("print('5 stages, and more')  # 5 stages ...", "", 0),
+        ("print('6 stages, and more')  # 5 stages ...", "", 1),
+        ("if False:\n    print(4)  # 4", "", 1),
+        ("for i in 1, 2:\n    print(i)\n# 1\n# 2", "", 0),
+        ("for i in 1, 2:\n    print(i)\n# 1\n# 3", "", 1),
+        ("print('optimal, after 9 rounds')\nprint('Time 3 s')", "optimal, after 1 round", 0),
+        ("print('Objective 45')", "Objective 44", 1),
+    ],
+)
+def test_a_wrong_value_is_caught(code, output, wrong, tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(f"```python\n{code}\n```\n" + bool(output) * f"\n```text\n{output}\n```\n")
+    assert len(faults(page, tmp_path)) == wrong
 
 
 def test_a_broken_block_is_caught_at_its_line(tmp_path):
