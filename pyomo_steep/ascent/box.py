@@ -15,7 +15,7 @@ from pyomo_steep.ascent.scouts import Scouts
 from pyomo_steep.ascent.search import Evaluation, Search
 from pyomo_steep.ascent.toll import Toll
 from pyomo_steep.blocks.block import SuspectedNoOptimum
-from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, SolverFailure
+from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.program.linear import Floats, Mask
 
 FIRST_RADIUS = 0.1  # of each coordinate's size
@@ -52,11 +52,11 @@ class BoxStep(Rule):
     def start(self, referee: Referee) -> None:
         earlier = self.search.restricted.cuts
         super().start(referee)
-        self.radius = max(self.radius, LEAST_FIRST_RADIUS)
+        self.radius = max(self.radius, self.search.tuning.least_radius)
         self._trial, self._overshot, self._toll = self.here, False, Toll()
         self._scouts = Scouts(self.search)
         self._tolerated = self.here.violations.sum() + self.sizes().sum()
-        if self.search.resumed:
+        if self.search.resumed and self.search.tuning.mind_changes:
             self._mind_the_changes(earlier)
         elif self.search.complete and not self.search.split.priced:
             with suppress(SuspectedNoOptimum):
@@ -77,7 +77,7 @@ class BoxStep(Rule):
                         continue
                 if not spent:
                     point, predicted = self._destination(proposal), here.values + proposal.changes
-                    if self._scouts.refute(point, predicted, proposal.gain):
+                    if self._scouts.refute(here, proposal):
                         continue
                     return proposal
                 if here.feasible and (not proposal.binding or here.total - search.bound <= enough):
@@ -98,26 +98,19 @@ class BoxStep(Rule):
         self._scouts.learn(errors, direction.gain)
         new = trial.cuts.violated(trial.point, predicted)
         gain = here.total - trial.total
-        moves = gain > 0 and gain >= ENOUGH_GAIN * direction.gain
+        moves = gain > 0 and gain >= search.tuning.enough_gain * direction.gain
         repeats = np.array_equal(trial.point, self._trial.point) and self._trial is not here
         self.stalled, self._trial = not moves and (repeats or not len(new)), trial
         good = (
             VERY_GOOD_GAIN
-            if search.effort.mostly_pivots
-            and GOOD_GAIN * direction.gain <= gain < VERY_GOOD_GAIN * direction.gain
-            and direction.binding
-            and search.tuning.cautious_growth
+            if search.effort.mostly_pivots or search.tuning.always_cautious
             else GOOD_GAIN
         )
         if moves and direction.binding and gain >= good * direction.gain:
-            self.radius *= 1.0 if self._overshot and search.tuning.overshoot_damping else GROWTH
-        elif (
-            np.isfinite(gain)
-            and -gain > direction.gain
-            and (_misled_most(errors, direction.gain) or not search.tuning.excuses)
-        ):
+            self.radius *= GROWTH
+        elif np.isfinite(gain) and -gain > direction.gain:
             self.radius *= SHRINKAGE
-        self.moved, self._overshot = 0.0, not moves
+        self.moved = 0.0
         if moves:
             self.move_to(trial)
             self._watch_violations(trial)
@@ -136,12 +129,7 @@ class BoxStep(Rule):
 
     def _destination(self, proposal: Proposal) -> Floats:
         """Leave out moves that are only rounding: a block whose pins stay needs no solve."""
-        point, last = self.here.point + proposal.move, self._trial.point
-        if not self.search.tolled or not self.search.tuning.snapping:
-            return point
-        moves = np.abs(point - last)
-        rounding = min(SOLVER_TOLERANCE, NEGLIGIBLE_MOVE * moves.max(initial=0.0))
-        return np.where(moves <= rounding, last, point)
+        return self.here.point + proposal.move
 
     def _idle_limit(self) -> float:
         """Keep slack cuts while they are cheap, as they stop a later solve from overshooting.
@@ -153,7 +141,7 @@ class BoxStep(Rule):
             search.restricted.idle.max(initial=0) <= FEWEST_IDLE_SOLVES
             or search.tuning.keeping_cheap_cuts
         ):
-            return MOST_IDLE_SOLVES
+            return np.inf
         share = len(search.coordinated) / max(1, len(search.active))
         if share < 1 and not search.tuning.dropping_sooner:
             share = 1.0
@@ -209,12 +197,3 @@ class BoxStep(Rule):
         rise = (search.penalties - before) * here.violations
         total = here.total + float(search.shares @ rise)
         self.here = replace(here, values=here.values + rise, total=total)
-
-
-def _misled_most(errors: Floats, predicted_gain: float) -> bool:
-    """Tell whether a step was poor even without its few worst blocks.
-
-    Their new cuts steer the next step clear of their kinks, and the others need no smaller box.
-    """
-    of_most = float(np.sort(errors)[::-1][len(errors) // BLOCKS_PER_EXCUSE :].sum())
-    return predicted_gain - of_most < GOOD_GAIN * predicted_gain

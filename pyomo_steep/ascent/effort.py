@@ -17,8 +17,6 @@ CALL = 1.5e-4
 CALL_PER_SIZE = 6e-8
 PIVOT = 6e-6
 PIVOT_PER_SIZE = 2e-9
-SHARING, SHARING_PER_TWIN = 3e-4, 2e-5  # of shared duals, for each group of twins
-SHARING_PER_SIZE = 7e-10  # for each twin and each vector of duals
 NEWTON, NEWTON_PER_ENTRY = 1e-3, 2e-8  # a step to a centre; its squares and the cuts hold entries
 ROUND = 1e-3  # of Python, around each solve of the restricted problem
 BETWEEN = 1.5e-3  # of Python, between a solve of the blocks and that of the restricted problem
@@ -64,10 +62,6 @@ class Effort:
 
     def count_newton(self, steps: int, entries: int) -> None:
         self.restricted += steps * (NEWTON + NEWTON_PER_ENTRY * entries)
-
-    def count_sharing(self, twins: list[int], vectors: int) -> None:
-        products = SHARING_PER_SIZE * vectors * float(self.sizes[twins].sum())
-        self.between += SHARING + SHARING_PER_TWIN * len(twins) + products
 
     def count_blocks(self, answers: Mapping[int, Answer]) -> None:
         self.between += BETWEEN

@@ -15,7 +15,7 @@ from pyomo_steep.ascent.box import WIDENING, WORTHWHILE, BoxStep
 from pyomo_steep.ascent.centre import Centring, LevelSet
 from pyomo_steep.ascent.loop import Referee
 from pyomo_steep.ascent.restricted import Box, Proposal
-from pyomo_steep.ascent.scouts import LevelScouts
+from pyomo_steep.ascent.scouts import Scouts
 from pyomo_steep.ascent.search import Search
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.program.linear import Floats
@@ -52,7 +52,7 @@ class LevelStep(BoxStep):
             coordinates = search.split.coordinates
             self._centring = Centring(search.restricted.master.matrix, coordinates, search.alarm)
             self._squares = sum(len(of_block) ** 2 for of_block in coordinates)
-            self._level_scouts = LevelScouts(search)
+            self._level_scouts = Scouts(search)
             if not search.restricted.cuts:
                 self._begin_inside()
         super().start(referee)
@@ -91,7 +91,7 @@ class LevelStep(BoxStep):
             self.move_to(trial)
             self._watch_violations(trial)
             way = np.abs(self.guess - self._origin)[direction.held]
-            self._reach = np.maximum(self._reach, ROOM_AHEAD * way.max(initial=0.0))
+            self._reach = np.maximum(self._reach, search.tuning.room_ahead * way.max(initial=0.0))
         elif not len(new):
             self._hand_over()
         search.restricted.add(new)

@@ -135,7 +135,7 @@ class Rule(ABC):
         search, centre = self.search, self._centre()
         values, reach = np.zeros(len(search.shares)), 0.0
         while (near := search.propose(centre, values, self.box(reach * self.sizes()))) is None:
-            reach = max(FIRST_REACH, reach * REACH_GROWTH)
+            reach = max(search.tuning.first_reach, reach * REACH_GROWTH)
             if search.too_far(reach):
                 raise SuspectedNoOptimum("no point satisfies the restricted problem")
         return centre + near.move

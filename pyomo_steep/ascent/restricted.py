@@ -20,7 +20,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pyomo_steep.ascent.crowded import Optimum, is_crowded, solve_crowded
 from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import SuspectedNoOptimum
@@ -58,6 +57,16 @@ class Proposal:
     block: Ints  # the cuts with a weight: their blocks, keys and weights
     key: Ints
     weight: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    x: Floats
+    reduced_costs: Floats
+    duals: Floats  # of the rows that are not cuts
+    weights: Floats  # of the cuts
+    slack: Floats  # of the cuts
+    objective: float
 
 
 class Restricted:
@@ -159,17 +168,9 @@ class Restricted:
         lower = np.maximum(room[0], box.middle - box.radius)
         upper = np.minimum(room[1], box.middle + box.radius)
         bare = self._without_cuts(rows, lower, upper, box, shares, np.where(known, np.inf, 0.0))
-        optimum, self.pivots = None, 0
-        if (
-            not self._restarted
-            and is_crowded(width, cuts, shares)
-            and self._tuning.restricted_by_dual
-        ):
-            rho, moves = self._columns[width:], self._moves
-            optimum, self.pivots = solve_crowded(bare, rho, cuts, moves, excess, self._alarm)
-        if optimum is None:
-            self._choose_unit(level)
-            optimum = self._from_last_basis(bare, excess, bool(np.isfinite(box.radius).any()))
+        self._choose_unit(level)
+        self.pivots = 0
+        optimum = self._from_last_basis(bare, excess, bool(np.isfinite(box.radius).any()))
         if optimum is None:
             return None
 

@@ -16,7 +16,6 @@ import numpy as np
 from pyomo_steep.ascent.cuts import Cuts, by_block
 from pyomo_steep.ascent.effort import Effort
 from pyomo_steep.ascent.restricted import Box, Proposal, Restricted
-from pyomo_steep.ascent.shared_duals import SharedDuals, is_shared
 from pyomo_steep.ascent.split import Split
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Answer, SuspectedNoOptimum
@@ -52,7 +51,6 @@ class Search:
     def __init__(
         self,
         split: Split,
-        row_units: Floats,
         executor: Executor,
         alarm: Alarm,
         rigid: bool,
@@ -74,7 +72,6 @@ class Search:
         self._rebuild(split.master(self.absorbed), self._cuts({}))
         self.penalties = self.first_penalties()
         self.resumed = False  # whether the cuts and the point come from a solve with other numbers
-        self.shared = SharedDuals(row_units, split.rows)
         self.begin()
 
     def begin(self) -> None:
@@ -130,12 +127,6 @@ class Search:
         asked = [] if self.split.priced else self.active
         requests = {t: (stamp, point[coordinates[t]]) for t in asked}
         return self._cuts(self._executor.run("floor", requests))
-
-    def share(self, cuts: Cuts) -> Ints:
-        """Fetch the duals behind these cuts, at most one of each block, and return their keys."""
-        keys = zip(cuts.block.tolist(), cuts.key.tolist(), strict=True)
-        found = self._executor.run("duals", {t: (key,) for t, key in keys})
-        return np.array([self.shared.add(*entry) for entry in found.items()], dtype=np.int64)
 
     def along(self, direction: Floats, at: Evaluation | None) -> tuple[Floats, Cuts]:
         """Return each block's slope in a direction, at a point or at the line's far end."""
@@ -198,10 +189,7 @@ class Search:
         held, stamp = self._own(block, key), None if at is None else at.stamp
         requests = {t: (stamp, key[held[t]], weight[held[t]]) for t in self.active}
         recovered = self._executor.run("recover", requests)
-        solution = self.split.solution(self.absorbed, point, duals, recovered)
-        for t, shared in self._borrowed(block, key).items():
-            solution.duals[self.split.rows[t]] += weight[shared] @ self.shared.duals(t, key[shared])
-        return solution
+        return self.split.solution(self.absorbed, point, duals, recovered)
 
     def absorb(self, blocks: Mask) -> None:
         """Put these blocks' own rows into the restricted problem, in place of their cuts."""
@@ -250,10 +238,6 @@ class Search:
         requests = {t: (split.blocks[t], cuts.key[held[t]]) for t in changed}
         for block, renewed in self._executor.run("update", requests).items():
             constants[held[block]] = renewed
-        for t, shared in self._borrowed(cuts.block, cuts.key).items():
-            if t in requests:
-                keys = cuts.key[shared]
-                constants[shared] = self.shared.constants(t, keys, old.blocks[t], split.blocks[t])
         master = split.master(self.absorbed)
         if same_matrix(master.matrix, self.restricted.master.matrix):
             self.restricted.update(master, constants)
@@ -273,11 +257,7 @@ class Search:
             largest = np.clip(np.abs(self.split.program.cost).max(), 1.0, ORDINARY_COST)
             return np.full(self._count, factor * largest)
         of_blocks = [np.abs(block.program.cost).max() for block in self.split.blocks]
-        # A capacity that limits every hour is worth the cost of them all.
-        factors = np.clip(self.split.leverage, FIRST_PENALTY, DOUBTFUL_GROWTH / PENALTY_GROWTH)
-        if (factors > FIRST_PENALTY).any() and not self.tuning.leverage:
-            factors = np.full(self._count, FIRST_PENALTY)
-        penalties: Floats = factors * np.clip(of_blocks, 1.0, ORDINARY_COST)
+        penalties: Floats = FIRST_PENALTY * np.clip(of_blocks, 1.0, ORDINARY_COST)
         return penalties
 
     def _rebuild(self, master: LinearProgram, cuts: Cuts) -> None:
@@ -287,12 +267,7 @@ class Search:
 
     def _own(self, block: Ints, key: Ints) -> list[Ints]:
         """Return for each block the positions of the cuts whose vectors it keeps itself."""
-        return by_block(np.where(is_shared(key), -1, block), self._count)
-
-    def _borrowed(self, block: Ints, key: Ints) -> dict[int, Ints]:
-        """Return the positions of the shared cuts, for each block that has any."""
-        held = by_block(np.where(is_shared(key), block, -1), self._count)
-        return {t: positions for t, positions in enumerate(held) if len(positions)}
+        return by_block(block, self._count)
 
     def _next_stamp(self) -> int:
         self._stamp += 1

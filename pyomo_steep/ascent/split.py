@@ -68,13 +68,6 @@ class Split:
         return float(numbers[numbers < STAND_IN_FOR_INFINITY].max(initial=1.0))
 
     @cached_property
-    def leverage(self) -> Floats:
-        """Return the most that a unit of one coordinate moves each block's rows, all together."""
-        couplings = (block.coupling for block in self.blocks)
-        sums = (np.bincount(coupling.indices, np.abs(coupling.data)) for coupling in couplings)
-        return np.array([of_coordinates.max(initial=0.0) for of_coordinates in sums])
-
-    @cached_property
     def cuts_needed(self) -> Floats:
         """Return each block's share of the cuts that fix a vertex: one for each coordinate."""
         return np.array([(1 / self._uses[coordinates]).sum() for coordinates in self.coordinates])

@@ -9,13 +9,12 @@ from pyomo_steep.ascent.loop import Referee, Rule, ascend
 from pyomo_steep.ascent.restricted import Proposal
 from pyomo_steep.ascent.search import Search
 from pyomo_steep.ascent.split import STAND_IN_FOR_INFINITY, Split
-from pyomo_steep.ascent.waves import family_of, start_in_waves
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.tuning import Tuning
 
-SAMPLED_SIZE = 100_000  # of all blocks together; below it a sample saves nothing worth having
+SAMPLED_SIZE = 20_000  # of all blocks together; below it a sample saves nothing worth having
 THINNING = 6  # each sample has one block for so many of the next
 SMALLEST_SAMPLE = 2  # one block would take as long, and leave the other threads idle
 ALIKE = 0.5  # blocks stand in for each other if they touch this share of all coordinates
@@ -42,13 +41,11 @@ def first_guess(split: Split, tuning: Tuning) -> Floats:
 def improve_guess(rule: BoxStep, referee: Referee) -> None:
     """Let few blocks take the long early steps, where the others are like them."""
     search = rule.search
-    if search.effort.sizes.sum() < SAMPLED_SIZE:
+    if search.split.program.matrix.nnz < SAMPLED_SIZE:
         return
     if samples := _samples(search):
         if search.tuning.sampling:
             _start_from_samples(rule, referee, samples)
-    elif len(family := family_of(search)) and search.tuning.cut_sharing:
-        start_in_waves(rule, referee, family)
 
 
 def _start_from_samples(rule: BoxStep, referee: Referee, samples: list[Ints]) -> None:
@@ -64,7 +61,7 @@ def _start_from_samples(rule: BoxStep, referee: Referee, samples: list[Ints]) ->
             np.isin(np.arange(len(search.shares)), sample) * len(search.shares) / len(sample)
         )
         try:
-            ascend(rule, _Rough(referee, len(sample), last=sample is samples[-1]))
+            ascend(rule, _Rough(referee, len(sample), sample is samples[-1], search.tuning))
             rule.expect_optimum_nearby()
         except (
             SuspectedNoOptimum,
@@ -95,9 +92,9 @@ class _Rough:
     its doubtful steps cost less than the rounds on all blocks that they save.
     """
 
-    def __init__(self, referee: Referee, blocks: int, last: bool) -> None:
+    def __init__(self, referee: Referee, blocks: int, last: bool, rule_tuning: Tuning) -> None:
         self._referee, self._rounds, self._last = referee, 0, last
-        self._gap = max(SAMPLE_GAP / blocks, CLOSEST_SAMPLE_GAP)
+        self._gap = max(SAMPLE_GAP / blocks, rule_tuning.closest_sample_gap)
 
     def tolerance(self, value: float) -> float:
         return self._gap * max(1.0, abs(value))

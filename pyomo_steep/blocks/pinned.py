@@ -74,10 +74,6 @@ class PinnedBlock(Block):
         )
         return Answer(constant, (self._cut(stamp, duals, constant, np.zeros(len(point)), False),))
 
-    def duals(self, key: int) -> Floats:
-        """Return the duals of the block's own rows behind one of its cuts."""
-        return self._vectors[key][: self.data.program.rows]
-
     def _program(self) -> LinearProgram:
         own, coupling = self.data.program, self.data.coupling
         width = coupling.shape[1]

@@ -42,9 +42,6 @@ class ReducedBlock(Block):
         cut = self._cut(stamp, duals, constant, gradient, ray=False)
         return Answer(constant + float(gradient @ point), (cut,))
 
-    def duals(self, key: int) -> Floats:
-        return self._vectors[key]
-
     def _same_solver(self, old: BlockData) -> bool:
         """The finite sides of the rows decide which columns give way."""
         return super()._same_solver(old) and all(

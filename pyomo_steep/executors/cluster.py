@@ -53,7 +53,6 @@ class ClusterExecutor:
             bases = self._ask("basis", dict.fromkeys(donors.values(), ()), {})
             starts = {number: bases[donor] for number, donor in donors.items()}
             results |= self._ask(verb, {number: requests[number] for number in wave}, starts)
-            self._seeding.learn(results)
         return {number: results[number] for number in requests}
 
     def post(self, verb: str, requests: Requests) -> None:

@@ -7,11 +7,10 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
-from pyomo_steep.blocks.block import Answer, BlockData
+from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.tuning import Tuning
 
 SPACING = 6  # neighbouring blocks, such as weeks, tend to have similar bases
@@ -26,9 +25,6 @@ class Seeding:
     def __init__(self, data: Mapping[int, BlockData], tuning: Tuning = Tuning()) -> None:
         self._tuning = tuning
         self._data = data
-        self._cold: dict[Shape, list[int]] = defaultdict(list)  # the pivots of first solves
-        self._borrowed: dict[Shape, list[int]] = defaultdict(list)
-        self._starting: dict[int, list[int]] = {}  # for each new block of a wave: where it counts
 
     def waves(self, asked: Collection[int], built: Collection[int]) -> Iterator[list[int]]:
         """Yield the first block of each new shape, then a few spread out, and then all others.
@@ -42,44 +38,20 @@ class Seeding:
         spread = [number for group in groups for number in group[SPACING::SPACING]]
         yield from filter(None, (first, spread))
         served = {*first, *spread}
-        trials = []
-        for shape, group in new.items():
-            if not self._pays(shape) and len(self._cold[shape]) < TRIALS:
-                waiting = [number for number in group if number not in served]
-                trials += waiting[:: max(1, len(waiting) // TRIALS)][:TRIALS]
-        served.update(trials)
-        yield from filter(None, (trials, [number for number in asked if number not in served]))
+        if rest := [number for number in asked if number not in served]:
+            yield rest
 
     def donors(self, wave: Iterable[int], built: Collection[int]) -> dict[int, int]:
         """Return for each new block that is to borrow the nearest built one of its shape."""
         new = self._by_shape(number for number in wave if number not in built)
         known = self._by_shape(built) if new else {}
         nearest: dict[int, int] = {}
-        self._starting = {}
         for shape, group in new.items():
-            solved = known.get(shape) if self._pays(shape) else None
-            self._starting |= dict.fromkeys(
-                group, (self._borrowed if solved else self._cold)[shape]
-            )
+            solved = known.get(shape)
             if solved and self._tuning.basis_seeding:
                 distances = np.abs(np.subtract.outer(group, solved))
                 nearest |= {n: solved[k] for n, k in zip(group, distances.argmin(1), strict=True)}
         return nearest
-
-    def learn(self, results: Mapping[int, Any]) -> None:
-        """Count the pivots of the new blocks in the wave whose donors were asked for last."""
-        for number, counts in self._starting.items():
-            if isinstance(answer := results[number], Answer):
-                counts.append(answer.pivots)
-
-    def _pays(self, shape: Shape) -> bool:
-        cold, borrowed = self._cold[shape], self._borrowed[shape]
-        if not cold or len(borrowed) < TRIALS:
-            return True
-        return (
-            bool(np.mean(borrowed) <= WORTH_SEEDING * np.mean(cold))
-            or not self._tuning.seeding_trials
-        )
 
     def _by_shape(self, numbers: Iterable[int]) -> dict[Shape, list[int]]:
         groups: dict[Shape, list[int]] = defaultdict(list)

@@ -76,7 +76,6 @@ class ThreadExecutor:
             bases = {donor: self._ready(donor).basis() for donor in set(donors.values())}
             starts = {number: bases[donor] for number, donor in donors.items()}
             results |= self.serve(verb, {number: requests[number] for number in wave}, starts)
-            self._seeding.learn(results)
         return {number: results[number] for number in requests}
 
     def post(self, verb: str, requests: Requests) -> None:

@@ -157,7 +157,6 @@ class Optimiser:
         executor = _executor(settings, self._alarm)
         search = Search(
             split,
-            scaling.row,
             executor,
             self._alarm,
             settings.rigid,

@@ -23,7 +23,7 @@ FIRST_AIM = 0.5  # of the wanted gap, which leaves room for rounding on the way 
 SHARPER_AIM = 0.1  # after each failed check
 CLOSEST_GAP = 1e-13  # relative; sums of doubles cannot show less
 # A model that suits pins has a feasible point long before so many rounds and so much work.
-ROUNDS_TO_PIN, WORK_TO_PIN = 50, 3.0
+ROUNDS_TO_PIN, WORK_TO_PIN = 30, 3.0
 ROUNDS_IN_A_BOX = 30  # where box steps suit a model, they need far fewer
 
 

@@ -18,6 +18,7 @@ pytest.importorskip("distributed")
 
 import dask.config
 from distributed import Client, LocalCluster
+from tests.ascent.test_waves import reservoir, wave_freely
 
 from benchmarks import warehouse
 from examples import expansion, hydro, plants
@@ -34,7 +35,6 @@ from pyomo_steep.solve.proofs import Proofs
 from pyomo_steep.solve.settings import Settings
 from tests import oracle, random_lps
 from tests.ascent.test_scouts import markets, scout_freely
-from tests.ascent.test_waves import reservoir, wave_freely
 from tests.modelling import answers
 from tests.modelling.answers import arrays
 
