@@ -1,4 +1,7 @@
-"""The solver's heuristics, each with a switch. `python -m benchmarks heuristics` measures them."""
+"""Every choice that affects speed alone. Tolerances live beside the code that needs them.
+
+`python -m benchmarks heuristics` turns each switch off in turn.
+"""
 
 from __future__ import annotations
 
@@ -7,34 +10,104 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Tuning:
-    sampling: bool = True
-    sample_disagreement: bool = True
-    proximal_term: bool = True
-    partial_evaluation: bool = True
-    partial_evaluation_level: bool = True
-    change_box: bool = True
-    basis_seeding: bool = True
-    merging: bool = True
-    pieces: bool = False
-    dropping_cuts: bool = True
-    dropping_sooner: bool = True
-    keeping_cheap_cuts: bool = True
-    turn_to_prices: bool = True
-    turn_to_level: bool = True
-    interior_start: bool = True
-    early_feasibility: bool = False
-    middle_guess: bool = True
-    enough_gain: float = 0.0
-    always_cautious: bool = False
-    mind_changes: bool = False
+    basis_seeding: bool = True  # A new block starts from the basis of a solved one.
+    cautious_growth: bool = True  # The box grows less readily while pivots are dear.
+    change_box: bool = True  # The box bounds the change of a state across its stage.
+    dropping_cuts: bool = True  # Cuts that stay slack leave the restricted problem.
+    interior_start: bool = True  # Level steps begin amid the master's rows.
+    merging: bool = True  # Tiny parts share a solver.
+    partial_evaluation: bool = True  # The blocks that were predicted worst try a step first.
+    pieces: bool = True  # The independent pieces of a wide part get a solver each.
+    proximal_term: bool = True  # A pin is charged for moving.
+    sampling: bool = True  # Samples of the blocks take the long early steps.
+    turn_to_prices: bool = True  # Prices take over where no feasible pins are found.
+
+    # An LP with fewer nonzeros needs neither samples nor level steps.
+    small_nonzeros: int = 20_000
+    # An ascent that suits its model has a feasible point and a small gap after so many rounds.
+    usual_rounds: int = 30
+    # From this relative gap, the rest of an ascent is short.
+    nearly_closed: float = 1e-4
+    # Seconds of counted work that may go to finding feasible pins, or to shrinking a conflict.
+    search_work: float = 3.0
+    # A bound is checked after so many times a check's work, or so many times less gap.
+    check_spacing: float = 30.0
+    # A sample has one block in so many, and so has the batch that seeds the others' bases.
+    thinning: int = 6
+
+    # The first radius of the box, in each coordinate's size.
+    first_radius: float = 0.1
+    # The least radius with which a later solve begins.
     least_radius: float = 0.01
-    first_reach: float = 0.001
+    # The radius within which step 0 first looks for a feasible point.
+    feasibility_radius: float = 1e-3
+    # A good step widens the box by this factor, and a box that hides all gain widens by its square.
+    growth: float = 2.0
+    # A step that loses more than it was to gain shrinks the box by this factor.
+    shrinkage: float = 0.7
+    # A step is good if it achieves this share of the predicted gain.
+    good_gain: float = 0.5
+    # The share for a good step while pivots are most of the blocks' work.
+    cautious_gain: float = 0.75
+    # A state may move so many radii if the states around it move along.
+    state_room: float = 8.0
+    # A typical state may change by so many radii across one stage.
+    change_room: float = 0.5
+    # A gain under this share of another is slight: beside the penalties paid, or the gain expected.
+    slight_gain: float = 0.1
+
+    # A cut is dropped after so many solves in which it was slack.
+    idle_solves: int = 30
+    # The least such number, for blocks that far outnumber the coordinates.
+    fewest_idle_solves: int = 3
+    # All cuts stay while the restricted problem has under this share of the blocks' size.
+    cheap_size: float = 0.03
+
+    # The level lies this share of the way from the lowest value that the cuts allow to the current.
+    level: float = 0.3
+    # The first radius of the level rule's wide box, in each coordinate's size.
+    level_radius: float = 10.0
+    # The wide box grows once it allows no more gain than this share of the function.
+    nearly_spent: float = 1e-2
+    # Level steps pay while the blocks' squared widths add up to at most so many times the nonzeros.
+    squares_per_nonzero: float = 3.0
+
+    # Each rise multiplies a penalty by this factor.
+    penalty_growth: float = 10.0
+
+    # A sample is solved to this relative gap, divided by its number of blocks.
+    sample_gap: float = 3e-2
+    # No sample is solved more closely than this.
     closest_sample_gap: float = 1e-3
-    one_scout: bool = True
-    scout_pay: bool = True
-    scout_share: float = 0.1
-    suspect_error: float = 0.02
-    refuting: float = 0.25
-    largest_error: float = 100.0
-    room_ahead: float = 4.0
-    fewest: int = 0
+    # A sample's gain under so many standard errors may be owed to the choice of blocks alone.
+    standard_errors: float = 2.0
+
+    # This share of the blocks tries a step first.
+    trying_share: float = 0.1
+    # They refute it if they lose this share of its predicted gain.
+    refuting_error: float = 0.25
+    # They may refute so many steps in a round.
+    refutations: int = 3
+    # This share of a block's error is remembered at its next solve.
+    error_memory: float = 0.3
+
+    # Beyond so many blocks, the restricted problem costs more than separate cuts save.
+    most_blocks: int = 512
+    # Parts with fewer nonzeros share a solver, as a call to HiGHS costs more than solving them.
+    tiny_nonzeros: int = 400
+    # So many blocks are kept apart, so that the restricted problem learns enough in a round.
+    fewest_merged_blocks: int = 64
+    # A part with so many coordinates is searched for independent pieces.
+    wide_part: int = 32
+
+    # Seconds of counted work in which a small model may converge, whatever its shape.
+    grace: float = 0.25
+    # A block is absorbed once its cuts have so many times its own size.
+    heavy_cuts: float = 2.0
+
+    @property
+    def widening(self) -> float:
+        return self.growth**2
+
+
+TUNING = Tuning()

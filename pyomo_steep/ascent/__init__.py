@@ -1,1 +1,1 @@
-"""The ascent: its loop, its step rules and its restricted problem."""
+"""The function to minimise, its restricted problem, and the rules that step on it."""

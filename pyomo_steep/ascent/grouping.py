@@ -12,16 +12,6 @@ from pyomo_steep.program.coordinated import MASTER, Form, entries_of
 from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.tuning import Tuning
 
-# Beyond this many blocks the restricted problem costs more than separate cuts save in rounds.
-MOST_BLOCKS = 512
-# Parts with fewer nonzeros share a solver, as a call to HiGHS costs more than solving them...
-TINY_NONZEROS = 400
-# ...but this many blocks are kept apart, so that the restricted problem learns enough in a round.
-FEWEST_MERGED_BLOCKS = 64
-# A part this wide needs many cuts. If it falls into independent pieces, each needs far fewer.
-WIDE = 32
-LARGEST_PIECE = 0.5  # of a part's columns, for the others to be worth solvers of their own
-
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
@@ -32,29 +22,29 @@ class Grouping:
     @classmethod
     def of(cls, form: Form, tuning: Tuning) -> Grouping:
         filled = np.flatnonzero(np.bincount(form.col_block[form.col_block != MASTER]))
-        if len(filled) < FEWEST_MERGED_BLOCKS and form.width >= WIDE:
-            apart = _taken_apart(form, filled)
-            if len(apart.parts) == len(filled) or tuning.pieces:
-                return apart
-        worthwhile = max(FEWEST_MERGED_BLOCKS, form.program.matrix.nnz // TINY_NONZEROS)
-        count = min(len(filled), worthwhile, MOST_BLOCKS)
-        if count < len(filled) and not tuning.merging:
-            count = len(filled)
+        few = len(filled) < tuning.fewest_merged_blocks
+        if few and form.width >= tuning.wide_part and tuning.pieces:
+            return _taken_apart(form, filled, tuning)
+        count, nonzeros = len(filled), form.program.matrix.nnz
+        if tuning.merging:
+            worthwhile = max(tuning.fewest_merged_blocks, nonzeros // tuning.tiny_nonzeros)
+            count = min(count, worthwhile, tuning.most_blocks)
         block = np.full(form.count + 1, MASTER)  # the last entry is for `MASTER`
         block[filled] = np.arange(len(filled)) * count // max(len(filled), 1)
         parts = np.bincount(block[filled]).astype(np.float64)
         return cls(block[form.row_block], block[form.col_block], parts)
 
 
-def _taken_apart(form: Form, filled: Ints) -> Grouping:
+def _taken_apart(form: Form, filled: Ints, tuning: Tuning) -> Grouping:
+    """A wide part needs many cuts. If it falls into independent pieces, each needs far fewer."""
     row_piece, col_piece = _pieces(form)
     row_block, col_block = form.row_block.copy(), form.col_block.copy()
     parts: list[float] = []
     for part in filled:
         rows, columns = form.row_block == part, form.col_block == part
         pieces, sizes = np.unique(col_piece[columns], return_counts=True)
-        loose = form.widths[part] >= WIDE and sizes.max() <= LARGEST_PIECE * sizes.sum()
-        count = min(len(pieces), MOST_BLOCKS // len(filled)) if loose else 1
+        loose = form.widths[part] >= tuning.wide_part and 2 * sizes.max() <= sizes.sum()
+        count = min(len(pieces), tuning.most_blocks // len(filled)) if loose else 1
         block = np.full(len(row_piece) + len(col_piece), len(parts))  # empty rows go first
         block[pieces] += np.arange(len(pieces)) * count // len(pieces)
         row_block[rows], col_block[columns] = block[row_piece[rows]], block[col_piece[columns]]

@@ -1,6 +1,6 @@
 """The restricted problem, II:(5): the best move according to the cuts at hand.
 
-    minimise   cost @ v + sum of rho[t] + toll @ abs(v)
+    minimise   cost @ v + sum of rho[t] + proximal @ abs(v)
     subject to rho[t] - gradient @ v >= -slack   for each cut of block t
                - gradient @ v >= -slack          for each ray
                the master's own rows and bounds at centre + v,  -radius <= v <= radius
@@ -8,14 +8,13 @@
 It is written relative to the centre, so that a small gain is not lost among large constants.
 With only tight cuts and bounds it is the paper's III:(4), IV:(5) and V:(6).
 
-For the toll, each coordinate has a column for moving up and a mirrored one for moving down. Rows
-that define ``abs(v)`` would keep the cuts sparser, but they double the pivots.
+For the proximal term, each coordinate has a column for moving up and a mirrored one for down.
+Rows that define ``abs(v)`` would keep the cuts sparser, but they double the pivots.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -26,11 +25,10 @@ from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import DUAL_SIMPLEX, SOLVER_TOLERANCE, LpStatus, Solver
 from pyomo_steep.program.cones import tangent_bounds
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix
-from pyomo_steep.tuning import Tuning
 
-# Beyond both of these, HiGHS's absolute tolerances are lost in rounding.
-LARGEST_SLOPE, LARGEST_VALUE = 1e6, 1e6
-UNIT_STEP = 32.0  # a new unit costs the basis
+# Where a slope and the value both exceed this, HiGHS's absolute tolerances are lost in rounding.
+LARGEST_NUMBER = 1e6
+UNIT_STEP = 32.0  # between the function's units, which are few as a new one costs the basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +37,7 @@ class Box:
 
     radius: Floats
     changes: Floats
-    toll: Floats | float = 0.0  # for each unit that a coordinate moves
+    proximal: Floats | float = 0.0  # the charge for each unit that a coordinate moves
     middle: Floats | float = 0.0  # the move that leads to the middle of the box
 
 
@@ -49,7 +47,7 @@ class Proposal:
 
     move: Floats
     changes: Floats  # the predicted change of each block's value
-    gain: float  # the predicted fall of the whole function, leaving the toll out
+    gain: float  # the predicted fall of the whole function, leaving the proximal term out
     bound: float  # proven: the function is nowhere lower; may be -inf
     binding: bool  # whether a larger box would gain more
     held: Ints  # the columns that the box holds back
@@ -60,7 +58,7 @@ class Proposal:
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum:
+class _Optimum:
     x: Floats
     reduced_costs: Floats
     duals: Floats  # of the rows that are not cuts
@@ -77,19 +75,16 @@ class Restricted:
         cuts: Cuts,
         changes: Matrix,
         alarm: Alarm,
-        tolled: bool = False,
-        tuning: Tuning = Tuning(),
+        has_proximal_term: bool = False,
     ) -> None:
-        self._tuning = tuning
         self.master, self._blocks, self._alarm = master, blocks, alarm
         self._columns = np.arange(master.columns + blocks)  # v, then rho
-        self._mirrors = len(self._columns) + np.arange(changes.shape[1] if tolled else 0)
+        self._mirrors = len(self._columns) + np.arange(changes.shape[1] if has_proximal_term else 0)
         own = [self._mirrored(master.matrix), self._mirrored(changes)]
         self._rows = sparse.vstack(own, format="csr")  # the cuts follow these
         rows, columns = map(np.zeros, self._rows.shape)  # each solve sets the costs and bounds
         bare = LinearProgram(columns, self._rows, rows, rows, columns, columns)
         self._solver = Solver(bare, alarm, DUAL_SIMPLEX)
-        self._restarted = False
         self.cuts = cuts[np.zeros(len(cuts), dtype=bool)]
         self.idle = np.empty(0, dtype=np.int64)  # for each cut: solves since it was last tight
         self._unit = 1.0  # of the function's values in the solver
@@ -102,11 +97,6 @@ class Restricted:
         nonzeros = self.master.matrix.nnz + self.cuts.gradients.nnz
         copies = 2 if len(self._mirrors) else 1
         return copies * nonzeros + self.master.rows + 2 * len(self.cuts)
-
-    @cached_property
-    def _moves(self) -> Matrix:
-        """Return the matrix that takes the solver's columns to each coordinate's move."""
-        return self._mirrored(sparse.eye_array(self.cuts.gradients.shape[1], format="csr"))
 
     def add(self, cuts: Cuts) -> None:
         if len(cuts):
@@ -132,10 +122,9 @@ class Restricted:
 
     def restart(self) -> None:
         self._solver.restart()
-        self._restarted = True
 
     def within_box(
-        self, centre: Floats, values: Floats, shares: Floats, box: Box
+        self, centre: Floats, values: Floats, weights: Floats, box: Box
     ) -> Proposal | None:
         """Solve around a centre where the blocks have these values. None: the box is empty."""
         master = self.master
@@ -143,15 +132,15 @@ class Restricted:
         activity = master.matrix @ centre
         rows = master.row_lower - activity, master.row_upper - activity
         room = master.col_lower - centre, master.col_upper - centre
-        level = float(master.cost @ centre + shares @ values)
-        return self._solve(rows, room, box, self.cuts.excess(centre, values), shares, level)
+        level = float(master.cost @ centre + weights @ values)
+        return self._solve(rows, room, box, self.cuts.excess(centre, values), weights, level)
 
-    def steepest(self, centre: Floats, shares: Floats, box: Box) -> Proposal | None:
+    def steepest(self, centre: Floats, weights: Floats, box: Box) -> Proposal | None:
         """Solve for a direction, with every cut taken as tight and only the bounds that are."""
         master = self.master
         rows = tangent_bounds(master.row_lower, master.row_upper, master.matrix @ centre)
         room = tangent_bounds(master.col_lower, master.col_upper, centre)
-        return self._solve(rows, room, box, np.zeros(len(self.cuts)), shares, -np.inf)
+        return self._solve(rows, room, box, np.zeros(len(self.cuts)), weights, -np.inf)
 
     def _solve(
         self,
@@ -159,7 +148,7 @@ class Restricted:
         room: tuple[Floats, Floats],
         box: Box,
         excess: Floats,
-        shares: Floats,
+        weights: Floats,
         level: float,
     ) -> Proposal | None:
         cuts, width = self.cuts, self.master.columns
@@ -167,21 +156,20 @@ class Restricted:
         known = np.bincount(cuts.block[~cuts.ray], minlength=self._blocks) > 0
         lower = np.maximum(room[0], box.middle - box.radius)
         upper = np.minimum(room[1], box.middle + box.radius)
-        bare = self._without_cuts(rows, lower, upper, box, shares, np.where(known, np.inf, 0.0))
+        bare = self._without_cuts(rows, lower, upper, box, weights, np.where(known, np.inf, 0.0))
         self._choose_unit(level)
-        self.pivots = 0
         optimum = self._from_last_basis(bare, excess, bool(np.isfinite(box.radius).any()))
         if optimum is None:
             return None
 
         x, duals, reduced_costs = optimum.x, optimum.duals, optimum.reduced_costs
         down, pull = x[self._mirrors], reduced_costs[:width]
-        objective = optimum.objective - float(np.sum(box.toll * (x[: len(down)] + down)))
+        objective = optimum.objective - float(np.sum(box.proximal * (x[: len(down)] + down)))
         x[: len(down)] -= down
         up_pull, down_pull = np.minimum([pull[: len(down)], reduced_costs[self._mirrors]], 0.0)
-        pull[: len(down)] = up_pull - down_pull  # what is left of it after the toll
-        weights, slack = optimum.weights, optimum.slack
-        self.idle = np.where((weights != 0) | (slack <= SOLVER_TOLERANCE), 0, self.idle + 1)
+        pull[: len(down)] = up_pull - down_pull  # what is left of it after the proximal term
+        cut_weights, slack = optimum.weights, optimum.slack
+        self.idle = np.where((cut_weights != 0) | (slack <= SOLVER_TOLERANCE), 0, self.idle + 1)
 
         # The duals stay feasible if the box's edges are moved out to the true bounds.
         pulling = np.flatnonzero(np.abs(pull) > SOLVER_TOLERANCE * self._unit)
@@ -190,8 +178,8 @@ class Restricted:
         beyond = float(np.abs(pull[pulling]) @ np.abs(np.where(far == edge, 0.0, far - x[pulling])))
         if (np.abs(duals[self.master.rows :]) > SOLVER_TOLERANCE).any():
             beyond = np.inf
-        proven = known[shares > 0].all() and not np.any(box.toll)
-        used = weights != 0
+        proven = known[weights > 0].all() and not np.any(box.proximal)
+        used = cut_weights != 0
         return Proposal(
             move=np.clip(x[:width], lower, upper),
             changes=np.where(known, x[width : len(self._columns)], -np.inf),
@@ -202,7 +190,7 @@ class Restricted:
             master_duals=duals[: self.master.rows],
             block=cuts.block[used],
             key=cuts.key[used],
-            weight=weights[used],
+            weight=cut_weights[used],
         )
 
     def _without_cuts(
@@ -211,14 +199,14 @@ class Restricted:
         lower: Floats,
         upper: Floats,
         box: Box,
-        shares: Floats,
+        weights: Floats,
         span: Floats,
     ) -> LinearProgram:
         """Return the LP with these bounds on v, where rho may go a span either way."""
-        cost, toll, count = self.master.cost, box.toll, len(self._mirrors)
+        cost, proximal, count = self.master.cost, box.proximal, len(self._mirrors)
         up_lower, up_upper = np.maximum(lower[:count], 0.0), np.maximum(upper[:count], 0.0)
         down_lower, down_upper = np.maximum(-upper[:count], 0.0), np.maximum(-lower[:count], 0.0)
-        costs = toll + cost[:count], cost[count:], shares, toll - cost[:count], [0.0]
+        costs = proximal + cost[:count], cost[count:], weights, proximal - cost[:count], [0.0]
         return LinearProgram(
             cost=np.concatenate(costs),
             matrix=self._rows,
@@ -230,16 +218,16 @@ class Restricted:
 
     def _choose_unit(self, level: float) -> None:
         """Count in a larger unit where penalties make both the slopes and the value huge."""
-        if not np.isfinite(level) or (self._unit == 1 and abs(level) <= LARGEST_VALUE):
+        if not np.isfinite(level) or (self._unit == 1 and abs(level) <= LARGEST_NUMBER):
             return
         steepest = np.abs(self.cuts.gradients.data).max(initial=0.0)
-        unit = max(1.0, min(steepest / LARGEST_SLOPE, abs(level) / LARGEST_VALUE))
+        unit = max(1.0, min(steepest / LARGEST_NUMBER, abs(level) / LARGEST_NUMBER))
         unit = UNIT_STEP ** np.floor(np.log(unit) / np.log(UNIT_STEP))
         if unit != self._unit:
             self._solver.delete_rows(self._rows.shape[0] + np.arange(len(self._row_scale)))
             self._unit, self._row_scale = unit, np.empty(0)
 
-    def _from_last_basis(self, bare: LinearProgram, excess: Floats, boxed: bool) -> Optimum | None:
+    def _from_last_basis(self, bare: LinearProgram, excess: Floats, boxed: bool) -> _Optimum | None:
         self._give_new_cuts()
         solver, first, floors = self._solver, bare.rows, excess * self._row_scale
         units = np.ones(bare.columns)  # of the solver's columns
@@ -248,20 +236,20 @@ class Restricted:
         row_upper = np.concatenate([bare.row_upper, np.full(len(floors), np.inf)])
         cost = bare.cost * units / unit
         solver.load(replace(bare, cost=cost, row_lower=row_lower, row_upper=row_upper))
-        ending = solver.solve(bounded=boxed)
-        self.pivots += solver.pivots
-        if ending is LpStatus.INFEASIBLE:
+        status = solver.solve(bounded=boxed)
+        self.pivots = solver.pivots
+        if status is LpStatus.INFEASIBLE:
             return None
-        if ending is LpStatus.UNBOUNDED:
+        if status is LpStatus.UNBOUNDED:
             raise SuspectedNoOptimum("the restricted problem is unbounded")
         vertex = solver.vertex()
         duals, slack = unit * vertex.duals, vertex.activity[first:] - floors
         weights = duals[first:] * self._row_scale
         x, reduced_costs = units * vertex.x, unit / units * vertex.reduced_costs
-        return Optimum(x, reduced_costs, duals[:first], weights, slack, unit * vertex.objective)
+        return _Optimum(x, reduced_costs, duals[:first], weights, slack, unit * vertex.objective)
 
     def _give_new_cuts(self) -> None:
-        """Add rows only before a warm start, as the route through the dual needs none."""
+        """Add rows only before a solve, since some cuts are dropped again before one."""
         cuts, given = self.cuts, len(self._row_scale)
         if given == len(cuts):
             return

@@ -15,7 +15,7 @@ from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.program.dual import dual_program
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix, Solution
 
-STAND_IN_FOR_INFINITY = 1e6  # times the typical number
+STAND_IN_FOR_INFINITY = 1e6  # A number this many times the typical one stands for infinity.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,19 @@ class Split:
     def quantities(self) -> Ints:
         """List the program's rows (prices) or columns (pins) that lead the master's columns."""
         return self.rows[-1] if self.priced else self.columns[-1]
+
+    def first_guess(self) -> Floats:
+        """Return zero prices, or pins amid their bounds, as a corner is seldom feasible."""
+        if self.priced:
+            return np.zeros(len(self.quantities))
+        lower, upper = (
+            self.program.col_lower[self.quantities],
+            self.program.col_upper[self.quantities],
+        )
+        guess: Floats = np.clip(0.0, lower, upper)
+        bounded = upper - lower < STAND_IN_FOR_INFINITY
+        guess[bounded] = (lower[bounded] + upper[bounded]) / 2
+        return guess
 
     @cached_property
     def extent(self) -> float:

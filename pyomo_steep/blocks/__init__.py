@@ -1,1 +1,1 @@
-"""Persistent HiGHS solvers for the blocks, and the places where they run."""
+"""Persistent HiGHS solvers for the blocks."""

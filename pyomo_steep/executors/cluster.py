@@ -18,8 +18,9 @@ from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.executors.assignment import assign
 from pyomo_steep.executors.cluster_links import ClusterError, Link, Links
 from pyomo_steep.executors.cluster_worker import Order
-from pyomo_steep.executors.seeding import Seeding
-from pyomo_steep.executors.threads import BlocksLost, Requests
+from pyomo_steep.executors.executor import BlocksLost, Requests
+from pyomo_steep.executors.seeding import seeded_batches
+from pyomo_steep.tuning import TUNING, Tuning
 
 MOST_LOSSES = 5  # of one block in one solve; more, and it is probably what kills its workers
 RETRY_SECONDS = 0.1  # between looks for a worker that may be restarting
@@ -28,12 +29,13 @@ RETRY_SECONDS = 0.1  # between looks for a worker that may be restarting
 class ClusterExecutor:
     """A block gets a worker, and travels there, when it is first asked for something."""
 
-    def __init__(self, client: Any, alarm: Alarm, threads: int | None = None) -> None:
-        self.threads, self._alarm = threads, alarm
+    def __init__(
+        self, client: Any, alarm: Alarm, threads: int | None = None, tuning: Tuning = TUNING
+    ) -> None:
+        self.threads, self._alarm, self._tuning = threads, alarm, tuning
         self._links = Links(client, alarm)
         weakref.finalize(self, self._links.close)
         self._data: dict[int, BlockData] = {}
-        self._seeding = Seeding(self._data)
         self._homes: dict[int, Link] = {}
         self._posts: dict[Link, list[tuple[str, Requests]]] = defaultdict(list)
         self._lost: set[int] = set()  # that the ascent has not heard of yet
@@ -48,11 +50,10 @@ class ClusterExecutor:
         if verb == "update":
             return self._update(requests)
         results: dict[int, Any] = {}
-        for wave in self._seeding.waves(requests, self._homes):
-            donors = self._seeding.donors(wave, self._homes)
+        for batch, donors in seeded_batches(self._data, requests, self._homes, self._tuning):
             bases = self._ask("basis", dict.fromkeys(donors.values(), ()), {})
             starts = {number: bases[donor] for number, donor in donors.items()}
-            results |= self._ask(verb, {number: requests[number] for number in wave}, starts)
+            results |= self._ask(verb, {number: requests[number] for number in batch}, starts)
         return {number: results[number] for number in requests}
 
     def post(self, verb: str, requests: Requests) -> None:
@@ -71,7 +72,6 @@ class ClusterExecutor:
     def close(self) -> None:
         self._links.close()
         self._data, self._homes, self._lost = {}, {}, set()
-        self._seeding = Seeding(self._data)
         self._posts.clear()
 
     def _ask(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
@@ -93,7 +93,7 @@ class ClusterExecutor:
         """Send one message to each worker concerned, and return the results that come back."""
         if not requests:
             return {}
-        new = self._assign([number for number in requests if number not in self._homes])
+        new = self._assign_workers([number for number in requests if number not in self._homes])
         homes, orders = self._homes | new, {}
         for link, share in _by_worker(requests, homes).items():
             threads = min(link.threads, self.threads or link.threads)
@@ -114,7 +114,7 @@ class ClusterExecutor:
                 results |= reply
         # A loss comes first: the other trouble will show itself again.
         if errors and (verb == "update" or not self._lost):
-            # A copy, as an error that this frame refers to would keep the executor alive in a cycle.
+            # A copy, as an error that this frame refers to would keep the executor in a cycle.
             raise pickle.loads(min(errors, key=lambda error: error[0])[1])
         return results
 
@@ -132,7 +132,7 @@ class ClusterExecutor:
                     f"{link.address}. See the workers' logs: they may be short of memory."
                 )
 
-    def _assign(self, new: list[int]) -> dict[int, Link]:
+    def _assign_workers(self, new: list[int]) -> dict[int, Link]:
         if not new:
             return {}
         links = self._workers()

@@ -21,7 +21,8 @@ from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.executors.cluster_basis import PlainBasis
 from pyomo_steep.executors.cluster_heap import roomy_heap
-from pyomo_steep.executors.threads import Requests, ThreadExecutor
+from pyomo_steep.executors.executor import Requests
+from pyomo_steep.executors.threads import ThreadExecutor
 
 OPERATION = "pyomo_steep"  # the name of our handler on a worker
 ORDER, STOP, REST = "order", "stop", "rest"  # the kinds of message; only an order is answered

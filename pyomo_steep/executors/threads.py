@@ -1,59 +1,30 @@
-"""Where blocks run. The ascent sees a `Executor`; this one keeps its blocks on a pool of threads."""
+"""The executor that keeps its blocks on a pool of threads."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Protocol
+from typing import Any
 
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Block, BlockData
 from pyomo_steep.blocks.pinned import PinnedBlock
 from pyomo_steep.blocks.priced import PricedBlock
 from pyomo_steep.blocks.reduced import ReducedBlock
-from pyomo_steep.executors.seeding import Seeding
-from pyomo_steep.tuning import Tuning
-
-Requests = Mapping[int, tuple[Any, ...]]  # the arguments for each block, by its number
+from pyomo_steep.executors.executor import Requests
+from pyomo_steep.executors.seeding import seeded_batches
+from pyomo_steep.tuning import TUNING, Tuning
 
 # Below this size a block's solve is mostly Python, and threads only fight over the GIL.
 THREADED_SIZE = 500
 
 
-class BlocksLost(Exception):
-    """Some blocks were rebuilt from their data, and remember no cut and no evaluation."""
-
-    def __init__(self, blocks: list[int]) -> None:
-        super().__init__(f"{len(blocks)} blocks were lost")
-        self.blocks = blocks
-
-
-class Executor(Protocol):
-    def assign(self, blocks: Mapping[int, BlockData]) -> None:
-        """Take on these blocks in place of any others."""
-
-    def run(self, verb: str, requests: Requests) -> dict[int, Any]:
-        """Call a method of `Block` on each block named, and return what each returns."""
-
-    def post(self, verb: str, requests: Requests) -> None:
-        """Like `run`, for housekeeping that may wait to travel with the next request."""
-
-    def rest(self) -> None:
-        """End a solve: keep the blocks, but no thread."""
-
-    def resume(self, threads: int | None) -> None:
-        """Begin another solve with the same blocks."""
-
-    def close(self) -> None: ...
-
-
 class ThreadExecutor:
-    def __init__(self, alarm: Alarm, threads: int | None = None, tuning: Tuning = Tuning()) -> None:
+    def __init__(self, alarm: Alarm, threads: int | None = None, tuning: Tuning = TUNING) -> None:
         self._tuning = tuning
         self.threads, self._alarm = threads, alarm
         self._data: dict[int, BlockData] = {}
-        self._seeding = Seeding(self._data, self._tuning)
         self._blocks: dict[int, Block] = {}
         self._posts: dict[int, list[tuple[str, tuple[Any, ...]]]] = {}  # that wait for a request
         self._pool: ThreadPoolExecutor | None = None
@@ -71,11 +42,10 @@ class ThreadExecutor:
 
     def run(self, verb: str, requests: Requests) -> dict[int, Any]:
         results: dict[int, Any] = {}
-        for wave in self._seeding.waves(requests, self._blocks):
-            donors = self._seeding.donors(wave, self._blocks)
+        for batch, donors in seeded_batches(self._data, requests, self._blocks, self._tuning):
             bases = {donor: self._ready(donor).basis() for donor in set(donors.values())}
             starts = {number: bases[donor] for number, donor in donors.items()}
-            results |= self.serve(verb, {number: requests[number] for number in wave}, starts)
+            results |= self.serve(verb, {number: requests[number] for number in batch}, starts)
         return {number: results[number] for number in requests}
 
     def post(self, verb: str, requests: Requests) -> None:
@@ -93,7 +63,6 @@ class ThreadExecutor:
     def close(self) -> None:
         self.rest()
         self._data, self._blocks, self._posts = {}, {}, {}
-        self._seeding = Seeding(self._data, self._tuning)
 
     def serve(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
         """Serve these blocks side by side. A new one starts from the basis given for it."""

@@ -22,6 +22,10 @@ class Attempt:
     def patience(self) -> float:
         return CONFIDENT_PATIENCE if self.confident else 1.0
 
+    def is_sure(self, tamed: bool) -> bool:
+        """Tell whether the LP in the solvers is presumed to have an optimum."""
+        return self.confident and not tamed
+
     def scaling(self, program: LinearProgram) -> Scaling:
         usual = Scaling.of(program)
         return replace(usual, objective=usual.objective * self.money)

@@ -1,4 +1,4 @@
-"""Proofs for an LP that the ascent doubts: a conflict among its rows, or a ray.
+"""Proofs for an LP that is suspected to have no optimum: a conflict among its rows, or a ray.
 
 Both come from auxiliary LPs with the model's own structure, solved by the same method.
 """
@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_steep.blocks.alarm import Alarm, Stopped
-from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import LpStatus, Solver, SolverFailure
 from pyomo_steep.program.certificates import cleaned, least_violation, shortest_ray
 from pyomo_steep.program.check import (
@@ -26,7 +25,7 @@ from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Solution
 from pyomo_steep.program.partition import SHARED, Partition, row_span
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.program.trivial import eased
-from pyomo_steep.solve.irreducible import shrunk
+from pyomo_steep.solve.irreducible import irreducible
 from pyomo_steep.solve.problem import Problem
 
 NEAR_MISS = 1e3 * CHECK_TOLERANCE
@@ -41,7 +40,7 @@ class Diagnosis:
     eased: LinearProgram | None = None  # feasible, and within the tolerance of the LP itself
 
 
-Optimise = Callable[[LinearProgram, Partition], Solution]
+Optimise = Callable[[LinearProgram, Partition], Solution | None]  # None if that fails
 
 
 def diagnose(problem: Problem, optimise: Optimise, alarm: Alarm) -> Diagnosis:
@@ -53,21 +52,25 @@ def diagnose(problem: Problem, optimise: Optimise, alarm: Alarm) -> Diagnosis:
     staged = problem.form.method == "trajectory"
     home = span.last if staged else np.where(span.linking, SHARED, span.last)
     parts = replace(partition, col_part=np.append(partition.col_part, home[rows]))
-    nearest = optimise(elastic, parts)
+    if (nearest := optimise(elastic, parts)) is None:
+        return Diagnosis()
     x = nearest.x[: program.columns] * scaling.column
     if CHECK_TOLERANCE / 2 < primal_residual(program, x) <= NEAR_MISS:
         # The violation may fit within the tolerance if it goes to the rows with the most room.
         activity = np.abs(program.matrix @ x)
         cost = np.append(np.zeros(program.columns), 1 / (scaling.row * (1 + activity))[rows])
-        with suppress(SuspectedNoOptimum, SolverFailure):
-            x = optimise(replace(elastic, cost=cost), parts).x[: program.columns] * scaling.column
+        if spread := optimise(replace(elastic, cost=cost), parts):
+            x = spread.x[: program.columns] * scaling.column
     if primal_residual(program, x) > CHECK_TOLERANCE:
         weights = cleaned(nearest.duals)
         if proves_infeasible(scaled, weights):
-            return Diagnosis(conflict=shrunk(scaled, np.flatnonzero(weights), alarm))
+            rows = np.flatnonzero(weights)
+            return Diagnosis(conflict=irreducible(scaled, rows, alarm, problem.tuning.search_work))
         return Diagnosis()
 
-    ray = cleaned(optimise(recession(scaled), partition).x)
+    if (steepest := optimise(recession(scaled), partition)) is None:
+        return Diagnosis()
+    ray = cleaned(steepest.x)
     if scaled.cost @ ray < 0:
         for candidate in _shortened(scaled, ray, alarm), ray:
             if proves_unbounded(scaled, candidate):

@@ -1,4 +1,4 @@
-"""Making a conflict small enough to read."""
+"""Shrinking a conflict towards an irreducible infeasible subset (IIS), which is short to read."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_steep.ascent.effort import work
+from pyomo_steep.ascent.work import PYTHON, simplex_work
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.highs import Solver, SolverFailure
 from pyomo_steep.program.certificates import cleaned, least_violation, least_worst_violation
@@ -15,11 +15,8 @@ from pyomo_steep.program.check import proves_infeasible
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.needed import needed_rows
 
-SHRINKING_WORK = 2.0  # in seconds of counted work; no further solve starts after so much
-TRIAL_WORK = 1e-3  # of Python, around each solve
 
-
-def shrunk(program: LinearProgram, conflict: Ints, alarm: Alarm) -> Ints:
+def irreducible(program: LinearProgram, conflict: Ints, alarm: Alarm, most_work: float) -> Ints:
     """Return rows that still provably conflict and, if the work allows, are all needed for it.
 
     One solve picks a single conflict out of many. Then rows are left out, by halves and at last
@@ -33,7 +30,7 @@ def shrunk(program: LinearProgram, conflict: Ints, alarm: Alarm) -> Ints:
         while chunk > 1 and len(doubtful := trials.doubtful(conflict)):
             chunk = (min(chunk, len(doubtful)) + 1) // 2
             for start in range(0, len(doubtful), chunk):
-                if trials.work > SHRINKING_WORK:
+                if trials.work > most_work:
                     return trials.conflict
                 if len(rows := trials.doubtful(doubtful[start : start + chunk])):
                     trials.try_without(rows)
@@ -74,7 +71,9 @@ class _Trials:
         rest = _only(part, tried)
         solver.set_row_bounds(np.arange(len(rows)), rest.row_lower, rest.row_upper)
         solver.solve()
-        self.work += TRIAL_WORK + work(part.matrix.nnz + part.rows + part.columns, solver.pivots)
+        self.work += PYTHON + simplex_work(
+            part.matrix.nnz + part.rows + part.columns, solver.pivots
+        )
         vertex = solver.vertex()
         self._keep_if_proved(rows, part, np.where(tried, cleaned(vertex.duals), 0.0))
         x = vertex.x[: part.columns]

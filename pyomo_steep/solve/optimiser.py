@@ -3,43 +3,33 @@
 from __future__ import annotations
 
 import time
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_steep.ascent.absorbing import Absorbing
-from pyomo_steep.ascent.box import BoxStep
+from pyomo_steep.ascent.function import Function
 from pyomo_steep.ascent.layout import Layout
-from pyomo_steep.ascent.level import LevelStep
-from pyomo_steep.ascent.loop import Rule, ascend
-from pyomo_steep.ascent.search import Search
 from pyomo_steep.ascent.split import Split
-from pyomo_steep.ascent.start import first_guess, improve_guess
-from pyomo_steep.ascent.tight import BreakpointStep, LineSearchStep
-from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.ascent.state import State
+from pyomo_steep.ascent.verdicts import Absorb, Failed, Suspected, TurnToPrices, Untame
+from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SolverFailure
-from pyomo_steep.executors.threads import BlocksLost, Executor, ThreadExecutor
+from pyomo_steep.executors.executor import Executor
 from pyomo_steep.program.check import Checked
 from pyomo_steep.program.coordinated import Form
-from pyomo_steep.program.linear import Floats, Solution, same_pattern
+from pyomo_steep.program.linear import Floats, same_pattern
 from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.solve import extensions
 from pyomo_steep.solve.attempts import FIRST, Attempt
+from pyomo_steep.solve.driver import Driver, Ending
 from pyomo_steep.solve.problem import Problem
 from pyomo_steep.solve.progress import Progress
 from pyomo_steep.solve.settings import Settings
-from pyomo_steep.solve.termination import Crawling, Judge
+from pyomo_steep.solve.termination import Termination
 from pyomo_steep.solve.whole import Whole
 
-RULES: dict[str, type[Rule]] = {
-    "box": BoxStep,
-    "level": LevelStep,
-    "breakpoint": BreakpointStep,
-    "line_search": LineSearchStep,
-}
-RESTARTS = 3  # from cold solvers, before numerical trouble is admitted
-LAST_BOUND_SECONDS = 0.5  # allowed after a stop, to solve the restricted problem without its box
+Result = Checked | TurnToPrices | Untame | Suspected | Failed
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +39,7 @@ class _Ascent:
     form: Form
     layout: Layout
     scaling: Scaling
-    rule: Rule
+    driver: Driver
     executor: Executor
     choices: tuple[object, ...]
 
@@ -59,7 +49,7 @@ class Optimiser:
         self._alarm = alarm
         self._ascent: _Ascent | None = None
         self._whole: Whole | None = None
-        self._judge: Judge | None = None  # of the current solve, once its ascent has begun
+        self._ascended = False  # whether the ascent has run on the current LP
         self.absorbed = 0  # parts inside the restricted problem
 
     def resumes(self, problem: Problem, settings: Settings) -> bool:
@@ -67,9 +57,9 @@ class Optimiser:
 
     def optimise(
         self, problem: Problem, settings: Settings, progress: Progress, attempt: Attempt = FIRST
-    ) -> Checked:
-        """Return a checked optimum, or raise `SuspectedNoOptimum`, `Stopped` or `SolverFailure`."""
-        self._judge, self.absorbed = None, 0
+    ) -> Result:
+        """Return a checked optimum or a verdict. A limit or Ctrl-C raises `Stopped`."""
+        self._ascended, self.absorbed = False, 0
         progress.check_limits()
         parts = problem.partition.count
         if parts > 1 and problem.form.blockless:
@@ -80,37 +70,22 @@ class Optimiser:
             )
         elif parts > 1:
             self._whole = None
-            try:
-                return self._ascend(problem, settings, progress, attempt)
-            except Absorbing as absorbing:
-                reason = str(absorbing)
-            except (SolverFailure, SuspectedNoOptimum) as failure:
-                sure = attempt.confident and not problem.tamed
-                if not settings.absorb or (isinstance(failure, SuspectedNoOptimum) and not sure):
-                    raise
-                reason = str(failure)
+            match self._ascend(problem, settings, progress, attempt):
+                case Absorb(reason=reason):
+                    pass
+                case Failed(reason) if settings.absorb:
+                    pass
+                case Suspected(reason) if settings.absorb and attempt.is_sure(problem.tamed):
+                    pass
+                case result:
+                    return result
             progress.note(f"Absorbing all {parts} blocks, as {reason}: HiGHS solves the whole LP.")
         self.absorbed = parts if parts > 1 else 0
-        checked = self._solve_whole(problem, progress, attempt)
-        self._end_ascent()
-        return checked
+        return self._solve_whole(problem, progress, attempt)
 
     def salvage(self) -> tuple[Floats | None, float]:
         """After a stop, return the best feasible point if there is one, and the best bound."""
-        if self._ascent is None or self._judge is None:
-            return None, -np.inf
-        rule, search = self._ascent.rule, self._ascent.rule.search
-        if not search.complete:
-            return None, -np.inf
-        self._alarm.set(LAST_BOUND_SECONDS)
-        with suppress(Stopped, SuspectedNoOptimum, SolverFailure, BlocksLost):
-            rule.bound_without_box()
-        self._alarm.set(np.inf)
-        bound, proofs = -np.inf, self._judge.proofs
-        with suppress(BlocksLost, Stopped):
-            proofs.incumbent(search)
-            bound = proofs.bound(search)
-        return proofs.point, bound
+        return self._ascent.driver.salvage() if self._ascent and self._ascended else (None, -np.inf)
 
     def rest(self) -> None:
         if self._ascent:
@@ -146,102 +121,56 @@ class Optimiser:
         if kept and kept.scaling.suits(scaling):
             kept.executor.resume(settings.threads)
             try:
-                kept.rule.search.update(Split.of(layout, kept.scaling.apply(form.program)))
+                kept.driver.update(Split.of(layout, kept.scaling.apply(form.program)))
             except BaseException:
                 self._end_ascent()  # half an update would leave stale cuts behind
                 raise
-            kept.rule.renew()
             return kept
         self._end_ascent()
-        split = Split.of(layout, scaling.apply(form.program))
-        executor = _executor(settings, self._alarm)
-        search = Search(
-            split,
-            executor,
-            self._alarm,
-            settings.rigid,
-            problem.step == "level",
-            settings.tuning,
-        )
+        split, alarm = Split.of(layout, scaling.apply(form.program)), self._alarm
+        executor = extensions.executor(settings, alarm)
         units = scaling.row * scaling.objective if form.priced else scaling.column
-        rule = RULES[problem.step](
-            search, first_guess(split, settings.tuning), units[split.quantities]
-        )
-        return _Ascent(form, layout, scaling, rule, executor, _choices(problem, settings))
+        function = Function(split, executor, alarm)
+        state = State(function, units[split.quantities], problem.step, alarm, settings.tuning)
+        driver = Driver(state, problem.step)
+        return _Ascent(form, layout, scaling, driver, executor, _choices(problem, settings))
 
     def _ascend(
         self, problem: Problem, settings: Settings, progress: Progress, attempt: Attempt
-    ) -> Checked:
-        ascent = self._ascent = self._prepare(problem, settings, attempt)
-        judge = self._judge = Judge(problem, ascent.scaling, progress, settings)
-        search, restarts = ascent.rule.search, 0
-        search.patience *= attempt.patience
-        sampling = not search.restricted.cuts
+    ) -> Ending:
         try:
-            while True:
-                self.absorbed = search.split.parts_in(search.absorbed)
-                try:
-                    if sampling and type(ascent.rule) is BoxStep:
-                        sampling = False
-                        improve_guess(ascent.rule, judge)
-                    ascend(ascent.rule, judge)
-                    return judge.answer
-                except Absorbing as absorbing:
-                    if (search.absorbed | absorbing.blocks).all():
-                        raise
-                    search.absorb(absorbing.blocks)
-                    count = search.split.parts_in(absorbing.blocks)
-                    progress.note(f"Absorbing {count} of the blocks, as {absorbing}.")
-                except Crawling:
-                    rule = LevelStep(search, ascent.rule.guess, ascent.rule.units)
-                    ascent = self._ascent = replace(ascent, rule=rule)
-                    progress.note("Box steps are slow to close the gap: turning to level steps.")
-                except BlocksLost as lost:
-                    search.forget(lost.blocks)
-                    progress.note(f"A worker was lost: rebuilding {len(lost.blocks)} blocks.")
-                except SolverFailure as failure:
-                    if search.can_sharpen:
-                        search.sharpen()
-                        continue
-                    restarts += 1
-                    if restarts > RESTARTS:
-                        raise
-                    search.restart()
-                    progress.note(f"Starting the solvers afresh, as {failure}.")
+            ascent = self._ascent = self._prepare(problem, settings, attempt)
+        except SolverFailure as failure:
+            return Failed(str(failure))
+        termination, view = Termination(problem, ascent.scaling, progress), ascent.driver.view
+        accelerators, self._ascended = extensions.accelerators(problem.form, settings), True
+        try:
+            return ascent.driver.run(termination, accelerators, attempt.patience)
         finally:
-            progress.work += search.effort.total
-            progress.pivots += search.effort.pivots
-            for name, seconds in search.effort.seconds.items():
-                progress.seconds[name] += seconds
+            self.absorbed = view.split.parts_in(view.absorbed)
+            progress.add(view.work)
 
-    def _solve_whole(self, problem: Problem, progress: Progress, attempt: Attempt) -> Checked:
-        answers: list[Checked] = []
-
-        def accepts(solution: Solution, final: bool) -> bool:
-            if checked := problem.check(solution, final):
-                answers.append(checked)
-            return bool(answers)
-
+    def _solve_whole(self, problem: Problem, progress: Progress, attempt: Attempt) -> Result:
         self._whole = self._whole or Whole(self._alarm)
         started = time.perf_counter()
         try:
-            self._whole.solve(problem.solved, accepts, attempt.confident and not problem.tamed)
+            result = self._whole.solve(
+                problem.solved, problem.check, attempt.is_sure(problem.tamed)
+            )
+        except SolverFailure as failure:
+            return Failed(str(failure))
+        except SuspectedNoOptimum as suspicion:
+            return Suspected(str(suspicion))
         finally:
             place = "restricted problem" if self.absorbed else "blocks"
             progress.seconds[place] += time.perf_counter() - started
-        value = problem.original.objective(answers[0].solution.x)
-        progress.record(value, answers[0].bound, value, 0.0)
-        return answers[0]
+        if isinstance(result, Checked):
+            value = problem.original.objective(result.solution.x)
+            progress.record(value, result.bound, value, 0.0)
+            self._end_ascent()
+        return result
 
 
 def _choices(problem: Problem, settings: Settings) -> tuple[object, ...]:
     form = problem.form
     return form.method, form.reduced, settings.step, settings.absorb, settings.client
-
-
-def _executor(settings: Settings, alarm: Alarm) -> Executor:
-    if settings.client is None:
-        return ThreadExecutor(alarm, settings.threads, settings.tuning)
-    from pyomo_steep.executors.cluster import ClusterExecutor  # Dask is an extra
-
-    return ClusterExecutor(settings.client, alarm, settings.threads)

@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from pyomo_steep.ascent.steps.choice import first_step
+from pyomo_steep.ascent.verdicts import Untame
 from pyomo_steep.program.check import (
     CHECK_TOLERANCE,
     Checked,
@@ -25,14 +27,10 @@ from pyomo_steep.program.presolve.whole import presolve, remaining
 from pyomo_steep.program.reach import Reach
 from pyomo_steep.program.taming import Taming, tamed
 from pyomo_steep.program.trivial import without_rounding_faults
-from pyomo_steep.solve.choice import first_step
 from pyomo_steep.solve.settings import Settings
+from pyomo_steep.tuning import Tuning
 
 SLIGHT, GROSS_VIOLATION = CHECK_TOLERANCE / 10, CHECK_TOLERANCE * 1e4
-
-
-class TooTame(Exception):
-    """The optimum of the tamed LP depends on a number that was left out or lowered."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +47,7 @@ class Problem:
     step: str  # the rule to begin with
     rel_gap: float
     abs_gap: float
+    tuning: Tuning
 
     @classmethod
     def of(
@@ -76,7 +75,7 @@ class Problem:
         if presolving and not form.priced and worth_reducing(form):
             reduction, reduced = _reduced(form, earlier)
         stages = merged, presolved, form, reduction, reduced
-        step = first_step(reduced) if settings.step == "auto" else settings.step
+        step = first_step(reduced, settings.tuning) if settings.step == "auto" else settings.step
         return cls(
             program,
             partition,
@@ -86,6 +85,7 @@ class Problem:
             step,
             settings.rel_gap,
             settings.abs_gap or 0.0,
+            settings.tuning,
         )
 
     @property
@@ -118,7 +118,7 @@ class Problem:
     def keeps_to_rows(self, x: Floats) -> bool:
         return primal_residual(self.original, self._within_bounds(x)) <= CHECK_TOLERANCE
 
-    def check(self, solution: Solution, final: bool) -> Checked | None:
+    def check(self, solution: Solution, final: bool) -> Checked | Untame | None:
         """Check a solution of the original LP.
 
         When the arithmetic allows no better, a ``final`` one may have the check's own tolerance
@@ -132,9 +132,9 @@ class Problem:
         if checked.residuals.within(gap):
             return checked
         if self.taming is Taming.ALL and (final or not checked.residuals.within(np.inf)):
-            raise TooTame
+            return Untame()
         if self.tamed and self._needs_what_was_tamed(unclipped):
-            raise TooTame
+            return Untame()
         return None
 
     def _needs_what_was_tamed(self, x: Floats) -> bool:

@@ -1,4 +1,4 @@
-"""The course of one solve: its rounds, its limits, and whoever listens."""
+"""The record of one solve: its rounds, its limits, and whoever listens."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 import time
 from collections import defaultdict
 
+from pyomo_steep.ascent.work import WorkCounter
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.solve.outcome import Observer, Plan, Round, Status
 from pyomo_steep.solve.settings import Settings
@@ -57,6 +58,11 @@ class Progress:
             self._observer.round(record)
         if self._settings.callback and self._settings.callback(record):
             self._alarm.stop_requested = True
+
+    def add(self, work: WorkCounter) -> None:
+        self.pivots, self.work = self.pivots + work.pivots, self.work + work.total
+        for name, seconds in work.seconds.items():
+            self.seconds[name] += seconds
 
     def check_limits(self) -> None:
         """Stop unless another round is allowed."""

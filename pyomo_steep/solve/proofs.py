@@ -7,15 +7,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_steep.ascent.search import Search
+from pyomo_steep.ascent.view import View
+from pyomo_steep.ascent.work import CALL, CALL_PER_SIZE
 from pyomo_steep.program.linear import Floats
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.solve.problem import Problem
-
-CHECK_PER_BLOCK, CHECK_PER_NONZERO = 5e-5, 6e-8  # counted work, as in effort.py
-SLIGHT_WORK = 5e-3  # a check that costs less is made in every round
-WORK_PER_CHECK = 25.0  # otherwise after so many times its own work...
-NOTABLE_FALL = 0.03  # ...or when the gap has fallen to this share of what it was at the last
 
 
 class Proofs:
@@ -28,37 +24,40 @@ class Proofs:
         self.value = np.inf
         self._gap, self._work = np.inf, 0.0  # at the last check
 
-    def bound(self, search: Search, gap: float = 0.0) -> float:
-        """Return the best proven bound, after checking the search's latest if that is due."""
-        priced = search.split.priced
-        claim = search.best if priced else search.proof
-        if claim is None or claim is self._seen or not self._is_due(search, gap):
+    def bound(self, view: View, gap: float = 0.0) -> float:
+        """Return the best proven bound, after checking the ascent's latest if that is due."""
+        priced = view.split.priced
+        claim = view.incumbent if priced else view.certificate
+        if claim is None or claim is self._seen or not self._is_due(view, gap):
             return self._bound
-        solution = search.solution(*((search.best, None) if priced else (None, search.proof)))
+        solution = view.solution(*((view.incumbent, None) if priced else (None, view.certificate)))
         duals = self._problem.restore(self._scaling.undo(solution)).duals
         self._bound = max(self._bound, self._problem.bound(duals))
-        self._seen, self._gap, self._work = claim, gap, search.effort.total
+        self._seen, self._gap, self._work = claim, gap, view.work.total
         return self._bound
 
-    def incumbent(self, search: Search) -> float:
-        """Check the search's best point, and return the true value of the best so far."""
-        priced, problem = search.split.priced, self._problem
-        claim = search.proof if priced else search.best
+    def incumbent(self, view: View) -> float:
+        """Check the ascent's best point, and return the true value of the best so far."""
+        priced, problem = view.split.priced, self._problem
+        claim = view.certificate if priced else view.incumbent
         if claim is not None and claim is not self._tried:
-            solution = search.solution(*((None, search.proof) if priced else (search.best, None)))
+            solution = view.solution(
+                *((None, view.certificate) if priced else (view.incumbent, None))
+            )
             x, self._tried = problem.feasible(self._scaling.undo(solution).x), claim
             if x is not None and (value := problem.original.objective(x)) < self.value:
                 self.point, self.value = x, value
         return self.value
 
-    def are_cheap(self, search: Search) -> bool:
-        return self._cost(search) <= SLIGHT_WORK
+    def are_cheap(self, view: View) -> bool:
+        """Tell whether a check costs so little that every round can have one."""
+        return view.tuning.usual_rounds * self._cost(view) <= view.tuning.grace
 
-    def _cost(self, search: Search) -> float:
+    def _cost(self, view: View) -> float:
         nonzeros = self._problem.original.matrix.nnz
-        return CHECK_PER_BLOCK * len(search.shares) + CHECK_PER_NONZERO * nonzeros
+        return CALL * len(view.weights) + CALL_PER_SIZE * nonzeros
 
-    def _is_due(self, search: Search, gap: float) -> bool:
-        paid = search.effort.total - self._work >= WORK_PER_CHECK * self._cost(search)
-        notable = gap <= NOTABLE_FALL * self._gap and np.isfinite(gap)
-        return bool(self._bound == -np.inf or paid or notable or self.are_cheap(search))
+    def _is_due(self, view: View, gap: float) -> bool:
+        paid = view.work.total - self._work >= view.tuning.check_spacing * self._cost(view)
+        notable = view.tuning.check_spacing * gap <= self._gap and np.isfinite(gap)
+        return bool(self._bound == -np.inf or paid or notable or self.are_cheap(view))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyomo_steep.solve.outcome import Round
-from pyomo_steep.tuning import Tuning
+from pyomo_steep.tuning import TUNING, Tuning
 
 METHODS = ("auto", "price", "resource", "trajectory")
 STEPS = ("auto", "box", "level", "breakpoint", "line_search")
@@ -27,7 +27,7 @@ class Settings:
     started: float | None = None  # time.perf_counter() when the user's call began; None: now
     presolve: bool = True
     abs_gap: float | None = None
-    tuning: Tuning = Tuning()
+    tuning: Tuning = TUNING
 
     @property
     def rigid(self) -> bool:

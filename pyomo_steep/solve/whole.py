@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
+from pyomo_steep.ascent.verdicts import Untame
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import FINEST_TOLERANCE, LpStatus, Options, Solver, SolverFailure
-from pyomo_steep.program.check import CHECK_TOLERANCE, residuals
+from pyomo_steep.program.check import CHECK_TOLERANCE, Checked, residuals
 from pyomo_steep.program.linear import LinearProgram, Solution, same_matrix
 from pyomo_steep.program.scaling import Scaling
 
@@ -36,8 +37,11 @@ class Whole:
         return self._kept is not None and same_matrix(self._kept[0].matrix, program.matrix)
 
     def solve(
-        self, program: LinearProgram, accepts: Callable[[Solution, bool], bool], confident: bool
-    ) -> None:
+        self,
+        program: LinearProgram,
+        check: Callable[[Solution, bool], Checked | Untame | None],
+        confident: bool,
+    ) -> Checked | Untame:
         """Offer ever more careful solutions, until one is accepted or none is left."""
         ideal = Scaling.of(program)
         if self._kept and self.knows(program) and self._kept[1].suits(ideal, HIGHS_COPES_WITH):
@@ -53,17 +57,17 @@ class Whole:
             # In small units anything passes the check, so the well-scaled LP must pass it too.
             solution = scaling.undo(_optimum(solver))
             sound = residuals(ideal.apply(program), ideal.redo(solution)).within(CHECK_TOLERANCE)
-            if sound and accepts(solution, False):
-                return
+            if sound and (result := check(solution, False)):
+                return result
         basis, reason = solver.basis(), "no solution from HiGHS passes the check"
         for scaling, scaled, options in _other_ways(program, ideal):
             try:
                 solver = Solver(scaled, self._alarm, options)
                 if scaling is ideal:
                     solver.start_from(basis)
-                if accepts(scaling.undo(_optimum(solver)), True):
+                if result := check(scaling.undo(_optimum(solver)), True):
                     self._kept = program, scaling, solver
-                    return
+                    return result
             except (SolverFailure, SuspectedNoOptimum) as failure:
                 reason = str(failure)
         raise SolverFailure(reason)

@@ -7,37 +7,34 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from pyomo_steep.ascent.restricted import Restricted
 from pyomo_steep.blocks.block import Answer
 from pyomo_steep.program.linear import Ints
 
-# A model of HiGHS's time, in seconds of one present-day core. An LP's size counts its nonzeros,
-# rows and columns. Decisions rest on this and not on the clock, so that runs repeat.
-CALL = 1.5e-4
-CALL_PER_SIZE = 6e-8
-PIVOT = 6e-6
-PIVOT_PER_SIZE = 2e-9
-NEWTON, NEWTON_PER_ENTRY = 1e-3, 2e-8  # a step to a centre; its squares and the cuts hold entries
-ROUND = 1e-3  # of Python, around each solve of the restricted problem
-BETWEEN = 1.5e-3  # of Python, between a solve of the blocks and that of the restricted problem
+# A model of the time, in seconds of one present-day core. An LP's size counts its nonzeros, rows
+# and columns. Decisions rest on this model and not on the clock, so that solves repeat.
+CALL, CALL_PER_SIZE = 1.5e-4, 6e-8
+PIVOT, PIVOT_PER_SIZE = 6e-6, 2e-9
+NEWTON_PER_ENTRY = 2e-8
+PYTHON = 1e-3  # around a solve of the restricted problem, or a Newton step
+BETWEEN = 1.5e-3  # from a solve of the blocks to that of the restricted problem
 
 
 def pivot_work(size: float) -> float:
     return PIVOT + PIVOT_PER_SIZE * size
 
 
-def work(size: float, pivots: float) -> float:
+def simplex_work(size: float, pivots: float) -> float:
     return CALL + CALL_PER_SIZE * size + pivots * pivot_work(size)
 
 
-class Effort:
+class WorkCounter:
     def __init__(self, sizes: Ints) -> None:
-        self.sizes = sizes
-        self._rates = [(work(size, 0), pivot_work(size)) for size in sizes.tolist()]
+        self.sizes = sizes  # of the blocks
+        self._rates = [(simplex_work(size, 0), pivot_work(size)) for size in sizes.tolist()]
         self.seconds: dict[str, float] = defaultdict(float)
-        self.blocks = self.restricted = self.between = 0.0  # work
+        self.blocks = self.restricted = self.between = 0.0
         self.pivots = 0  # in the blocks
-        self.rounds = 0.0  # solves for each block
+        self.passes = 0.0  # solves for each block
         self.last_blocks = self.last_restricted = 0.0  # the work of the latest request to each
         self.mostly_pivots = False  # whether the blocks' latest work was, and not their calls
 
@@ -53,19 +50,16 @@ class Effort:
         finally:
             self.seconds[name] += time.perf_counter() - started
 
-    @contextmanager
-    def restricted_problem(self, restricted: Restricted) -> Iterator[None]:
-        with self.timing("restricted problem"):
-            yield
-        self.last_restricted = ROUND + work(restricted.size, restricted.pivots)
+    def count_restricted(self, size: int, pivots: int) -> None:
+        self.last_restricted = PYTHON + simplex_work(size, pivots)
         self.restricted += self.last_restricted
 
     def count_newton(self, steps: int, entries: int) -> None:
-        self.restricted += steps * (NEWTON + NEWTON_PER_ENTRY * entries)
+        self.restricted += steps * (PYTHON + NEWTON_PER_ENTRY * entries)
 
     def count_blocks(self, answers: Mapping[int, Answer]) -> None:
         self.between += BETWEEN
-        self.rounds += len(answers) / len(self.sizes)
+        self.passes += len(answers) / len(self.sizes)
         calls = pivots = 0.0
         for block, answer in answers.items():
             call, pivot = self._rates[block]

@@ -72,9 +72,9 @@ class NewtonSystem:
     """The matrix with one set of cuts."""
 
     def __init__(
-        self, matrix: NewtonMatrix, master: LinearProgram, cuts: Cuts, shares: Floats
+        self, matrix: NewtonMatrix, master: LinearProgram, cuts: Cuts, weights: Floats
     ) -> None:
-        self._matrix, self._master, self._cuts, self._shares = matrix, master, cuts, shares
+        self._matrix, self._master, self._cuts, self._weights = matrix, master, cuts, weights
         self._piles = [stack.pile(cuts) for stack in matrix.stacks]
         self._has_rho, self._transposed = np.append(~cuts.ray, False), cuts.gradients.T
 
@@ -88,25 +88,25 @@ class NewtonSystem:
         missed: Floats,
     ) -> tuple[Floats, Floats]:
         """Return the step in v and rho at these stiffnesses, and the force in each master row."""
-        master, cuts, shares = self._master, self._cuts, self._shares
+        master, cuts, weights = self._master, self._cuts, self._weights
         width, leading = master.columns, cuts.gradients.shape[1]
         on_v, on_rho = force[:width].copy(), force[width:]
         held = of_cuts * self._has_rho[:-1]
-        softness = _inverse(np.bincount(cuts.block, held, len(shares)).astype(np.float64), 0.0)
+        softness = _inverse(np.bincount(cuts.block, held, len(weights)).astype(np.float64), 0.0)
         part = held * softness[cuts.block]  # of each cut in its block's mean gradient
         on_v[:leading] += self._transposed @ (part * on_rho[cuts.block])
         level = master.cost.copy()
-        level[:leading] += self._transposed @ (part * shares[cuts.block])
-        give = np.append(_inverse(of_rows, np.inf), 1 / of_level + shares**2 @ softness)
+        level[:leading] += self._transposed @ (part * weights[cuts.block])
+        give = np.append(_inverse(of_rows, np.inf), 1 / of_level + weights**2 @ softness)
         solution = self._matrix.solve(
             np.concatenate([of_columns, -give]),
             np.concatenate([master.matrix.data, level]),
             self._squares(part, of_cuts),
-            np.concatenate([on_v, missed, [-shares @ (on_rho * softness)]]),
+            np.concatenate([on_v, missed, [-weights @ (on_rho * softness)]]),
         )
         v = solution[:width]
-        rho = np.bincount(cuts.block, part * cuts.slopes(v), len(shares))
-        rho = rho + (on_rho - shares * solution[-1]) * softness
+        rho = np.bincount(cuts.block, part * cuts.slopes(v), len(weights))
+        rho = rho + (on_rho - weights * solution[-1]) * softness
         return np.concatenate([v, rho]), solution[width:-1]
 
     def _squares(self, part: Floats, of_cuts: Floats) -> list[Floats]:

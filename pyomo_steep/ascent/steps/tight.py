@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_steep.ascent.boxes import box_of
 from pyomo_steep.ascent.cuts import Cuts
-from pyomo_steep.ascent.loop import Referee, Rule
+from pyomo_steep.ascent.function import Evaluation
 from pyomo_steep.ascent.restricted import Box, Proposal
-from pyomo_steep.ascent.search import Evaluation
+from pyomo_steep.ascent.steps.rule import NoGain, Step, StepRule
+from pyomo_steep.ascent.verdicts import Failed, Verdict
+from pyomo_steep.ascent.view import Planner, Prober, View
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, LpStatus, Solver, SolverFailure
 from pyomo_steep.program.cones import STILL, longest_step, tangent_bounds
@@ -29,73 +31,71 @@ MOST_PROBES = 200  # along one line; each finds a new linear piece, so more is n
 class Line:
     """The function along a direction from a point."""
 
+    prober: Prober
     start: Evaluation
     direction: Floats
     slopes: Floats  # of each block, at the start
     limit: float  # the paper's beta: the step at which the master's rows or bounds bind
 
+    def at(self, length: float) -> Evaluation:
+        if np.isinf(length):
+            raise SuspectedNoOptimum("the step is infinite")
+        master, point = self.prober.master, self.start.point + length * self.direction
+        return self.prober.evaluate(np.clip(point, master.col_lower, master.col_upper))
 
-class BreakpointStep(Rule):
+
+class BreakpointStep(StepRule):
     """The primal-dual algorithm: each step ends at the function's first kink."""
 
-    def start(self, referee: Referee) -> None:
-        super().start(referee)
-        self._referee, self._polished = referee, False
-        self._keep_tight()
+    def start(self, view: View) -> None:
+        self._polished = self.stalled = False
+        self._tested: Floats | None = None  # the direction that was refuted last
 
-    def direction(self, tolerance: Callable[[float], float]) -> Proposal:
-        """Solve the restricted problem exactly, generating its cuts from the tight programs."""
-        search, here, box, last = self.search, self.here, self._unit_box(), None
-        while True:
-            proposal = search.steepest(here.point, box)
-            if proposal is None:
-                raise SolverFailure("the restricted problem refuses to stay where it is")
-            if _is_level(proposal):
-                search.best, search.proof = here, replace(proposal, bound=here.total)
-                self.stalled = self._polished
-                return proposal
-            _, cuts = search.along(proposal.move, here)
-            excess = cuts.slopes(proposal.move) - cuts.ceilings(proposal.changes)
-            new = cuts[excess > _slope_noise(cuts, proposal.move)]
-            if not len(new) or (last is not None and np.array_equal(last, proposal.move)):
-                return proposal
-            search.restricted.add(new)
-            last = proposal.move
-            self._referee.tick(search)
+    def direction(self, planner: Planner, enough: float) -> Proposal | NoGain | Verdict:
+        proposal = planner.steepest(planner.here.point, _unit_box(planner))
+        if proposal is None:
+            return Failed("the restricted problem refuses to stay where it is")
+        if _is_level(proposal):
+            self.stalled = self._polished
+            return NoGain(proposal, stationary=True)
+        return proposal
 
-    def step(self, direction: Proposal) -> None:
+    def refute(self, prober: Prober, direction: Proposal) -> Cuts | None:
+        """The tight programs generate the cuts that solve the restricted problem exactly."""
+        _, cuts = prober.along(direction.move, prober.here)
+        excess = cuts.slopes(direction.move) - cuts.ceilings(direction.changes)
+        new = cuts[excess > _slope_noise(cuts, direction.move)]
+        repeats = self._tested is not None and np.array_equal(self._tested, direction.move)
+        self._tested = direction.move if len(new) and not repeats else None
+        return None if self._tested is None else new
+
+    def step(self, prober: Prober, direction: Proposal) -> Step:
+        here, self._tested = prober.here, None
         if _is_level(direction):
-            self._polish()
-            return
-        master, here = self.search.restricted.master, self.here
-        limit = longest_step(master, here.point, direction.move)
-        line = Line(here, direction.move, direction.changes, limit)
+            return self._polish(prober)
+        limit = longest_step(prober.master, here.point, direction.move)
+        line = Line(prober, here, direction.move, direction.changes, limit)
         there, found = self._search_line(line, direction.gain)
         self.stalled = np.array_equal(there.point, here.point)
-        self.move_to(there)
-        self.search.consider(there)
-        self.search.restricted.add(found[self._is_tight(found)])
-        self._keep_tight()
+        return Step(there, True, found)
 
-    def _polish(self) -> None:
+    def stale_cuts(self, view: View, moved: bool) -> Mask:
+        """Keep only the tight ones."""
+        here, cuts = view.here, view.cuts
+        return ~(cuts.excess(here.point, here.values) >= -_value_noise(cuts, here.point))
+
+    def _polish(self, prober: Prober) -> Step:
         """Move from an optimum that failed its check onto the exact meeting of its cuts.
 
         Many steps leave the point a rounding error beside its kinks. The blocks' reduced costs
         are then off by as much, which a far bound turns into a gap.
         """
-        search, here = self.search, self.here
-        self._polished, self.moved = True, 0.0
-        if proposal := search.propose(here.point, here.values, self._unit_box()):
-            there = search.evaluate(here.point + proposal.move)
+        here, self._polished = prober.here, True
+        if proposal := prober.propose(here.point, here.values, _unit_box(prober)):
+            there = prober.evaluate(here.point + proposal.move)
             if there.total <= here.total + SOLVER_TOLERANCE * (1 + abs(here.total)):
-                self.move_to(there)
-                search.restricted.add(there.cuts)
-                self._keep_tight()
-
-    def _unit_box(self) -> Box:
-        """Return the paper's -1..1, in the model's own units. Only its shape matters."""
-        radius = 1 / self.units
-        return self.box(radius / (np.median(radius) if len(radius) else 1.0))
+                return Step(there, True, there.cuts)
+        return Step(here, False, here.cuts[np.zeros(len(here.cuts), dtype=bool)])
 
     def _search_line(self, line: Line, steepness: float) -> tuple[Evaluation, Cuts]:
         """Return the point to move to, and the cuts found on the way.
@@ -105,30 +105,16 @@ class BreakpointStep(Rule):
         """
         length, found = line.limit, line.start.cuts
         if np.isinf(length):
-            _, found = self.search.along(line.direction, None)
+            _, found = line.prober.along(line.direction, None)
             length = _first_crossing(line, found, np.inf)
         for _ in range(MOST_PROBES):
-            there = self._evaluate(line, length)
+            there = line.at(length)
             found += there.cuts
             shorter = _first_crossing(line, there.cuts, length)
             if shorter >= length:
                 return _finite(there), found
             length = shorter
         raise SolverFailure("the search for a kink does not end")
-
-    def _evaluate(self, line: Line, length: float) -> Evaluation:
-        if np.isinf(length):
-            raise SuspectedNoOptimum("the step is infinite")
-        master = self.search.restricted.master
-        point = line.start.point + length * line.direction
-        return self.search.evaluate(np.clip(point, master.col_lower, master.col_upper))
-
-    def _is_tight(self, cuts: Cuts) -> Mask:
-        here = self.here
-        return cuts.excess(here.point, here.values) >= -_value_noise(cuts, here.point)
-
-    def _keep_tight(self) -> None:
-        self.search.tidy(~self._is_tight(self.search.restricted.cuts), self.here)
 
 
 class LineSearchStep(BreakpointStep):
@@ -138,8 +124,8 @@ class LineSearchStep(BreakpointStep):
     finite if they take over whenever line searches have stopped flattening it.
     """
 
-    def start(self, referee: Referee) -> None:
-        super().start(referee)
+    def start(self, view: View) -> None:
+        super().start(view)
         self._flattest, self._zigzags = np.inf, 0
 
     def _search_line(self, line: Line, steepness: float) -> tuple[Evaluation, Cuts]:
@@ -161,26 +147,26 @@ class LineSearchStep(BreakpointStep):
         The master's other columns, such as the multipliers of a ranged row's two sides, follow
         the coordinates. Where one of them meets its bound the function has a kink, not an end.
         """
-        search, master = self.search, self.search.restricted.master
-        if master.columns == len(search.coordinated):
+        prober, master = line.prober, line.prober.master
+        if master.columns == len(prober.coordinated):
             return None
-        cone = _onward_cone(master, end.point, line.direction, search.coordinated)
-        if cone is None or (solver := Solver(cone, search.alarm)).solve() is not LpStatus.OPTIMAL:
+        cone = _onward_cone(master, end.point, line.direction, prober.coordinated)
+        if cone is None or (solver := Solver(cone, prober.alarm)).solve() is not LpStatus.OPTIMAL:
             return None
         direction = solver.vertex().x
-        slopes, _ = search.along(direction, end)
+        slopes, _ = prober.along(direction, end)
         if master.cost @ direction + slopes.sum() >= -SOLVER_TOLERANCE:
             return None
-        return Line(end, direction, slopes, longest_step(master, end.point, direction))
+        return Line(prober, end, direction, slopes, longest_step(master, end.point, direction))
 
     def _best_on(self, line: Line) -> tuple[Evaluation, Cuts, float]:
         """Minimise the envelope of all pieces seen on the line, until the function meets it."""
         found = line.start.cuts
         if np.isinf(line.limit):
-            found += self.search.along(line.direction, None)[1]
+            found += line.prober.along(line.direction, None)[1]
         for _ in range(MOST_PROBES):
             length, expected = self._lowest(line, found)
-            there = self._evaluate(line, length)
+            there = line.at(length)
             found += there.cuts
             excess = there.cuts.excess(there.point, expected)
             if (excess <= _value_noise(there.cuts, there.point)).all():
@@ -189,15 +175,15 @@ class LineSearchStep(BreakpointStep):
 
     def _lowest(self, line: Line, cuts: Cuts) -> tuple[float, Floats]:
         """Return where the envelope of the tangents and cuts is lowest, and its values there."""
-        search, start = self.search, line.start
+        prober, start = line.prober, line.start
         end = min(line.limit, _first_crossing(line, cuts[cuts.ray], np.inf))
         pieces = cuts[~cuts.ray]
         heights = pieces.constant + pieces.slopes(start.point)
         slopes, noise = pieces.slopes(line.direction), _slope_noise(pieces, line.direction)
-        own_slope = float(search.restricted.master.cost @ line.direction)
+        own_slope = float(prober.master.cost @ line.direction)
         # Walk from kink to kink, each time putting one block on its next piece.
         top_height, top_slope, length = start.values.copy(), line.slopes.copy(), 0.0
-        top_slope[search.shares == 0] = 0.0
+        top_slope[prober.weights == 0] = 0.0
         while own_slope + top_slope.sum() < -SOLVER_TOLERANCE and length < end:
             steeper = np.flatnonzero(slopes - top_slope[pieces.block] > noise)
             block = pieces.block[steeper]
@@ -208,6 +194,12 @@ class LineSearchStep(BreakpointStep):
                 top_height[pieces.block[piece]] = heights[piece]
                 top_slope[pieces.block[piece]] = slopes[piece]
         return length, top_height + (0.0 if np.isinf(length) else length) * top_slope
+
+
+def _unit_box(view: View) -> Box:
+    """Return the paper's -1..1, in the model's own units. Only its shape matters."""
+    radius = 1 / view.units
+    return box_of(view, radius / (np.median(radius) if len(radius) else 1.0))
 
 
 def _is_level(steepest: Proposal) -> bool:

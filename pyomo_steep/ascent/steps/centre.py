@@ -3,7 +3,7 @@
     maximise   the sum of the logarithms of the slacks of
                lower <= v <= upper,   the master's own rows,
                rho[t] - gradient @ v >= excess   for each cut of block t (a ray has no rho),
-               cost @ v + shares @ rho <= level
+               cost @ v + weights @ rho <= level
 
 Like the restricted problem, it is written relative to the current point. Primal-dual Newton steps
 find it, even from a start that breaks some of the inequalities.
@@ -17,9 +17,9 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_steep.ascent.cuts import Cuts
-from pyomo_steep.ascent.newton import NewtonMatrix, NewtonSystem
-from pyomo_steep.ascent.restricted import Box, Restricted
-from pyomo_steep.ascent.search import Evaluation
+from pyomo_steep.ascent.restricted import Box
+from pyomo_steep.ascent.steps.newton import NewtonMatrix, NewtonSystem
+from pyomo_steep.ascent.view import View
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix, magnitudes
@@ -40,31 +40,21 @@ class LevelSet:
     point: Floats  # where v is 0
     cuts: Cuts
     excess: Floats
-    shares: Floats
+    weights: Floats
     level: float
     depth: float  # of the lowest point below the level
 
     @classmethod
-    def of(
-        cls,
-        restricted: Restricted,
-        here: Evaluation,
-        shares: Floats,
-        box: Box,
-        gain: float,
-        depth: float,
-    ) -> LevelSet:
-        master, cuts = _around(restricted.master, here.point, box), restricted.cuts
-        excess = cuts.excess(here.point, here.values)
-        return cls(master, here.point, cuts, excess, shares, depth - gain, depth)
+    def of(cls, view: View, box: Box, gain: float, depth: float) -> LevelSet:
+        here, cuts = view.here, view.cuts
+        master, excess = _around(view.master, here.point, box), cuts.excess(here.point, here.values)
+        return cls(master, here.point, cuts, excess, view.weights, depth - gain, depth)
 
     @classmethod
-    def without_level(
-        cls, restricted: Restricted, point: Floats, box: Box, blocks: int
-    ) -> LevelSet:
+    def without_level(cls, view: View, point: Floats, box: Box) -> LevelSet:
         """Return all that the master's rows and the box allow, before there is any cut."""
-        master = replace(_around(restricted.master, point, box), cost=np.zeros(len(point)))
-        return cls(master, point, restricted.cuts, np.empty(0), np.zeros(blocks), 1.0, 1.0)
+        master = replace(_around(view.master, point, box), cost=np.zeros(len(point)))
+        return cls(master, point, view.cuts, np.empty(0), 0 * view.weights, 1.0, 1.0)
 
 
 class Centring:
@@ -91,7 +81,7 @@ class Centring:
     def _search(self, inequalities: _Inequalities, start: Floats) -> Floats:
         level_set, width = inequalities.level_set, len(start)
         master = level_set.master
-        system = NewtonSystem(self._matrix, master, level_set.cuts, level_set.shares)
+        system = NewtonSystem(self._matrix, master, level_set.cuts, level_set.weights)
         matrix, transposed = inequalities.matrix, inequalities.matrix.T
         w, slack = inequalities.start_at(start)
         multiplier, prices = 1 / slack, np.zeros(master.rows)
@@ -122,7 +112,7 @@ class _Inequalities:
 
     def __init__(self, level_set: LevelSet) -> None:
         self.level_set = level_set
-        master, cuts, blocks = level_set.master, level_set.cuts, len(level_set.shares)
+        master, cuts, blocks = level_set.master, level_set.cuts, len(level_set.weights)
         self._range = master.col_upper - master.col_lower
         self._free = np.flatnonzero(self._range > GIVE)
         moving = magnitudes(master.matrix) @ (self._range > GIVE) > 0
@@ -132,7 +122,7 @@ class _Inequalities:
         bounds = sparse.eye_array(master.columns, format="csr")[self._free]
         rows = master.matrix[self._floored], -master.matrix[self._capped]
         own = sparse.vstack([bounds, -bounds, *rows], format="csr")
-        level = sparse.csr_array(-np.concatenate([master.cost, level_set.shares])[None])
+        level = sparse.csr_array(-np.concatenate([master.cost, level_set.weights])[None])
         width = master.columns + blocks
         parts = _widened(own, width), _cut_rows(cuts, master.columns, width), level
         self.matrix: Matrix = sparse.vstack(parts, format="csr")
@@ -151,10 +141,10 @@ class _Inequalities:
     def start_at(self, move: Floats) -> tuple[Floats, Floats]:
         """Return v with a rho above all cuts, and positive slacks."""
         level_set, cuts, of_cuts = self.level_set, self.level_set.cuts, self._parts[4]
-        blocks, master = len(level_set.shares), level_set.master
+        blocks, master = len(level_set.weights), level_set.master
         move = np.where(self._range > GIVE, move, master.col_lower)
         rho = replace(cuts, constant=level_set.excess).predicted(move, blocks)
-        rise = FIRST_RISE * level_set.depth / max(1.0, level_set.shares.sum())
+        rise = FIRST_RISE * level_set.depth / max(1.0, level_set.weights.sum())
         w = np.concatenate([move, np.where(np.isfinite(rho), rho + rise, 0.0)])
         instead = FIRST_SLACK * (magnitudes(self.matrix) @ np.append(self._range, np.zeros(blocks)))
         instead[of_cuts] = np.where(cuts.ray, instead[of_cuts], rise)

@@ -1,0 +1,1 @@
+"""Heuristics that change the way of an ascent, and never its answer."""

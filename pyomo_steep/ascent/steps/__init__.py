@@ -1,0 +1,1 @@
+"""The step rules, one to a file, and what only they need."""

@@ -1,0 +1,68 @@
+"""The interface of a step rule. A rule chooses, and the driver moves."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_steep.ascent.cuts import Cuts
+from pyomo_steep.ascent.function import Evaluation
+from pyomo_steep.ascent.restricted import Proposal
+from pyomo_steep.ascent.verdicts import Verdict
+from pyomo_steep.ascent.view import Planner, Prober, View
+from pyomo_steep.program.linear import Floats, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class NoGain:
+    """The best direction gains too little, so the ascent may be at its end."""
+
+    direction: Proposal
+    stationary: bool = False  # whether no direction at all improves on the current point
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    trial: Evaluation
+    accepted: bool  # whether the trial becomes the current point
+    cuts: Cuts  # that the restricted problem lacks
+
+
+class StepRule(ABC):
+    """It lasts from solve to solve, and can start again from wherever it was."""
+
+    stalled = False  # whether the last round could neither move nor learn
+
+    def __init__(self, view: View) -> None:  # noqa: B027
+        """Begin at the view's coordinates."""
+
+    def guess(self, planner: Planner) -> Floats:
+        """Return the coordinates near which step 0 is to look for a first point."""
+        return planner.coordinates
+
+    @abstractmethod
+    def start(self, view: View) -> None:
+        """Hear that there is a first point."""
+
+    @abstractmethod
+    def direction(self, planner: Planner, enough: float) -> Proposal | NoGain | Verdict:
+        """Choose a direction. A gap of ``enough`` counts as closed."""
+
+    def refute(self, prober: Prober, direction: Proposal) -> Cuts | None:
+        """Return cuts that show a direction to be worse than it was predicted."""
+        return None
+
+    @abstractmethod
+    def step(self, prober: Prober, direction: Proposal) -> Step: ...
+
+    def stale_cuts(self, view: View, moved: bool) -> Mask:
+        """Mark the cuts to drop."""
+        return np.zeros(len(view.cuts), dtype=bool)
+
+
+def penalty_paid(view: View) -> float:
+    """Return what the current point pays for its violations."""
+    here = view.here
+    return 0.0 if here.feasible else float(view.weights * view.penalties @ here.violations)

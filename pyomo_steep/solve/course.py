@@ -1,0 +1,179 @@
+"""The course of one solve: attempts at an optimum, and the proof where there is none."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_steep.ascent.verdicts import Failed, Suspected, TurnToPrices, Untame
+from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.program.check import Checked, Residuals
+from pyomo_steep.program.linear import LinearProgram, Solution
+from pyomo_steep.program.partition import Partition
+from pyomo_steep.program.taming import Taming
+from pyomo_steep.program.trivial import impossible_columns, impossible_rows
+from pyomo_steep.solve.attempts import CONFIDENT, FIRST, LAST_RESORTS, Attempt
+from pyomo_steep.solve.diagnosis import diagnose
+from pyomo_steep.solve.optimiser import Optimiser
+from pyomo_steep.solve.outcome import Outcome, Plan, Status
+from pyomo_steep.solve.problem import Problem
+from pyomo_steep.solve.progress import Progress
+from pyomo_steep.solve.settings import Settings
+
+
+class Course:
+    """One call of the engine, on the minimisation."""
+
+    def __init__(
+        self,
+        optimiser: Optimiser,
+        alarm: Alarm,
+        problem: Problem,
+        settings: Settings,
+        progress: Progress,
+    ) -> None:
+        self._optimiser, self._alarm, self.problem = optimiser, alarm, problem
+        self._settings, self._progress = settings, progress
+        self._plan = self._planned()
+        self._absorbed = 0
+
+    def run(self) -> Outcome:
+        self._progress.begin(self._plan)
+        if outcome := self._by_inspection():
+            return outcome
+        try:
+            outcome = self._with_proof()
+        except Stopped:
+            outcome = self._best_so_far(self._progress.stop_status)
+        except KeyboardInterrupt:
+            outcome = self._abandoned()
+        return replace(outcome, absorbed=max(self._absorbed, self._optimiser.absorbed))
+
+    def _planned(self) -> Plan:
+        problem, settings = self.problem, self._settings
+        form, resumed = problem.coordinated, self._optimiser.resumes(problem, settings)
+        parts = problem.partition.count
+        return Plan(form.method, problem.step, parts, form.width, form.coordinated, resumed)
+
+    def _by_inspection(self) -> Outcome | None:
+        program = self.problem.original
+        rows, columns = impossible_rows(program), impossible_columns(program)
+        if len(rows) or len(columns):
+            crossed = columns if len(columns) else None
+            return Outcome(Status.INFEASIBLE, self._plan, conflict=rows[:1], crossed=crossed)
+        if program.columns:
+            return None
+        nothing = Solution(np.empty(0), np.zeros(program.rows))
+        return self._optimal(Checked(nothing, Residuals(0.0, 0.0, 0.0), program.offset))
+
+    def _with_proof(self) -> Outcome:
+        progress, result = self._progress, self._optimum(FIRST)
+        if isinstance(result, Checked):
+            return self._optimal(result)
+        progress.note(f"Testing whether the model is infeasible or unbounded, as {result.reason}.")
+        progress.diagnosing = True
+        diagnosis = diagnose(self.problem, self._auxiliary, self._alarm)
+        if diagnosis.conflict is not None:
+            return Outcome(Status.INFEASIBLE, self._plan, conflict=diagnosis.conflict)
+        if diagnosis.ray is not None:
+            return Outcome(Status.UNBOUNDED, self._plan, ray=diagnosis.ray)
+        progress.diagnosing = False
+        progress.note("It is neither: going on.")
+        return self._by_any_means(diagnosis.eased or self.problem.tidied)
+
+    def _by_any_means(self, tidied: LinearProgram) -> Outcome:
+        # With absorbing, an attempt ends on the whole LP, which has last resorts of its own.
+        whole, reason = self._settings.absorb or self._plan.blocks <= 1, ""
+        for attempt in CONFIDENT, *(() if whole else LAST_RESORTS):
+            if reason:
+                self._progress.note(f"Starting again {attempt.how}, as {reason}.")
+            self._optimiser.close()
+            self._restate(tidied, attempt, self._plan.method, self.problem.taming)
+            result = self._optimum(attempt)
+            if isinstance(result, Checked):
+                return self._optimal(result)
+            reason = result.reason
+        message = f"No answer could be proved, as {reason}."
+        return replace(self._best_so_far(Status.NUMERICAL_TROUBLE), message=message)
+
+    def _optimum(self, attempt: Attempt) -> Checked | Suspected | Failed:
+        """Make one attempt, and state the LP anew as often as a verdict asks for that."""
+        while True:
+            problem, method, note = self.problem, self._plan.method, self._progress.note
+            result = self._optimiser.optimise(problem, self._settings, self._progress, attempt)
+            match result:
+                case TurnToPrices():
+                    note("Feasible pins are hard to find: turning to the price directive.")
+                    self._restate(problem.tidied, attempt, "price", problem.taming)
+                case Untame() | Suspected() if _is_too_tame(problem, result, attempt):
+                    note("A huge or tiny number matters after all: starting again with it.")
+                    if isinstance(result, Suspected):  # otherwise its cuts are a good start
+                        self._optimiser.close()
+                    self._restate(problem.tidied, attempt, method, Taming(problem.taming - 1))
+                case _:
+                    assert not isinstance(result, Untame)
+                    return result
+
+    def _restate(
+        self, tidied: LinearProgram, attempt: Attempt, method: str, taming: Taming
+    ) -> None:
+        old, presolve = self.problem, self._settings.presolve and attempt.presolve
+        settings = replace(self._settings, method=method, presolve=presolve)
+        self.problem = Problem.of(old.original, old.partition, settings, old, tidied, taming)
+        self._plan = self._planned()
+
+    def _auxiliary(
+        self, program: LinearProgram, partition: Partition, taming: Taming = Taming.ALL
+    ) -> Solution | None:
+        """Solve an LP that the diagnosis needs, and that is known to have an optimum."""
+        settings = replace(self._settings, method=self._plan.method, step="box")
+        exact = replace(settings, rel_gap=Settings.rel_gap, abs_gap=None)
+        problem = Problem.of(program, partition, exact, taming=taming)
+        optimiser = Optimiser(self._alarm)
+        try:
+            result = optimiser.optimise(problem, settings, self._progress, CONFIDENT)
+        finally:
+            self._absorbed = max(self._absorbed, optimiser.absorbed)
+            optimiser.close()
+        if _is_too_tame(problem, result, CONFIDENT):
+            return self._auxiliary(program, partition, Taming(problem.taming - 1))
+        return result.solution if isinstance(result, Checked) else None
+
+    def _optimal(self, checked: Checked) -> Outcome:
+        solution, progress = checked.solution, self._progress
+        value = self.problem.original.objective(solution.x)
+        # The check has shown that these two agree, so only rounding can put the bound above.
+        bound = min(checked.bound, value)
+        return Outcome(
+            Status.OPTIMAL,
+            self._plan,
+            x=solution.x,
+            duals=solution.duals,
+            bound=progress.signed(bound),
+            residuals=checked.residuals,
+        )
+
+    def _best_so_far(self, status: Status) -> Outcome:
+        x, bound = self._optimiser.salvage()
+        bound = max(bound, self._progress.bound)
+        return Outcome(status, self._plan, x=x, bound=self._progress.signed(bound))
+
+    def _abandoned(self) -> Outcome:
+        """End after an interrupt at any line, which may have left the solvers half updated.
+
+        A solution from them is checked and so does no harm, but a new bound would be a guess.
+        """
+        x = None
+        with suppress(Exception):
+            x, _ = self._optimiser.salvage()
+        self._optimiser.close()
+        bound = self._progress.signed(self._progress.bound)
+        return Outcome(Status.INTERRUPTED, self._plan, x=x, bound=bound)
+
+
+def _is_too_tame(problem: Problem, result: object, attempt: Attempt) -> bool:
+    """Where an optimum is presumed, taming is the likeliest cause of a suspicion."""
+    suspected = isinstance(result, Suspected) and attempt.confident and problem.tamed
+    return suspected or isinstance(result, Untame)

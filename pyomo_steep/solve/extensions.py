@@ -1,0 +1,53 @@
+"""The four extension points. To add to one, write its interface and list it here.
+
+Step rule        `StepRule` in ascent/steps/rule.py
+Accelerator      `Accelerator` in accelerate/accelerator.py
+Whole-LP solver  `WholeSolver` in whole/solver.py
+Executor         `Executor` in executors/executor.py
+"""
+
+from __future__ import annotations
+
+from pyomo_steep.accelerate.absorbing import Absorbing
+from pyomo_steep.accelerate.accelerator import Accelerator
+from pyomo_steep.accelerate.partial_evaluation import PartialEvaluation
+from pyomo_steep.accelerate.sampling import Sampling
+from pyomo_steep.accelerate.turning import ScarcePins, SlowBoxSteps
+from pyomo_steep.ascent.steps.box import BoxStep
+from pyomo_steep.ascent.steps.choice import affords_level
+from pyomo_steep.ascent.steps.level import LevelStep
+from pyomo_steep.ascent.steps.rule import StepRule
+from pyomo_steep.ascent.steps.tight import BreakpointStep, LineSearchStep
+from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.executors.executor import Executor
+from pyomo_steep.executors.threads import ThreadExecutor
+from pyomo_steep.program.coordinated import Form
+from pyomo_steep.solve.settings import Settings
+
+STEP_RULES: dict[str, type[StepRule]] = {
+    "box": BoxStep,
+    "level": LevelStep,
+    "breakpoint": BreakpointStep,
+    "line_search": LineSearchStep,
+}
+
+
+def accelerators(form: Form, settings: Settings) -> list[Accelerator]:
+    """Return those that suit a solve. Of two verdicts on one event, the earlier one counts."""
+    tuning = settings.tuning
+    listed: list[tuple[Accelerator, bool]] = [
+        (PartialEvaluation(), tuning.partial_evaluation and not settings.rigid),
+        (Absorbing(), settings.absorb),
+        (ScarcePins(), tuning.turn_to_prices and settings.may_turn_to_prices and not form.priced),
+        (SlowBoxSteps(), settings.step == "auto" and affords_level(form, tuning)),
+        (Sampling(), tuning.sampling),
+    ]
+    return [accelerator for accelerator, suits in listed if suits]
+
+
+def executor(settings: Settings, alarm: Alarm) -> Executor:
+    if settings.client is None:
+        return ThreadExecutor(alarm, settings.threads, settings.tuning)
+    from pyomo_steep.executors.cluster import ClusterExecutor  # Dask is an extra
+
+    return ClusterExecutor(settings.client, alarm, settings.threads, settings.tuning)
