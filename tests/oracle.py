@@ -10,6 +10,7 @@ from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.settings import Settings
+from pyomo_steep.tuning import TUNING
 
 METHODS = ["price", "resource", "trajectory"]
 STEPS = ["box", "level", "breakpoint", "line_search"]
@@ -55,6 +56,10 @@ class Notes:
 def solve(program, partition, observer=None, **options):
     """Solve by the ascent alone, unless ``absorb`` is given."""
     return Engine().solve(program, partition, Settings(**{"absorb": False} | options), observer)
+
+
+def tuned(**choices):
+    return replace(TUNING, **choices)
 
 
 def _highs(program):

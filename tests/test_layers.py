@@ -1,8 +1,9 @@
-"""Only the modelling layer knows Pyomo, and the extras stay optional."""
+"""Imports run one way, only the modelling layer knows Pyomo, and the extras stay optional."""
 
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -14,6 +15,18 @@ def imported(path):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_no_module_imports_itself_by_way_of_others():
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in ROOT.glob("pyomo_steep/**/*.py")
+    }
+    needs = {name: (paths.keys() & imported(path)) - {name} for name, path in paths.items()}
+    del needs["pyomo_steep"]  # it gathers the public names
+    order = list(TopologicalSorter(needs).static_order())  # a cycle raises an error
+    assert order.index("pyomo_steep.ascent.state") < order.index("pyomo_steep.solve.driver")
 
 
 def test_only_the_modelling_layer_imports_pyomo():

@@ -10,9 +10,9 @@ from scipy import sparse
 
 import pyomo_steep as steep
 from examples import expansion, hydro, seasonal
-from pyomo_steep.ascent import centre, choice, judge
-from pyomo_steep.ascent.centre import Centring, LevelSet
 from pyomo_steep.ascent.cuts import Cuts
+from pyomo_steep.ascent.steps import centre
+from pyomo_steep.ascent.steps.centre import Centring, LevelSet
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Cut
 from pyomo_steep.solve.problem import Problem
@@ -99,14 +99,11 @@ def test_auto_takes_box_steps_on_a_small_model_and_under_prices(month):
 
 
 @pytest.mark.parametrize("step", ["auto", "box"])
-def test_only_auto_turns_from_box_steps_that_crawl(step, monkeypatch):
-    monkeypatch.setattr(choice, "SMALL_NONZEROS", 0)
-    monkeypatch.setattr(judge, "ROUNDS_IN_A_BOX", 2)
-    (program, partition), notes = (
-        energy_system(2, stages=2, hours=12, solvable=True),
-        oracle.Notes(),
-    )
-    oracle.assert_matches_highs(program, oracle.solve(program, partition, notes, step=step))
+def test_only_auto_turns_from_box_steps_that_crawl(step):
+    program, partition = energy_system(2, stages=2, hours=12, solvable=True)
+    notes, impatient = oracle.Notes(), oracle.tuned(small_nonzeros=0, usual_rounds=2)
+    outcome = oracle.solve(program, partition, notes, step=step, tuning=impatient)
+    oracle.assert_matches_highs(program, outcome)
     assert any("turning to level steps" in text for text in notes.texts) == (step == "auto")
 
 

@@ -9,9 +9,10 @@ import pytest
 from scipy import sparse
 
 import pyomo_steep as steep
-from pyomo_steep.ascent import tight
+from pyomo_steep.ascent.steps import tight
 from pyomo_steep.program.coordinated import MASTER, Form
 from pyomo_steep.program.linear import LinearProgram
+from pyomo_steep.solve.driver import Driver
 from pyomo_steep.solve.problem import Problem
 from pyomo_steep.solve.settings import Settings
 from tests import corpus
@@ -178,19 +179,19 @@ def test_breakpoint_steps_end_a_zigzag(monkeypatch):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_tight_cuts_are_kept_for_the_next_cycle_and_slack_ones_are_dropped(monkeypatch, method):
-    kept, dropped, take_step = [], [], tight.BreakpointStep.step
+    kept, dropped, take_step = [], [], Driver._take_step
 
-    def checking(rule, direction):
-        before = rule.search.restricted.cuts
-        take_step(rule, direction)
-        after, here = rule.search.restricted.cuts, rule.here
+    def checking(driver, direction):
+        before = driver.view.cuts
+        take_step(driver, direction)
+        after, here = driver.view.cuts, driver.view.here
         assert after.excess(here.point, here.values) == pytest.approx(0, abs=1e-8)
         held = set(zip(after.block, after.key, strict=True))
         slacks = -before.excess(here.point, here.values)
         for block, key, slack in zip(before.block, before.key, slacks, strict=True):
             (kept if (block, key) in held else dropped).append(slack)
 
-    monkeypatch.setattr(tight.BreakpointStep, "step", checking)
+    monkeypatch.setattr(Driver, "_take_step", checking)
     program, partition = divisional(0)
     assert_matches_highs(program, solve(program, partition, method=method, step="breakpoint"))
     assert max(kept) < 1e-8 < min(dropped)
@@ -251,15 +252,16 @@ class Function:
 
 def traced(monkeypatch, program, partition, method, step):
     """Solve, and return the function with the start and the end of each step."""
-    steps, take_step = [], tight.BreakpointStep.step
+    steps, take_step = [], Driver._take_step
 
-    def recording(rule, direction):
-        start = rule.guess * rule.units
-        take_step(rule, direction)
-        steps.append((start, rule.guess * rule.units))
+    def recording(driver, direction):
+        view = driver.view
+        start = view.coordinates * view.units
+        take_step(driver, direction)
+        steps.append((start, view.coordinates * view.units))
 
     with monkeypatch.context() as patch:
-        patch.setattr(tight.BreakpointStep, "step", recording)
+        patch.setattr(Driver, "_take_step", recording)
         outcome = solve(program, partition, method=method, step=step, iteration_limit=MOST_ROUNDS)
     assert outcome.status == "optimal"
     assert_matches_highs(program, outcome)

@@ -18,11 +18,9 @@ pytest.importorskip("distributed")
 
 import dask.config
 from distributed import Client, LocalCluster
-from tests.ascent.test_waves import reservoir, wave_freely
 
 from benchmarks import warehouse
 from examples import expansion, hydro, plants
-from pyomo_steep.ascent import start
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import Block, BlockData
 from pyomo_steep.executors import cluster_worker
@@ -34,7 +32,8 @@ from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.proofs import Proofs
 from pyomo_steep.solve.settings import Settings
 from tests import oracle, random_lps
-from tests.ascent.test_scouts import markets, scout_freely
+from tests.ascent.test_partial_evaluation import markets, try_freely
+from tests.ascent.test_sampling import SAMPLING_TINY_MODELS
 from tests.modelling import answers
 from tests.modelling.answers import arrays
 
@@ -210,40 +209,27 @@ def test_a_loss_while_a_basis_is_fetched_is_survived(client, monkeypatch):
     assert notes.losses == 1
 
 
-def test_scouts_take_the_same_way_as_on_threads_and_survive_a_loss(client, monkeypatch):
-    scout_freely(monkeypatch)
+def test_partial_evaluations_take_the_same_way_as_on_threads_and_survive_a_loss(
+    client, monkeypatch
+):
+    try_freely(monkeypatch)
     (program, partition), notes, losing = markets(), Notes(), set()
     threaded = oracle.solve(program, partition, method="resource")
     seen = before(monkeypatch, "evaluate", losing, lambda: hang_up(client))
     outcome = oracle.solve(program, partition, method="resource", client=client)
     assert np.array_equal(outcome.x, threaded.x) and np.array_equal(outcome.duals, threaded.duals)
 
-    last_scouting = max(call for call, requests in enumerate(seen, 1) if len(requests) == 1)
-    losing.add(len(seen) + last_scouting)
+    last_partial = max(call for call, requests in enumerate(seen, 1) if len(requests) == 1)
+    losing.add(len(seen) + last_partial)
     outcome = oracle.solve(program, partition, notes, method="resource", client=client)
     assert notes.losses == 1
     oracle.assert_matches_highs(program, outcome)
 
 
-def test_waves_take_the_same_way_as_on_threads_and_survive_a_loss(client, monkeypatch):
-    wave_freely(monkeypatch)
-    (program, partition), notes, losing = reservoir(), Notes(), set()
-    threaded = oracle.solve(program, partition)
-    seen = before(monkeypatch, "duals", losing, lambda: hang_up(client))
-    outcome = oracle.solve(program, partition, client=client)
-    assert np.array_equal(outcome.x, threaded.x) and np.array_equal(outcome.duals, threaded.duals)
-
-    losing.add(len(seen) + 2)
-    outcome = oracle.solve(program, partition, notes, client=client)
-    assert notes.losses == 1
-    oracle.assert_matches_highs(program, outcome)
-
-
 def test_a_loss_during_the_sampled_start_is_survived(client, monkeypatch):
-    monkeypatch.setattr(start, "SAMPLED_SIZE", 0)
     program, partition = arrays(plants.build(18))
     seen, notes = before(monkeypatch, "evaluate", {2}, lambda: hang_up(client)), Notes()
-    outcome = oracle.solve(program, partition, notes, client=client)
+    outcome = oracle.solve(program, partition, notes, client=client, tuning=SAMPLING_TINY_MODELS)
     assert len(seen[1]) < 18 and notes.losses == 1
     oracle.assert_matches_highs(program, outcome)
 

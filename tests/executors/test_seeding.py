@@ -1,67 +1,44 @@
-"""New blocks borrow a basis only as long as that saves pivots."""
+"""A new block starts from the basis of the nearest solved one of its shape."""
 
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from examples import hydro, plants
-from pyomo_steep.blocks.block import Answer, Block
-from pyomo_steep.executors.seeding import Seeding
+from examples import hydro
+from pyomo_steep.executors.seeding import seeded_batches
+from pyomo_steep.tuning import TUNING
 from tests import oracle
 from tests.modelling.answers import arrays
 
-COUNT = 60
-SPACED = set(range(6, COUNT, 6))
+
+def shaped(*heights):
+    matrices = (np.zeros((height, 3)) for height in heights)
+    blocks = (SimpleNamespace(program=SimpleNamespace(matrix=m), coupling=m) for m in matrices)
+    return dict(enumerate(blocks))
 
 
-def borrowers(cold, borrowed, batches=(range(COUNT),)):
-    """Serve blocks of one shape, whose first solves take these pivots. Return who borrowed."""
-    matrix = np.zeros((2, 3))
-    alike = SimpleNamespace(program=SimpleNamespace(matrix=matrix), coupling=matrix)
-    seeding, built, donors = Seeding(dict.fromkeys(range(COUNT), alike)), set(), {}
-    for asked in batches:
-        served = []
-        for wave in seeding.waves(asked, built):
-            donors |= seeding.donors(wave, built)
-            assert set(donors.values()) <= built
-            pivots = {n: borrowed if n in donors else cold(n) for n in wave}
-            seeding.learn({n: Answer(0.0, (), pivots=count) for n, count in pivots.items()})
-            built.update(wave)
-            served += wave
-        assert sorted(served) == list(asked)
-    return set(donors)
+def test_all_but_the_first_of_each_shape_borrow_from_a_solved_block_of_that_shape():
+    heights = [2, 3] * 30
+    solved, borrowers = [], set()
+    for batch, donors in seeded_batches(shaped(*heights), range(60), (), TUNING):
+        assert all(donor in solved and heights[donor] == heights[n] for n, donor in donors.items())
+        solved += batch
+        borrowers |= donors.keys()
+    assert sorted(solved) == list(range(60))
+    assert borrowers == set(range(2, 60))
 
 
-def test_all_but_the_first_borrow_where_it_saves_pivots():
-    assert borrowers(lambda n: 100, 20) == set(range(1, COUNT))
+def test_the_nearest_solved_block_gives_the_basis():
+    [(batch, donors)] = seeded_batches(shaped(*[2] * 10), [0, 1, 8], [0, 9], TUNING)
+    assert (batch, donors) == ([0, 1, 8], {1: 0, 8: 9})
 
 
-def test_only_the_spaced_blocks_borrow_where_it_saves_none():
-    assert borrowers(lambda n: 100, 120) == SPACED
-
-
-def test_an_easy_first_block_costs_only_three_cold_starts():
-    found = borrowers(lambda n: 100 if n else 0, 20)
-    assert found > SPACED and len(found) == COUNT - 1 - 3
-
-
-def test_samples_decide_for_the_rest_but_one_borrower_does_not():
-    samples = [0, 30], range(0, COUNT, 10), range(COUNT)
-    assert borrowers(lambda n: 100, 120, samples) == {10, 20, 30, 40, 50}
-
-
-@pytest.mark.parametrize(
-    ("example", "size", "expected"), [(plants, 25, 4), (hydro, 5, 2)], ids=["plants", "hydro"]
-)
-def test_unlike_plants_start_cold_and_like_weeks_borrow(monkeypatch, example, size, expected):
-    starts, start_from = [], Block.start_from
-
-    def counted(block, basis):
-        starts.append(basis)
-        start_from(block, basis)
-
-    monkeypatch.setattr(Block, "start_from", counted)
-    program, partition = arrays(example.build(size))
-    oracle.assert_matches_highs(program, oracle.solve(program, partition))
-    assert len(starts) == expected
+def test_like_weeks_need_fewer_pivots_from_a_neighbours_basis():
+    program, partition = arrays(hydro.build(5))
+    seeded, cold = (
+        oracle.solve(program, partition, iteration_limit=1, tuning=oracle.tuned(basis_seeding=on))
+        for on in (True, False)
+    )
+    assert seeded.history[0].value == pytest.approx(cold.history[0].value)
+    assert seeded.pivots < cold.pivots

@@ -9,11 +9,14 @@ from scipy import sparse
 
 from benchmarks import warehouse
 from examples import expansion, hydro, plants
-from pyomo_steep.ascent import absorbing, whole
-from pyomo_steep.ascent.loop import Rule
+from pyomo_steep.accelerate.absorbing import Absorbing
+from pyomo_steep.accelerate.accelerator import Worked
+from pyomo_steep.ascent.state import State
+from pyomo_steep.ascent.verdicts import Absorb
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
+from pyomo_steep.solve import whole
 from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.settings import Settings
 from tests import oracle, random_lps
@@ -97,12 +100,13 @@ def test_solving_again_stays_absorbed_and_says_so():
 def test_any_blocks_can_be_absorbed_at_any_time(method, step, monkeypatch):
     rng = np.random.default_rng(0)
 
-    def at_random(search):
-        chosen = ~search.absorbed & (rng.random(len(search.absorbed)) < 0.2)
-        if chosen.any():
-            raise absorbing.Absorbing(chosen, "chance has it")
+    def at_random(_, view, event):
+        chosen = ~view.absorbed & (rng.random(len(view.absorbed)) < 0.2)
+        return (
+            Absorb(chosen, "chance has it") if isinstance(event, Worked) and chosen.any() else None
+        )
 
-    monkeypatch.setattr("pyomo_steep.solve.termination.absorb_if_due", at_random)
+    monkeypatch.setattr(Absorbing, "advise", at_random)
     partly = 0
     for seed in range(40):
         program, partition = random_lps.awkward(seed)
@@ -132,10 +136,10 @@ def test_an_lp_whose_parts_are_all_empty_is_solved_whole_and_the_log_says_so(met
 
 
 def test_an_ascent_that_doubts_an_optimum_which_exists_is_absorbed(monkeypatch):
-    def run_away(rule, evaluation):
+    def run_away(state, evaluation):
         raise SuspectedNoOptimum("the ascent runs away")
 
-    monkeypatch.setattr(Rule, "move_to", run_away)
+    monkeypatch.setattr(State, "move_to", run_away)
     (program, partition), notes = random_lps.divisional(0), oracle.Notes()
     outcome = oracle.solve(program, partition, notes, absorb=True)
     oracle.assert_matches_highs(program, outcome)

@@ -7,15 +7,15 @@ import pyomo.environ as pyo
 import pytest
 
 from examples import plants
-from pyomo_steep.ascent import judge, start
-from pyomo_steep.ascent.absorbing import Absorbing
-from pyomo_steep.ascent.search import Search
+from pyomo_steep.accelerate.absorbing import Absorbing
+from pyomo_steep.accelerate.accelerator import Worked
+from pyomo_steep.ascent.verdicts import Absorb
 from pyomo_steep.blocks.block import Block
 from pyomo_steep.blocks.highs import Vertex
 from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.settings import Settings
 from tests import oracle
-from tests.ascent.test_start import newsvendor
+from tests.ascent.test_sampling import SAMPLING_TINY_MODELS, newsvendor
 from tests.oracle import INF, METHODS
 from tests.random_lps import divisional, energy_system
 
@@ -56,22 +56,23 @@ def test_duals_that_stay_scaled_prove_nothing(method, monkeypatch):
 
 def test_a_block_that_is_absorbed_during_a_sample_is_counted_once(monkeypatch):
     program, partition = newsvendor([3.0] * 12, np.linspace(10, 90, 12))
-    searches, evaluate = [], Search.evaluate
+    views = []
 
-    def absorb_one(search):
-        if not search.absorbed.any():
-            raise Absorbing(np.arange(12) == 0, "of a test")
+    def absorb_one(_, view, event):
+        if isinstance(event, Worked) and not view.absorbed.any():
+            assert not view.complete
+            views.append(view)
+            return Absorb(np.arange(12) == 0, "of a test")
+        return None
 
-    monkeypatch.setattr(start, "SAMPLED_SIZE", 0)
-    monkeypatch.setattr(judge, "absorb_if_due", absorb_one)
-    monkeypatch.setattr(Search, "evaluate", lambda s, at: searches.append(s) or evaluate(s, at))
-    engine, settings = Engine(), Settings(method="resource", presolve=False)
+    monkeypatch.setattr(Absorbing, "advise", absorb_one)
+    engine = Engine()
+    settings = Settings(method="resource", step="box", presolve=False, tuning=SAMPLING_TINY_MODELS)
     for price in 1.0, 0.8:
         changed = replace(program, cost=np.append(price, program.cost[1:]))
         outcome = engine.solve(changed, partition, settings)
         oracle.assert_matches_highs(changed, outcome)
-        searches[-1].weigh(np.ones(12))
-        assert outcome.absorbed == 1 and searches[-1].shares.tolist() == [0] + [1] * 11
+        assert outcome.absorbed == 1 and views[-1].weights.tolist() == [0] + [1] * 11
 
 
 @pytest.mark.parametrize("absorb", [True, False])

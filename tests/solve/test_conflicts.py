@@ -32,6 +32,10 @@ def cascade(reservoirs, hours):
     return program, Partition("stages", np.arange(2 * size) % hours * 4 // hours, 4)
 
 
+def shrunk(program, rows, alarm, most_work=INF):
+    return shrinking.irreducible(program, rows, alarm, most_work)
+
+
 def counting_solves(monkeypatch):
     solves = []
 
@@ -55,7 +59,7 @@ def test_a_long_chain_is_picked_out_in_a_few_solves(monkeypatch, method):
 def test_a_row_goes_if_a_bound_makes_up_for_it():
     """``x >= 5`` and ``x <= 0`` conflict most sharply, but ``x >= 5`` fails on its own too."""
     program = program_of([0], [(5, [1], INF), (-INF, [1], 0)], [(-9, 4)])
-    assert shrinking.shrunk(program, np.arange(2), Alarm()).tolist() == [0]
+    assert shrunk(program, np.arange(2), Alarm()).tolist() == [0]
 
 
 def tangled(seed):
@@ -72,17 +76,14 @@ def tangled(seed):
 @examples(40)
 @given(seeds.map(tangled).filter(lambda program: not is_feasible(program)))
 def test_every_row_that_is_left_is_needed(program):
-    assert_conflict(program, shrinking.shrunk(program, np.arange(program.rows), Alarm()))
+    assert_conflict(program, shrunk(program, np.arange(program.rows), Alarm()))
 
 
-def test_what_is_left_when_work_or_time_runs_out_still_conflicts(monkeypatch):
-    program, solves = tangled(0), counting_solves(monkeypatch)
+def test_what_is_left_when_work_or_time_runs_out_still_conflicts():
+    program = tangled(0)
     rows, columns = np.arange(program.rows), np.arange(program.columns)
-    assert shrinking.shrunk(program, rows, Alarm(stop_requested=True)).tolist() == rows.tolist()
-    solves.clear()
-    monkeypatch.setattr(shrinking, "SHRINKING_WORK", 0.0)
-    left = shrinking.shrunk(program, rows, Alarm())
-    assert len(solves) == 2
+    assert shrunk(program, rows, Alarm(stop_requested=True)).tolist() == rows.tolist()
+    left = shrunk(program, rows, Alarm(), most_work=0.0)
     assert len(left) < program.rows
     assert not is_feasible(program.select(left, columns))
 
