@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from pyomo_steep.display import canvas
-from pyomo_steep.display.accounts import StateValue
+from pyomo_steep.display.accounts import Allocation, Cost, Price, SharedValue, StateValue
 from pyomo_steep.display.canvas import BLUE, COLOURS, GREEN, GREY, ORANGE
 from pyomo_steep.display.series import dearest, follow_states
 from pyomo_steep.program.linear import Floats
+from pyomo_steep.solve.outcome import Round
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from pyomo_steep.display.report import Report
 
 PANEL_INCHES = (4.6, 3.8)
 # More bars than this leave no room for their names.
@@ -27,6 +26,25 @@ MOST_MARKERS = 40
 # An early objective this many times further from the last than most are is left off the plot:
 # it would flatten all the others.
 OUTLIER_FACTOR = 10
+
+
+class Report(Protocol):
+    """What the panels read of a report."""
+
+    @property
+    def status(self) -> str: ...
+    @property
+    def history(self) -> Sequence[Round]: ...
+    @property
+    def prices(self) -> Sequence[Price]: ...
+    @property
+    def allocations(self) -> Sequence[Allocation]: ...
+    @property
+    def costs(self) -> Sequence[Cost]: ...
+    @property
+    def shared(self) -> Sequence[SharedValue]: ...
+    @property
+    def trajectory(self) -> Sequence[StateValue]: ...
 
 
 def plot_report(report: Report, ax: Any, kind: str | None) -> Any:

@@ -88,13 +88,14 @@ def test_an_infeasible_sample_does_not_make_the_model_infeasible(samples):
 
 
 def test_a_stop_during_a_sample_claims_nothing_of_the_sample(samples, monkeypatch):
-    move_to = State.move_to
+    consider = State.consider
 
     def stop(state, evaluation):
-        move_to(state, evaluation)
+        consider(state, evaluation)
+        assert not state.complete
         state.alarm.stop_requested = True
 
-    monkeypatch.setattr(State, "move_to", stop)
+    monkeypatch.setattr(State, "consider", stop)
     program, partition = newsvendor([3.0] * 12, [10, 20, 30, 500] * 3, most=1000)
     outcome = solve(program, partition, method="resource")
     assert samples and outcome.status == "interrupted"

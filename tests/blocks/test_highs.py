@@ -132,12 +132,12 @@ def large():
 
 def test_a_long_solve_is_interrupted_midway_and_can_go_on():
     class Impatient(Alarm):
-        """Is pulled once the solve has begun."""
+        """Asks to stop once the solve has begun."""
 
         looks = 0
 
         def __getattribute__(self, name):
-            if name == "pulled":
+            if name == "stop_requested":
                 self.looks += 1
                 return 2 < self.looks < 1000
             return super().__getattribute__(name)
@@ -162,17 +162,17 @@ def test_a_long_solve_gets_only_the_time_that_is_left():
 
 
 def test_a_small_lp_is_watched_once_it_takes_many_pivots(monkeypatch):
-    class Pulled(Alarm):
+    class Patient(Alarm):
         """Leaves time for each run to begin."""
 
         def remaining(self):
             return np.inf
 
     program = triangular(0, stages=2, rows=30, columns=60)[0]
-    assert Solver(program, Pulled(pulled=True)).solve() is LpStatus.OPTIMAL
+    assert Solver(program, Patient(stop_requested=True)).solve() is LpStatus.OPTIMAL
     monkeypatch.setattr(highs, "UNWATCHED_PIVOTS", 5)
     with pytest.raises(Stopped):
-        Solver(program, Pulled(pulled=True)).solve()
+        Solver(program, Patient(stop_requested=True)).solve()
     solver = Solver(program, Alarm())
     assert solver.solve() is LpStatus.OPTIMAL
     assert solver.vertex().objective == pytest.approx(whole(program)[1])

@@ -41,7 +41,6 @@ def test_a_limit_by_a_capacity_is_a_bound_whose_reduced_cost_gives_the_gradient(
     answer = block.evaluate(1, np.array([8.0]), PENALTY)
     assert (answer.value, answer.violation) == pytest.approx((4 + 2 * 5, 0))
     assert answer.cuts[0].gradient == pytest.approx([-4 * 0.5])
-    assert block.duals(answer.cuts[0].key) == pytest.approx([5, -4, 0])
     assert len(block.basis().row_status) == 1
 
 

@@ -295,8 +295,8 @@ def test_a_stop_gives_a_feasible_solution_and_the_solve_can_go_on(client, stop):
     assert stopped.bound is None or stopped.bound <= finished.objective <= stopped.objective
 
 
-@pytest.mark.parametrize("pulled", [False, True], ids=["time_limit", "ctrl_c"])
-def test_the_alarm_reaches_workers_in_the_middle_of_a_block(client, pulled):
+@pytest.mark.parametrize("ctrl_c", [False, True], ids=["time_limit", "ctrl_c"])
+def test_the_alarm_reaches_workers_in_the_middle_of_a_block(client, ctrl_c):
     # HiGHS needs minutes for this random LP.
     matrix = sparse.random_array((5000, 10000), density=2e-3, format="csr", rng=0)
     ones, zeros = np.ones(10000), np.zeros(10000)
@@ -305,8 +305,8 @@ def test_the_alarm_reaches_workers_in_the_middle_of_a_block(client, pulled):
     executor = ClusterExecutor(client, alarm)
     executor.assign({0: BlockData(True, program, matrix[:1].T.tocsr(), zeros[:1], ones[:1])})
     executor.run("basis", {0: ()})
-    alarm.set(np.inf if pulled else 0.5)
-    timer = threading.Timer(0.5, setattr, (alarm, "stop_requested", pulled))
+    alarm.set(np.inf if ctrl_c else 0.5)
+    timer = threading.Timer(0.5, setattr, (alarm, "stop_requested", ctrl_c))
     timer.start()
     with pytest.raises(Stopped) as stop:
         executor.run("evaluate", {0: (1, np.zeros(1), np.inf)})

@@ -1,6 +1,7 @@
 """Pickles of every format open whole, and new ones name nothing of ours but their loader."""
 
 import copy
+import copyreg
 import io
 import json
 import pickle
@@ -16,6 +17,7 @@ from pytest import approx
 
 import pyomo_steep as steep
 from pyomo_steep import pickles
+from pyomo_steep.modelling.errors import ModelError
 from tests.pickles.samples import OPTIMUM, content, depot, samples, solver_after, tagged
 
 HERE = Path(__file__).parent
@@ -61,6 +63,12 @@ def our_names(data):
 
     Listing(io.BytesIO(data)).load()
     return names
+
+
+@pytest.fixture(autouse=True)
+def without_tblib(monkeypatch):
+    """Once Dask is imported, its tblib pickles every exception by its class's name."""
+    monkeypatch.delitem(copyreg.dispatch_table, ModelError, raising=False)
 
 
 @pytest.fixture(scope="module")
