@@ -27,6 +27,7 @@ from benchmarks.sections import (
     again,
     cluster,
     headline,
+    heuristics,
     large,
     no_regret,
     scaling,
@@ -43,6 +44,7 @@ SECTIONS = {
     "again": again.run,
     "untagged": untagged.run,
     "dask": cluster.run,
+    "heuristics": heuristics.run,
 }
 TURNS = 3
 

@@ -20,6 +20,7 @@ Class = TypeVar("Class", bound=type)
 # Version 0 is release 0.1.0, which pickled its objects' attributes under their classes' names.
 ADDED_FIELDS: list[tuple[int, str, str, Any]] = [
     (1, "report", "pivots", None),
+    (1, "report", "finished_by", None),
 ]
 VERSION = max(version for version, *_ in ADDED_FIELDS)
 

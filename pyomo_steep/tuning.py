@@ -104,6 +104,20 @@ class Tuning:
     grace: float = 0.25
     # A block is absorbed once its cuts have so many times its own size.
     heavy_cuts: float = 2.0
+    # An ascent may cost so many times the whole LP's forecast, and this share after a bad sign.
+    patience: float = 6.0
+    wary_patience: float = 0.25
+    # The bad signs: cuts that the optimum needs from a block, rounds, and the share of the work.
+    most_cuts: float = 40.0
+    most_rounds: int = 100
+    restricted_share: float = 0.4
+
+    # A whole LP that is forecast so few seconds of pivots goes to simplex.
+    small_work: float = 1.0
+    # Where simplex or IPX suits an LP, it needs this share of a pivot for each row.
+    pivoting_luck: float = 0.5
+    # The fill is counted on parts with so many nonzeros.
+    fill_nonzeros: int = 250_000
 
     @property
     def widening(self) -> float:

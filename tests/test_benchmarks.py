@@ -56,6 +56,14 @@ def test_threads_solving_again_untagged_and_dask(capsys):
     assert float(rows[1]["Bare HiGHS"].removesuffix("x")) > 0
 
 
+def test_heuristics_are_turned_off_one_at_a_time(capsys):
+    assert main(["heuristics", *QUICK, "--models", "hydro"]) == 0
+    text = capsys.readouterr().out
+    (row,), means = rows_with("Work", text), rows_with("Geometric mean", text)
+    assert row["sampling"] == "1.00" != row["proximal_term"]  # two stages are too few to sample
+    assert {mean["Heuristic"] for mean in means} == row.keys() - {"LP", "Work"}
+
+
 def test_turns_keep_the_fastest_run_but_hide_no_fault(tmp_path, monkeypatch):
     runs = [(3.0, ""), (1.0, ""), (2.0, ""), (4.0, "wrong")]
     measured = (Measurement(seconds=seconds, fault=fault) for seconds, fault in runs)

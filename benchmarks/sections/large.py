@@ -12,6 +12,7 @@ from benchmarks.runner import Runner
 from benchmarks.speed_ups import Race, fastest, speed_up
 
 TITLES = {NARROW: "Narrow staircases", WIDE: "Wide", OTHER: "Scenarios, trees and linking rows"}
+FACTOR, GRACE = 2.0, 3.0  # on the time of the fastest peer, and in seconds
 RIVALS = {
     "Over the best HiGHS": HIGHS_ALGORITHMS,
     "Over PIQP": (PIQP,),
@@ -58,6 +59,7 @@ def run(choices: Choices, runner: Runner) -> None:
     sets = {TITLES[group]: [races[case] for case in cases] for group, cases in groups.items()}
     _print_means(sets | {"All": list(races.values())} if len(sets) > 1 else sets, peers)
     _print_left_out(races, peers)
+    _print_regret(races, peers)
     _print_split({case: race[OURS] for case, race in races.items()})
 
 
@@ -168,6 +170,27 @@ def _print_left_out(races: dict[Case, Race], peers: Sequence[str]) -> None:
     ran = {peer for race in races.values() for peer in peers if not race[peer].missing}
     if ran and (absent := [tables.NAMES[peer] for peer in ON_THE_MATRIX if peer not in ran]):
         print(f"\nNot run, and so in no comparison: {', '.join(absent)}.")
+
+
+def _print_regret(races: dict[Case, Race], peers: Sequence[str]) -> None:
+    """Name the LPs on which a user would have done much better with the right peer."""
+    allowed = {
+        case: FACTOR * min(times) + GRACE
+        for case, race in races.items()
+        if (times := [race[peer].seconds for peer in peers if race[peer].answered])
+    }
+    misses = [
+        f"{case} ({tables.seconds(ours) if ours.answered else 'unsolved'} against {most:.2f})"
+        for case, most in allowed.items()
+        if not (ours := races[case][OURS]).answered or ours.seconds > most
+    ]
+    if allowed:
+        print(
+            f"\nWithin {FACTOR:g} times the fastest peer's time plus {GRACE:g} s: "
+            f"{len(allowed) - len(misses)} of the {len(allowed)} that a peer finished."
+            + f" Beyond it: {', '.join(misses)}."
+            * bool(misses)
+        )
 
 
 def _print_split(ours: dict[Case, Measurement]) -> None:

@@ -15,6 +15,8 @@ from pyomo_steep.program.linear import Ints
 CALL, CALL_PER_SIZE = 1.5e-4, 6e-8
 PIVOT, PIVOT_PER_SIZE = 6e-6, 2e-9
 NEWTON_PER_ENTRY = 2e-8
+# Of an interior-point solver on the whole LP, with all its fifty or so factorisations.
+INTERIOR_PER_SIZE, INTERIOR_PER_FLOP = 4.5e-6, 2.5e-8
 PYTHON = 1e-3  # around a solve of the restricted problem, or a Newton step
 BETWEEN = 1.5e-3  # from a solve of the blocks to that of the restricted problem
 
@@ -25,6 +27,10 @@ def pivot_work(size: float) -> float:
 
 def simplex_work(size: float, pivots: float) -> float:
     return CALL + CALL_PER_SIZE * size + pivots * pivot_work(size)
+
+
+def factorisations_work(size: float, flops: float) -> float:
+    return INTERIOR_PER_SIZE * size + INTERIOR_PER_FLOP * flops
 
 
 class WorkCounter:

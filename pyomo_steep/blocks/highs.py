@@ -6,6 +6,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import Enum, auto
+from functools import cache
 from typing import Any
 
 import highspy
@@ -187,6 +188,11 @@ class Solver:
             raise SolverFailure(f"HiGHS ended with the status {name!r} by every algorithm")
         return status
 
+    def try_once(self, pivots: int | None = None) -> LpStatus | None:
+        """Solve without remedies, and within so many pivots. None is an end without a result."""
+        self.pivots, self._answered = 0, self._highs
+        return self._run_watched(self._highs, pivots)
+
     @contextmanager
     def using(self, options: Options) -> Iterator[None]:
         usual = {name: self._highs.getOptionValue(name)[1] for name in options}
@@ -227,14 +233,15 @@ class Solver:
             return self._run_watched(self._highs)
         return status
 
-    def _run_watched(self, highs: Any) -> LpStatus | None:
+    def _run_watched(self, highs: Any, pivots: int | None = None) -> LpStatus | None:
         alarm = self._alarm
 
         def poll(_kind: int, _text: str, _output: Any, reply: Any, _data: Any) -> None:
             reply.user_interrupt = alarm.stop_requested
 
-        self._limit_pivots(self._most_pivots)
-        _configure(highs, {"simplex_iteration_limit": self._most_pivots})
+        limit = self._most_pivots if pivots is None else min(pivots, self._most_pivots)
+        self._limit_pivots(limit)
+        _configure(highs, {"simplex_iteration_limit": limit})
         highs.setCallback(poll, None)
         for interrupt in _INTERRUPTS:
             highs.startCallback(interrupt)
@@ -271,6 +278,14 @@ class Solver:
 
     def _configure(self, options: Options) -> None:
         _configure(self._highs, options)
+
+
+@cache
+def has_hipo() -> bool:
+    """HiPO comes in a package of its own, highspy-extras."""
+    highs = _new_highs()
+    _configure(highs, {"output_flag": False})
+    return bool(highs.setOptionValue("solver", "hipo") == highspy.HighsStatus.kOk)
 
 
 def release_threads() -> None:

@@ -51,6 +51,7 @@ class Report(Shown):
         self.rounds = len(outcome.history)
         self.blocks = outcome.plan.blocks
         self.absorbed = outcome.absorbed
+        self.finished_by = outcome.finished_by
         self.width = outcome.plan.width
         self.pivots: int | None = outcome.pivots
         self.history = Table([field.name for field in fields(Round)], outcome.history)

@@ -10,7 +10,7 @@ from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.display.page import Grid, Section
 from pyomo_steep.display.words import OBJECTIVE_DIGITS, counted, error, listed, number
 from pyomo_steep.program.linear import Floats, Ints
-from pyomo_steep.solve.outcome import Outcome, Status
+from pyomo_steep.solve.outcome import ASCENT, SOLVER_NAMES, Outcome, Status
 
 # Constraints of a conflict, or variables of a ray, that are named: about one screen.
 MOST_CULPRITS = 40
@@ -26,6 +26,8 @@ def facts(named: NamedProgram, outcome: Outcome, seconds: dict[str, float]) -> S
         lines += _answer(named, outcome)
     if outcome.absorbed:
         lines.append(("Absorbed", _absorbing(named, outcome)))
+    if outcome.finished_by and (outcome.finished_by != ASCENT or outcome.absorbed):
+        lines.append(("Finished by", SOLVER_NAMES[outcome.finished_by]))
     if seconds:
         lines.append(("Time", _time_spent(seconds)))
     return Section(facts=lines)
@@ -64,7 +66,7 @@ def _absorbing(named: NamedProgram, outcome: Outcome) -> str:
     if outcome.absorbed < outcome.plan.blocks:
         return f"{outcome.absorbed:,} of {parts} ended whole inside the restricted problem"
     whole = "the model is one block" if outcome.plan.blocks == 1 else f"all {parts}"
-    return f"{whole}: the whole LP ended in one HiGHS solver"
+    return f"{whole}: the whole LP went to one solver"
 
 
 def _time_spent(seconds: dict[str, float]) -> str:

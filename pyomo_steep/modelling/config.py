@@ -12,9 +12,10 @@ from pyomo.common.config import Bool, ConfigDict, ConfigValue
 from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.opt.base.solvers import OptSolver
 
+from pyomo_steep.blocks.highs import has_hipo
 from pyomo_steep.modelling.copying import plain_config
 from pyomo_steep.pickles import stored
-from pyomo_steep.solve.settings import METHODS, STEPS, Settings
+from pyomo_steep.solve.settings import METHODS, STEPS, WHOLE_SOLVERS, Settings
 
 _ALIASES = {"timelimit": "time_limit"}
 _NESTED = ("options", "solver_options", "options_string")
@@ -27,6 +28,12 @@ def _one_of(choices: tuple[str, ...]) -> Callable[[Any], str]:
         return value
 
     return choice
+
+
+def _whole(value: Any) -> str:
+    if (name := _one_of(WHOLE_SOLVERS)(value)) == "hipo" and not has_hipo():
+        raise ValueError("HiPO is not installed; pip install 'highspy[extras]' adds it")
+    return name
 
 
 def _number(value: Any, expected: str) -> float:
@@ -91,6 +98,7 @@ _OPTIONS: dict[str, tuple[Callable[[Any], Any], Any, str]] = {
     "step": (_one_of(STEPS), Settings.step, "The step rule; auto picks box or level."),
     "presolve": (_switch, Settings.presolve, "Simplify the LP and its blocks first."),
     "absorb": (_switch, Settings.absorb, "Take a block in whole if its cuts cost more than it."),
+    "whole": (_whole, Settings.whole, "What solves the whole LP, if it comes to that."),
     "rel_gap": (_gap, Settings.rel_gap, "Stop at this gap between a solution and a proven bound."),
     "abs_gap": (_gap, None, "Stop at this gap in the objective's own units too."),
     "time_limit": (_seconds, None, "Stop after this many seconds, extraction included."),
@@ -184,6 +192,7 @@ def settings_of(config: ConfigDict, started: float) -> Settings:
         step=config.step,
         presolve=config.presolve,
         absorb=config.absorb,
+        whole=config.whole,
         rel_gap=config.rel_gap,
         abs_gap=config.abs_gap,
         time_limit=None if config.time_limit == inf else config.time_limit,

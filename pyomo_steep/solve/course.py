@@ -38,6 +38,7 @@ class Course:
         self._settings, self._progress = settings, progress
         self._plan = self._planned()
         self._absorbed = 0
+        self._prover: str | None = None  # what solved the last auxiliary LP
 
     def run(self) -> Outcome:
         self._progress.begin(self._plan)
@@ -49,7 +50,12 @@ class Course:
             outcome = self._best_so_far(self._progress.stop_status)
         except KeyboardInterrupt:
             outcome = self._abandoned()
-        return replace(outcome, absorbed=max(self._absorbed, self._optimiser.absorbed))
+        proved = outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+        return replace(
+            outcome,
+            absorbed=max(self._absorbed, self._optimiser.absorbed),
+            finished_by=self._prover if proved else self._optimiser.finished_by,
+        )
 
     def _planned(self) -> Plan:
         problem, settings = self.problem, self._settings
@@ -128,7 +134,8 @@ class Course:
         self, program: LinearProgram, partition: Partition, taming: Taming = Taming.ALL
     ) -> Solution | None:
         """Solve an LP that the diagnosis needs, and that is known to have an optimum."""
-        settings = replace(self._settings, method=self._plan.method, step="box")
+        # A vertex names few rows or columns in its proof.
+        settings = replace(self._settings, method=self._plan.method, step="box", whole="simplex")
         exact = replace(settings, rel_gap=Settings.rel_gap, abs_gap=None)
         problem = Problem.of(program, partition, exact, taming=taming)
         optimiser = Optimiser(self._alarm)
@@ -136,6 +143,7 @@ class Course:
             result = optimiser.optimise(problem, settings, self._progress, CONFIDENT)
         finally:
             self._absorbed = max(self._absorbed, optimiser.absorbed)
+            self._prover = optimiser.finished_by
             optimiser.close()
         if _is_too_tame(problem, result, CONFIDENT):
             return self._auxiliary(program, partition, Taming(problem.taming - 1))

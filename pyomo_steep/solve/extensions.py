@@ -8,6 +8,9 @@ Executor         `Executor` in executors/executor.py
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 from pyomo_steep.accelerate.absorbing import Absorbing
 from pyomo_steep.accelerate.accelerator import Accelerator
 from pyomo_steep.accelerate.partial_evaluation import PartialEvaluation
@@ -23,6 +26,10 @@ from pyomo_steep.executors.executor import Executor
 from pyomo_steep.executors.threads import ThreadExecutor
 from pyomo_steep.program.coordinated import Form
 from pyomo_steep.solve.settings import Settings
+from pyomo_steep.whole.forecast import Forecast
+from pyomo_steep.whole.highs_interior import HighsInterior
+from pyomo_steep.whole.piqp_interior import Piqp
+from pyomo_steep.whole.solver import WholeSolver
 
 STEP_RULES: dict[str, type[StepRule]] = {
     "box": BoxStep,
@@ -32,12 +39,22 @@ STEP_RULES: dict[str, type[StepRule]] = {
 }
 
 
-def accelerators(form: Form, settings: Settings) -> list[Accelerator]:
+# Simplex is not among them, as it also goes on from their answers.
+INTERIOR_SOLVERS: dict[str, Callable[[Alarm], WholeSolver]] = {
+    "ipx": partial(HighsInterior, "ipx"),
+    "hipo": partial(HighsInterior, "hipo"),
+    "piqp": Piqp,
+}
+
+
+def accelerators(
+    form: Form, settings: Settings, whole: Forecast, spent: float
+) -> list[Accelerator]:
     """Return those that suit a solve. Of two verdicts on one event, the earlier one counts."""
     tuning = settings.tuning
     listed: list[tuple[Accelerator, bool]] = [
         (PartialEvaluation(), tuning.partial_evaluation and not settings.rigid),
-        (Absorbing(), settings.absorb),
+        (Absorbing(whole, spent), settings.absorb),
         (ScarcePins(), tuning.turn_to_prices and settings.may_turn_to_prices and not form.priced),
         (SlowBoxSteps(), settings.step == "auto" and affords_level(form, tuning)),
         (Sampling(), tuning.sampling),

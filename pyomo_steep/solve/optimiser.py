@@ -23,11 +23,12 @@ from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.solve import extensions
 from pyomo_steep.solve.attempts import FIRST, Attempt
 from pyomo_steep.solve.driver import Driver, Ending
+from pyomo_steep.solve.outcome import ASCENT
 from pyomo_steep.solve.problem import Problem
 from pyomo_steep.solve.progress import Progress
 from pyomo_steep.solve.settings import Settings
 from pyomo_steep.solve.termination import Termination
-from pyomo_steep.solve.whole import Whole
+from pyomo_steep.solve.whole import Whole, WholeTask
 
 Result = Checked | TurnToPrices | Untame | Suspected | Failed
 
@@ -51,6 +52,7 @@ class Optimiser:
         self._whole: Whole | None = None
         self._ascended = False  # whether the ascent has run on the current LP
         self.absorbed = 0  # parts inside the restricted problem
+        self.finished_by: str | None = None  # what gave the last result, or the best point so far
 
     def resumes(self, problem: Problem, settings: Settings) -> bool:
         return self._goes_whole(problem, settings) or self._fits(problem, settings)
@@ -59,29 +61,28 @@ class Optimiser:
         self, problem: Problem, settings: Settings, progress: Progress, attempt: Attempt = FIRST
     ) -> Result:
         """Return a checked optimum or a verdict. A limit or Ctrl-C raises `Stopped`."""
-        self._ascended, self.absorbed = False, 0
+        self._ascended, self.absorbed, self.finished_by = False, 0, None
         progress.check_limits()
         parts = problem.partition.count
+        task = WholeTask(problem, settings, attempt.is_sure(problem.tamed))
         if parts > 1 and problem.form.blockless:
-            progress.note("No block has a variable of its own: HiGHS solves the whole LP.")
+            progress.note("No block has a variable of its own.")
         elif parts > 1 and self._goes_whole(problem, settings):
-            progress.note(
-                "All blocks stay absorbed: HiGHS solves the whole LP from its last basis."
-            )
+            progress.note("All blocks stay absorbed, and the whole LP starts from its last answer.")
         elif parts > 1:
-            self._whole = None
-            match self._ascend(problem, settings, progress, attempt):
+            self._whole, self.finished_by = None, ASCENT
+            match self._ascend(task, progress, attempt):
                 case Absorb(reason=reason):
                     pass
                 case Failed(reason) if settings.absorb:
                     pass
-                case Suspected(reason) if settings.absorb and attempt.is_sure(problem.tamed):
+                case Suspected(reason) if settings.absorb and task.confident:
                     pass
                 case result:
                     return result
-            progress.note(f"Absorbing all {parts} blocks, as {reason}: HiGHS solves the whole LP.")
+            progress.note(f"Absorbing all {parts} blocks, as {reason}.")
         self.absorbed = parts if parts > 1 else 0
-        return self._solve_whole(problem, progress, attempt)
+        return self._solve_whole(task, progress)
 
     def salvage(self) -> tuple[Floats | None, float]:
         """After a stop, return the best feasible point if there is one, and the best bound."""
@@ -102,7 +103,10 @@ class Optimiser:
 
     def _goes_whole(self, problem: Problem, settings: Settings) -> bool:
         allowed = settings.absorb or problem.partition.count <= 1
-        return allowed and self._whole is not None and self._whole.knows(problem.solved)
+        kept = self._whole
+        return bool(
+            allowed and kept and kept.algorithm == settings.whole and kept.knows(problem.solved)
+        )
 
     def _fits(self, problem: Problem, settings: Settings) -> bool:
         if self._ascent is None or self._ascent.choices != _choices(problem, settings):
@@ -135,28 +139,28 @@ class Optimiser:
         driver = Driver(state, problem.step)
         return _Ascent(form, layout, scaling, driver, executor, _choices(problem, settings))
 
-    def _ascend(
-        self, problem: Problem, settings: Settings, progress: Progress, attempt: Attempt
-    ) -> Ending:
+    def _ascend(self, task: WholeTask, progress: Progress, attempt: Attempt) -> Ending:
+        problem, settings = task.problem, task.settings
         try:
             ascent = self._ascent = self._prepare(problem, settings, attempt)
         except SolverFailure as failure:
             return Failed(str(failure))
         termination, view = Termination(problem, ascent.scaling, progress), ascent.driver.view
-        accelerators, self._ascended = extensions.accelerators(problem.form, settings), True
+        accelerators = extensions.accelerators(problem.form, settings, task.forecast, progress.work)
+        self._ascended = True
         try:
             return ascent.driver.run(termination, accelerators, attempt.patience)
         finally:
             self.absorbed = view.split.parts_in(view.absorbed)
             progress.add(view.work)
 
-    def _solve_whole(self, problem: Problem, progress: Progress, attempt: Attempt) -> Result:
-        self._whole = self._whole or Whole(self._alarm)
+    def _solve_whole(self, task: WholeTask, progress: Progress) -> Result:
+        problem, algorithm = task.problem, task.settings.whole
+        if self._whole is None or self._whole.algorithm != algorithm:
+            self._whole = Whole(self._alarm, algorithm)
         started = time.perf_counter()
         try:
-            result = self._whole.solve(
-                problem.solved, problem.check, attempt.is_sure(problem.tamed)
-            )
+            result, self.finished_by = self._whole.solve(task, progress.note)
         except SolverFailure as failure:
             return Failed(str(failure))
         except SuspectedNoOptimum as suspicion:

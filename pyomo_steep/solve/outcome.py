@@ -14,6 +14,16 @@ from pyomo_steep.pickles import stored
 from pyomo_steep.program.check import Residuals
 from pyomo_steep.program.linear import Floats, Ints
 
+ASCENT = "ascent"
+# By the values of `finished_by`.
+SOLVER_NAMES = {
+    ASCENT: "the ascent",
+    "simplex": "HiGHS's simplex",
+    "ipx": "HiGHS's IPX",
+    "hipo": "HiGHS's HiPO",
+    "piqp": "PIQP",
+}
+
 
 class Status(StrEnum):
     OPTIMAL = "optimal"
@@ -86,3 +96,4 @@ class Outcome:
     seconds: dict[str, float] = field(default_factory=dict)  # "blocks", "restricted problem"
     pivots: int = 0  # of simplex, in the blocks
     work: float = 0.0  # counted, of the ascent
+    finished_by: str | None = None  # what gave the point or the proof, if anything did

@@ -11,6 +11,7 @@ from pyomo_steep.tuning import TUNING, Tuning
 
 METHODS = ("auto", "price", "resource", "trajectory")
 STEPS = ("auto", "box", "level", "breakpoint", "line_search")
+WHOLE_SOLVERS = ("auto", "simplex", "ipx", "hipo", "piqp")
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Settings:
     presolve: bool = True
     abs_gap: float | None = None
     tuning: Tuning = TUNING
+    whole: str = "auto"
 
     @property
     def rigid(self) -> bool:

@@ -1,91 +1,139 @@
-"""The whole LP in one solver: for a model of one block, and when every block is absorbed."""
+"""The whole LP, by one algorithm after another until an answer passes the check."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import cached_property
 
 from pyomo_steep.ascent.verdicts import Untame
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import SuspectedNoOptimum
-from pyomo_steep.blocks.highs import FINEST_TOLERANCE, LpStatus, Options, Solver, SolverFailure
-from pyomo_steep.program.check import CHECK_TOLERANCE, Checked, residuals
+from pyomo_steep.blocks.highs import SolverFailure, has_hipo
+from pyomo_steep.program.check import Checked
 from pyomo_steep.program.linear import LinearProgram, Solution, same_matrix
+from pyomo_steep.program.presolve.chain import Chain
+from pyomo_steep.program.presolve.whole import presolve, remaining
 from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.solve.extensions import INTERIOR_SOLVERS
+from pyomo_steep.solve.outcome import SOLVER_NAMES
+from pyomo_steep.solve.problem import Problem
+from pyomo_steep.solve.settings import Settings
+from pyomo_steep.whole.crossover import optimal_basis
+from pyomo_steep.whole.forecast import Forecast
+from pyomo_steep.whole.simplex import Simplex, SimplexSlice, sound_result
+from pyomo_steep.whole.solver import Answer, WholeSolver
 
-# Powers of two. An LP this near to well scaled stays as it is, since even uniform factors can send
-# simplex on a path several times as long as the one that the user would get from HiGHS.
-HIGHS_COPES_WITH = 12
-FINER_MONEY = 2.0**-17  # of the usual unit, for costs that HiGHS's finest tolerance overlooks
 
-_ORDINARY: Options = {"small_matrix_value": 1e-12, "allow_unbounded_or_infeasible": True}
-_EXACT: Options = {
-    "primal_feasibility_tolerance": FINEST_TOLERANCE,
-    "dual_feasibility_tolerance": FINEST_TOLERANCE,
-}
+@dataclass(frozen=True, eq=False)
+class WholeTask:
+    problem: Problem
+    settings: Settings
+    confident: bool
+
+    @property
+    def program(self) -> LinearProgram:
+        return self.problem.solved
+
+    @property
+    def presolved(self) -> LinearProgram:
+        return self._chain.program
+
+    @property
+    def gap(self) -> float:
+        return self.problem.rel_gap
+
+    def restore(self, solution: Solution) -> Solution:
+        return self.problem.merged.restore(self._chain.undo(solution))
+
+    def check(self, solution: Solution, final: bool) -> Checked | Untame | None:
+        return self.problem.check(solution, final)
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        partition, settings = self.problem.merged.partition, self.settings
+        return Forecast(
+            self.program,
+            lambda: (self.presolved, remaining(partition, self._chain)),
+            settings.whole,
+            settings.tuning,
+        )
+
+    @cached_property
+    def _chain(self) -> Chain:
+        merged = self.problem.merged
+        if self.settings.presolve and merged.partition.count <= 1:  # one block is never presolved
+            return presolve(merged.program, merged.partition)
+        return self.problem.presolved
 
 
 class Whole:
-    """Keeps its basis for as long as the matrix stays the same."""
+    """While the matrix stays the same, simplex goes on from any algorithm's answer."""
 
-    def __init__(self, alarm: Alarm) -> None:
-        self._alarm = alarm
-        self._kept: tuple[LinearProgram, Scaling, Solver] | None = None
+    def __init__(self, alarm: Alarm, algorithm: str) -> None:
+        self._alarm, self.algorithm = alarm, algorithm
+        self._simplex = Simplex(alarm)
+        self._interior: str | None = None  # the interior-point solver that last had to answer
+        self._between: tuple[LinearProgram, Solution] | None = None  # its answer without a basis
+        self._crosses_over = True  # until that has proved dearer than solving anew
 
     def knows(self, program: LinearProgram) -> bool:
-        return self._kept is not None and same_matrix(self._kept[0].matrix, program.matrix)
+        between = self._between is not None and same_matrix(self._between[0].matrix, program.matrix)
+        return between or self._simplex.knows(program)
 
-    def solve(
-        self,
-        program: LinearProgram,
-        check: Callable[[Solution, bool], Checked | Untame | None],
-        confident: bool,
-    ) -> Checked | Untame:
-        """Offer ever more careful solutions, until one is accepted or none is left."""
-        ideal = Scaling.of(program)
-        if self._kept and self.knows(program) and self._kept[1].suits(ideal, HIGHS_COPES_WITH):
-            _, scaling, solver = self._kept
-            solver.load(scaling.apply(program))
-        else:
-            unscaled = Scaling.none(program)
-            scaling = unscaled if unscaled.suits(ideal, HIGHS_COPES_WITH) else ideal
-            solver = Solver(scaling.apply(program), self._alarm, _ORDINARY)
-        self._kept = program, scaling, solver
-
-        with suppress(SolverFailure, *([SuspectedNoOptimum] if confident else [])):
-            # In small units anything passes the check, so the well-scaled LP must pass it too.
-            solution = scaling.undo(_optimum(solver))
-            sound = residuals(ideal.apply(program), ideal.redo(solution)).within(CHECK_TOLERANCE)
-            if sound and (result := check(solution, False)):
-                return result
-        basis, reason = solver.basis(), "no solution from HiGHS passes the check"
-        for scaling, scaled, options in _other_ways(program, ideal):
+    def solve(self, task: WholeTask, note: Callable[[str], None]) -> tuple[Checked | Untame, str]:
+        """Return an answer and the algorithm that gave it."""
+        if not self.knows(task.program):
+            self._interior, self._between, self._crosses_over = None, None, True
+        if self._between and self._interior:
+            result = sound_result(task, Scaling.of(task.program), self._between[1])
+            if isinstance(result, Checked):
+                return result, self._interior
+        reason, last = "", ""
+        for solver in self._in_turn(task):
+            name = SOLVER_NAMES[solver.name]
+            turning = f"No answer from {last}, as {reason}: turning to {name}."
+            note(turning if last else f"The whole LP goes to {name}.")
             try:
-                solver = Solver(scaled, self._alarm, options)
-                if scaling is ideal:
-                    solver.start_from(basis)
-                if result := check(scaling.undo(_optimum(solver)), True):
-                    self._kept = program, scaling, solver
-                    return result
+                return self._kept(task, solver.name, solver.solve(task)), solver.name
             except (SolverFailure, SuspectedNoOptimum) as failure:
-                reason = str(failure)
-        raise SolverFailure(reason)
+                if isinstance(failure, SuspectedNoOptimum) and not task.confident:
+                    raise  # for a proof; without one, the next attempt is confident
+                reason, last = str(failure), name
+        raise SolverFailure(f"no algorithm solves the whole LP ({last}: {reason})")
 
+    def _in_turn(self, task: WholeTask) -> Iterator[WholeSolver]:
+        """Yield the algorithms in the order of their promise."""
+        simplex, forecast, first = self._simplex, task.forecast, self.algorithm
+        if self._interior:
+            first, pivots = self._interior, forecast.pivots_like(self._interior)
+            self._cross_over(pivots)
+            if simplex.knows(task.program):
+                yield SimplexSlice(simplex, pivots)
+        elif simplex.knows(task.program) or (first == "auto" and forecast.is_small):
+            first = "simplex"
+        elif first == "auto" and forecast.factorising < forecast.pivoting:
+            first = "piqp"
+        elif first == "auto":
+            yield SimplexSlice(simplex, forecast.pivots_like("ipx"))
+            first = "ipx"
+        for name in dict.fromkeys([first, *["hipo"] * has_hipo(), "ipx", "simplex", "piqp"]):
+            yield simplex if name == "simplex" else INTERIOR_SOLVERS[name](self._alarm)
 
-def _other_ways(
-    program: LinearProgram, ideal: Scaling
-) -> Iterator[tuple[Scaling, LinearProgram, Options]]:
-    """Yield scalings with their LPs and options. The last is HiGHS as a user would call it."""
-    unscaled, finer = Scaling.none(program), replace(ideal, objective=FINER_MONEY * ideal.objective)
-    yield ideal, ideal.apply(program), _ORDINARY | _EXACT
-    yield unscaled, program, _ORDINARY | _EXACT
-    yield finer, finer.apply(program), _ORDINARY | _EXACT
-    yield unscaled, program, {}
+    def _cross_over(self, pivots: int) -> None:
+        """Only a second solve pays for a basis, since most models are solved once."""
+        if self._between and self._crosses_over:
+            if basis := optimal_basis(*self._between, pivots, self._alarm):
+                self._simplex.remember(self._between[0], basis)
+                self._between = None
+            self._crosses_over = basis is not None
 
-
-def _optimum(solver: Solver) -> Solution:
-    if solver.solve() is not LpStatus.OPTIMAL:
-        raise SuspectedNoOptimum("HiGHS finds no optimum")
-    vertex = solver.vertex()
-    return Solution(vertex.x, vertex.duals)
+    def _kept(self, task: WholeTask, name: str, answer: Answer) -> Checked | Untame:
+        self._between = None
+        if name != "simplex" and isinstance(answer.result, Checked):
+            self._interior = name
+            if answer.basis:
+                self._simplex.remember(task.program, answer.basis)
+            else:
+                self._between = task.program, answer.result.solution
+        return answer.result

@@ -194,8 +194,9 @@ def test_one_row_gives_older_reports_a_new_field(folder, monkeypatch):
     assert opened(folder, "report_stages").colour == "green"
 
 
-def test_the_first_release_counted_no_pivots():
+def test_the_first_release_stored_no_pivots_and_no_finisher():
     assert opened("format_0", "report_stages").pivots is None
+    assert opened("format_0", "report_stages").finished_by is None
 
 
 def test_samples_open_without_an_import_after_the_modules_have_moved(tmp_path):

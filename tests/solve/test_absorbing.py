@@ -16,9 +16,10 @@ from pyomo_steep.ascent.verdicts import Absorb
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
-from pyomo_steep.solve import whole
 from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.settings import Settings
+from pyomo_steep.whole import simplex
+from pyomo_steep.whole.forecast import Forecast
 from tests import oracle, random_lps
 from tests.modelling.answers import arrays
 
@@ -46,8 +47,8 @@ def test_a_wide_state_is_absorbed_and_the_log_says_so():
     outcome = oracle.solve(*wide(), notes, absorb=True)
     oracle.assert_matches_highs(wide()[0], outcome)
     assert outcome.absorbed == 12
-    assert "Absorbing all 12 blocks" in notes.texts[-1]
-    assert "HiGHS solves the whole LP" in notes.texts[-1]
+    assert notes.texts[-2].startswith("Absorbing all 12 blocks")
+    assert notes.texts[-1] == "The whole LP goes to HiGHS's simplex."
 
 
 @pytest.mark.parametrize(("unit", "as_written"), [(1.0, True), (1e-9, False)])
@@ -55,8 +56,8 @@ def test_highs_gets_the_whole_lp_as_written_unless_its_units_are_extreme(
     unit, as_written, monkeypatch
 ):
     program, partition = wide()
-    program, given, solver = replace(program, cost=unit * program.cost), [], whole.Solver
-    monkeypatch.setattr(whole, "Solver", lambda lp, *rest: given.append(lp) or solver(lp, *rest))
+    program, given, solver = replace(program, cost=unit * program.cost), [], simplex.Solver
+    monkeypatch.setattr(simplex, "Solver", lambda lp, *rest: given.append(lp) or solver(lp, *rest))
     outcome = oracle.solve(program, Partition.single(len(partition.col_part)))
     assert outcome.objective == pytest.approx(unit * oracle.whole(wide()[0])[1], rel=1e-8, abs=0)
     assert np.array_equal(given[0].cost, program.cost) == as_written
@@ -78,6 +79,19 @@ def test_only_the_wide_blocks_of_a_mixed_model_are_absorbed():
 def test_the_examples_are_solved_by_the_ascent(example, size):
     outcome = oracle.solve(*arrays(example.build(size)), absorb=True)
     assert (outcome.status, outcome.absorbed) == ("optimal", 0)
+
+
+def test_an_ascent_that_is_closing_its_gap_is_left_to_finish(monkeypatch):
+    program, partition = arrays(hydro.build(4))
+    alone = oracle.solve(program, partition)
+    monkeypatch.setattr(Forecast, "exceeds", lambda _, work: work < alone.work)
+    # Patience runs out near the end, and then near the start.
+    late, early = (
+        oracle.solve(program, partition, absorb=True, tuning=oracle.tuned(patience=share, grace=0))
+        for share in (0.99, 0.1)
+    )
+    oracle.assert_matches_highs(program, late)
+    assert (late.finished_by, late.work, early.absorbed) == ("ascent", alone.work, 4)
 
 
 def test_the_moment_of_absorbing_does_not_depend_on_threads():
@@ -131,7 +145,7 @@ def test_an_lp_whose_parts_are_all_empty_is_solved_whole_and_the_log_says_so(met
         statuses.add(outcome.status)
         if outcome.status == "optimal":
             assert outcome.absorbed == partition.count
-            assert "HiGHS solves the whole LP" in notes.texts[-1]
+            assert notes.texts[-1].startswith("The whole LP goes to")
     assert statuses == {"optimal", "infeasible", "unbounded"}
 
 
@@ -143,6 +157,6 @@ def test_an_ascent_that_doubts_an_optimum_which_exists_is_absorbed(monkeypatch):
     (program, partition), notes = random_lps.divisional(0), oracle.Notes()
     outcome = oracle.solve(program, partition, notes, absorb=True)
     oracle.assert_matches_highs(program, outcome)
-    assert notes.texts[-2] == "It is neither: going on."
-    assert notes.texts[-1].startswith("Absorbing all 3 blocks, as the ascent runs away")
+    assert notes.texts[-3] == "It is neither: going on."
+    assert notes.texts[-2].startswith("Absorbing all 3 blocks, as the ascent runs away")
     assert oracle.solve(program, partition, absorb=False).status == "numerical trouble"

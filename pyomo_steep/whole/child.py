@@ -1,0 +1,56 @@
+"""Runs a script that cannot be interrupted in a process of its own, which can be ended."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import subprocess
+import sys
+from contextlib import suppress
+from tempfile import TemporaryFile
+from typing import Any
+
+from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.blocks.highs import SolverFailure
+
+POLL_SECONDS = 0.02
+
+
+def ask_child(script: str, request: object, alarm: Alarm) -> Any:
+    """Send a pickle to the script's input, and return the one that it writes to its output.
+
+    `multiprocessing` would run the user's script again, or fork a process that has threads.
+    """
+    alarm.check()
+    try:
+        with TemporaryFile() as reply:
+            if code := _run(script, request, reply, alarm):
+                raise SolverFailure(f"its process ended with the code {code}")
+            reply.seek(0)
+            return pickle.load(reply)
+    except (OSError, EOFError, pickle.UnpicklingError) as error:
+        raise SolverFailure(f"its process gave no answer ({error})") from None
+
+
+def _run(script: str, request: object, reply: Any, alarm: Alarm) -> int:
+    child = subprocess.Popen(
+        [sys.executable, "-P", script],
+        stdin=subprocess.PIPE,
+        stdout=reply,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, filter(None, sys.path)))},
+        start_new_session=True,  # Ctrl-C is for the parent
+    )
+    assert child.stdin is not None
+    try:
+        pickle.dump(request, child.stdin)
+        child.stdin.flush()
+        while True:
+            alarm.check()
+            with suppress(subprocess.TimeoutExpired):
+                return child.wait(POLL_SECONDS)
+    finally:
+        child.kill()
+        child.wait()
+        with suppress(OSError):
+            child.stdin.close()
