@@ -10,6 +10,7 @@ from pyomo_steep.blocks import highs
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.highs import WATCHED_NONZEROS, LpStatus, Solver
 from pyomo_steep.program.partition import Partition
+from pyomo_steep.whole import piqp_worker
 from tests.oracle import (
     METHODS,
     STEPS,
@@ -90,16 +91,26 @@ def test_one_false_status_is_not_believed(method, step, fault):
 
 @pytest.mark.parametrize("absorb", [False, True])
 @pytest.mark.parametrize("method", METHODS)
-def test_lasting_failure_is_admitted(method, absorb):
+def test_lasting_failure_is_admitted(method, absorb, monkeypatch):
     program, partition = divisional(0)
+    monkeypatch.setattr(piqp_worker, "solve", lambda *_: ("numerics", np.nan, np.nan, np.nan))
     outcome, _ = solve_with_faults(
         "unknown", lambda run: run >= 12, program, partition, method=method, absorb=absorb
     )
     assert (outcome.status, outcome.duals) == ("numerical trouble", None)
-    assert "Unknown" in outcome.message
+    assert ("no algorithm" if absorb else "Unknown") in outcome.message
     assert outcome.bound is None or outcome.bound >= whole(program)[1] - 1e-6
     if outcome.x is not None:
         assert_feasible(program, outcome.x)
+
+
+def test_piqp_answers_where_highs_fails_for_good():
+    program, partition = divisional(0)
+    outcome, _ = solve_with_faults(
+        "unknown", lambda run: run >= 12, program, partition, absorb=True
+    )
+    assert_matches_highs(program, outcome)
+    assert outcome.finished_by == "piqp"
 
 
 def test_a_model_of_one_block_recovers_too():

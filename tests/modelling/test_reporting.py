@@ -199,7 +199,7 @@ def test_long_tables_are_cut_short():
 
 @pytest.mark.parametrize(
     ("absorbed", "words"),
-    [(1, "1 of 2 divisions ended whole"), (2, "all 2 divisions: the whole LP ended in one")],
+    [(1, "1 of 2 divisions ended whole"), (2, "all 2 divisions: the whole LP went to one")],
 )
 def test_absorbing_and_time_are_told(absorbed, words):
     report = report_of(company(), Status.TIME_LIMIT, absorbed=absorbed, seconds={"blocks": 2.0})

@@ -4,6 +4,7 @@ import copy
 import copyreg
 import io
 import json
+import os
 import pickle
 import shutil
 import subprocess
@@ -215,6 +216,7 @@ def test_samples_open_without_an_import_after_the_modules_have_moved(tmp_path):
     )
     first = HERE / "format_0" / "rounds.pickle"
     command = [sys.executable, "-c", script, first, *FILES]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "pyomo_steep.moved_" in done.stdout

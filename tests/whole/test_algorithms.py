@@ -106,11 +106,11 @@ def test_a_point_that_just_misses_its_rows_is_repaired(monkeypatch):
 
     def sloppy(data, settings):
         status, x, *duals = solve(data, settings)
-        priceless = (data["c"] == 0) & (data["P"].sum() == 0)
-        return status, x + 1e-5 * priceless, *duals
+        repairing = data["P"].sum() > 0
+        return status, x if repairing else x + np.array([0, 0, 1e-5]), *duals
 
-    # The second column has no cost, and its row no price.
-    program = oracle.program_of([1, 0], [(1, [1, 0], np.inf), (0, [1, -1], 0)], [(0, 9), (0, 9)])
+    rows = [(1, [1, 0, 0], np.inf), (0, [0, 1, -1], 0)]
+    program = oracle.program_of([1, 0, 0], rows, [(0, 9)] * 3)
     monkeypatch.setattr(piqp_worker, "solve", sloppy)
     outcome = as_one_block(program, whole="piqp", presolve=False)
     oracle.assert_matches_highs(program, outcome)
