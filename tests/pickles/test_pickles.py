@@ -212,11 +212,12 @@ def test_samples_open_without_an_import_after_the_modules_have_moved(tmp_path):
         (package / folder).rename(package / f"moved_{folder}")
     script = (
         "import pickle, sys\n"
+        # An editable install would still find the modules in their old place.
+        "sys.meta_path = [f for f in sys.meta_path if 'editable' not in repr(f)]\n"
         "for file in sys.argv[1:]: print(type(pickle.load(open(file, 'rb'))).__module__)"
     )
     first = HERE / "format_0" / "rounds.pickle"
     command = [sys.executable, "-c", script, first, *FILES]
-    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
-    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "pyomo_steep.moved_" in done.stdout
