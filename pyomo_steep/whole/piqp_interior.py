@@ -100,6 +100,9 @@ class Piqp:
             "eps_duality_gap_abs": gap,
             "eps_duality_gap_rel": gap,
             "max_iter": MOST_STEPS,
+            # By its own loose test of a ray, it gives up on solvable LPs.
+            "eps_primal_inf": ROUNDING,
+            "eps_dual_inf": ROUNDING,
         }
         if program.rows + program.columns <= UNWATCHED_VARIABLES:
             reply = piqp_worker.solve(data, settings)

@@ -4,7 +4,6 @@ import copy
 import copyreg
 import io
 import json
-import os
 import pickle
 import shutil
 import subprocess

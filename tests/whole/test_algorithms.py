@@ -192,3 +192,11 @@ def test_an_interior_answer_that_still_holds_is_kept(monkeypatch):
 def test_another_algorithm_is_taken_when_it_is_asked_for():
     engine, names = Engine(), ["piqp", "ipx", "simplex", "piqp"]
     assert [engine.solve(*wide(), Settings(whole=name)).finished_by for name in names] == names
+
+
+def test_piqp_does_not_take_a_far_optimum_for_a_ray():
+    rows = [(-np.inf, [1, -1], 1), (-np.inf, [-1, 1 + 2**-16], 1)]
+    program = oracle.program_of([-1, -1], rows, [(0, np.inf)] * 2)
+    outcome = as_one_block(program, whole="piqp", presolve=False)
+    assert outcome.finished_by == "piqp"
+    oracle.assert_optimal(program, outcome.x, outcome.duals, -(2**18) - 1)
