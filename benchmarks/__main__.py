@@ -28,6 +28,7 @@ from benchmarks.sections import (
     cluster,
     headline,
     heuristics,
+    integers,
     large,
     no_regret,
     scaling,
@@ -38,6 +39,7 @@ from benchmarks.sections import (
 SECTIONS = {
     "headline": headline.run,
     "large": large.run,
+    "integers": integers.run,
     "no-regret": no_regret.run,
     "scaling": scaling.run,
     "threads": threads.run,

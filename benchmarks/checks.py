@@ -7,9 +7,10 @@ import highspy
 import numpy as np
 
 from pyomo_steep.modelling.extraction import Extraction
-from pyomo_steep.program.linear import Floats, LinearProgram, Solution
+from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution
 
 TOLERANCE = 1e-6  # relative
+MIP_GAP = 1e-4  # the default of both solvers
 # An interior-point method meets a row or a reduced cost only to a share of its terms' sizes.
 CANCELLATION = 1e-9
 # A bound this many times a quantity's size stands for infinity. Simplex leaves an exact zero as
@@ -17,8 +18,8 @@ CANCELLATION = 1e-9
 FAR = 1e6
 
 
-def differ(value: float, expected: float) -> bool:
-    return not abs(value - expected) <= TOLERANCE * (1 + abs(expected))
+def differ(value: float, expected: float, tolerance: float = TOLERANCE) -> bool:
+    return not abs(value - expected) <= tolerance * (1 + abs(expected))
 
 
 def feasibility_fault(program: LinearProgram, x: Floats) -> str:
@@ -55,6 +56,17 @@ def optimality_fault(program: LinearProgram, x: Floats, duals: Floats) -> str:
         far = abs(side) > FAR * (1 + abs(levels))
         bound += float(prices @ np.where(far & negligible, levels, side))
     return "gap not closed" if differ(bound, float(program.cost @ x) + program.offset) else ""
+
+
+def design_fault(program: LinearProgram, integer: Mask, solution: Solution) -> str:
+    """Check integrality and feasibility, and any duals on the LP with the integers fixed."""
+    x = solution.x
+    if np.abs(x - np.round(x))[integer].max() > TOLERANCE:
+        return "not integer"
+    if (fault := feasibility_fault(program, x)) or np.isnan(solution.duals).all():
+        return fault
+    lower, upper = (np.where(integer, x, side) for side in (program.col_lower, program.col_upper))
+    return optimality_fault(replace(program, col_lower=lower, col_upper=upper), x, solution.duals)
 
 
 def bound_fault(program: LinearProgram, bound: float, feasible_value: float) -> str:

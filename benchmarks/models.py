@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -13,7 +14,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 import pyomo_steep as steep
 from benchmarks import tiny, warehouse
 from benchmarks.corpus import Corpus, arrays
-from examples import expansion, hydro, plants, seasonal
+from examples import expansion, hydro, location, plants, seasonal
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.program.linear import Floats, LinearProgram, Solution
 from pyomo_steep.program.partition import SHARED, Partition
@@ -23,6 +24,8 @@ BUILDERS: dict[str, Callable[[int, int], Any]] = {
     "expansion": expansion.build,
     "hydro": hydro.build,
     "seasonal": seasonal.build,
+    "location": partial(location.build, caution=0.0),
+    "location_cvar": location.build,
     "warehouse": warehouse.build,
     "tiny": tiny.build,
 }
@@ -35,6 +38,7 @@ class Case:
     seed: int = 0
     anonymous: bool = False  # one Var and one Constraint, numbered in order, and no tag
     corpus: Corpus = field(default_factory=Corpus)
+    integer: bool = False  # whether it has integers; those of a stored LP are its shared variables
 
     def __str__(self) -> str:
         return self.name if self.size is None else f"{self.name} {self.size:,}"
@@ -50,7 +54,10 @@ class Case:
                 m = BUILDERS[self.name](self.size, self.seed)
                 return flat_model(extract(m).program) if self.anonymous else m
             program, partition = arrays(self.instance())
-            return flat_model(program) if self.anonymous else tagged_model(program, partition)
+            m = flat_model(program) if self.anonymous else tagged_model(program, partition)
+            if self.integer:
+                m.x.domain = pyo.Integers
+            return m
 
     def instance(self) -> Any:
         if self.size is None:
@@ -59,7 +66,7 @@ class Case:
 
     def known_answer(self) -> tuple[str, float | None]:
         """Return the right status, and the optimum if one is on record."""
-        if self.size is not None:
+        if self.size is not None or self.integer:
             return "optimal", None
         stored = self.instance()
         if stored.status in ("infeasible", "unbounded"):

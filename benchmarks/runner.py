@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from unittest.mock import patch
 
-from benchmarks.checks import differ
+from benchmarks.checks import MIP_GAP, TOLERANCE, differ
 from benchmarks.models import Case
 from benchmarks.records import ON_THE_MATRIX, OURS, Job, Measurement, Options
 from benchmarks.results import Results
@@ -111,7 +111,8 @@ class Runner:
         if job.solver == OURS:
             self._optima.setdefault(job.case, done.objective)
         optimum = self._optima.get(job.case)
-        if optimum is not None and differ(done.objective, optimum):
+        tolerance = MIP_GAP if job.case.integer else TOLERANCE
+        if optimum is not None and differ(done.objective, optimum, tolerance):
             done.fault = f"objective {done.objective:.9g}, not {optimum:.9g}"
 
     def _apart(

@@ -58,6 +58,8 @@ def measure(job: Job, watch: Stopwatch, matrix_file: Path | None) -> Measurement
         return Measurement(missing=True)
 
     m, solver = job.case.build(), pyo.SolverFactory(job.solver)
+    if job.case.integer and job.solver != OURS:
+        m.dual.direction = pyo.Suffix.LOCAL  # `highs` has no duals to give
     fixed = {"threads": job.threads, "time_limit": job.limit}
     options = dict(job.options) | {name: v for name, v in fixed.items() if v is not None}
     calls: list[Call] = []
@@ -130,6 +132,8 @@ def _first_finite(history: Iterable[Any], figure: str) -> int | None:
 def _check_optimum(case: Case, m: Any, measurement: Measurement, optimum: float | None) -> str:
     program, solution = _loaded(case, m)
     measurement.objective = value = program.objective(solution.x)
+    if case.integer:
+        return checks.design_fault(program, extract(m).integer, solution)
     if fault := checks.optimality_fault(program, solution.x, solution.duals):
         return fault
     if checks.differ(value, pyo.value(next(m.component_data_objects(pyo.Objective, active=True)))):
@@ -156,7 +160,7 @@ def _check_unfinished(
 
 def _loaded(case: Case, m: Any) -> tuple[LinearProgram, Solution]:
     """Return a model's LP, from the corpus's arrays where it has them, and the loaded solution."""
-    if case.generated or case.anonymous:
+    if case.generated or case.anonymous or case.integer:
         extraction = extract(m)
         return extraction.program, checks.loaded_solution(m, extraction)
     program, partition = arrays(case.instance())

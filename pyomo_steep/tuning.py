@@ -77,7 +77,7 @@ class Tuning:
 
     # A sample is solved to this relative gap, divided by its number of blocks.
     sample_gap: float = 3e-2
-    # No sample is solved more closely than this.
+    # No sample, and no relaxation of a model with integers, is solved more closely than this.
     closest_sample_gap: float = 1e-3
     # A sample's gain under so many standard errors may be owed to the choice of blocks alone.
     standard_errors: float = 2.0
@@ -111,6 +111,11 @@ class Tuning:
     most_cuts: float = 40.0
     most_rounds: int = 100
     restricted_share: float = 0.4
+
+    # So many integer variables may leave their parts for the restricted problem.
+    few_integers: int = 50
+    # A search sums the blocks' cuts in at least so many groups.
+    fewest_groups: int = 8
 
     # A whole LP that is forecast so few seconds of pivots goes to simplex.
     small_work: float = 1.0

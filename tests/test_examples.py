@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 from benchmarks import warehouse
-from examples import expansion, hydro, plants, seasonal
+from examples import expansion, hydro, location, plants, seasonal
 from pyomo_steep.modelling.extraction import extract
 from tests import oracle
 
@@ -82,6 +82,7 @@ def test_the_warehouse_matches_highs():
     [
         (plants, r"Profit for the year: [\d,]+"),
         (expansion, r"\nwind( +\d+\.\d\d){3}\n"),
+        (location, r"Open depots: \d+(, \d+)+\nRent: [\d,]+ euros"),
         (hydro, r"\n +1( +60% +[\d,]+){6}\n"),
         (seasonal, r"CO2: 1,000 of 1,000 thousand tonnes\nPrice of CO2: \d+\.\d\d euros"),
     ],

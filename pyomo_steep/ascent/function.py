@@ -69,6 +69,12 @@ class Function:
         slopes[moved] = [answers[block].value for block in moved]
         return slopes, self.cuts(answers)
 
+    def refusals(self, point: Floats, blocks: list[int]) -> Cuts:
+        """Return a ray from each of these blocks that cannot keep to its pins at any cost."""
+        stamp, coordinates = self.next_stamp(), self.split.coordinates
+        answers = self._ask("refusal", {t: (stamp, point[coordinates[t]]) for t in blocks})
+        return self.cuts({t: answer for t, answer in answers.items() if answer.violation})
+
     def floors(self, point: Floats, blocks: list[int]) -> Cuts:
         """Return the cuts that pinned blocks' bounds give without a solve."""
         stamp, coordinates = self.next_stamp(), self.split.coordinates

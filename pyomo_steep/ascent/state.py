@@ -94,6 +94,13 @@ class State:
         recovered = self._function.recover(at, block, key, weight, self.active)
         return self.split.solution(self.absorbed, point, duals, recovered)
 
+    def duals_behind(self, cuts: Cuts) -> Floats:
+        ones, duals = np.ones(len(cuts)), np.zeros(self.split.program.rows)
+        recovered = self._function.recover(None, cuts.block, cuts.key, ones, cuts.block.tolist())
+        for block, (_, own) in recovered.items():
+            duals[self.split.rows[block]] = own
+        return duals
+
     def propose(self, centre: Floats, values: Floats, box: Box) -> Proposal | None:
         """Solve the restricted problem within a box, and keep its bound if that is the best."""
         with self.work.timing("restricted problem"):
@@ -131,6 +138,9 @@ class State:
         function = self._function
         answers = function.answers(function.next_stamp(), point, self.penalties, blocks)
         return np.array([answers[block].value for block in blocks]), function.cuts(answers)
+
+    def refusals(self, point: Floats, blocks: list[int]) -> Cuts:
+        return self._function.refusals(point, blocks)
 
     def along(self, direction: Floats, at: Evaluation | None) -> tuple[Floats, Cuts]:
         return self._function.along(direction, at, self.active)
@@ -204,6 +214,12 @@ class State:
     def absorb(self, blocks: Mask) -> None:
         """Put these blocks' own rows into the restricted problem, in place of their cuts."""
         self._absorb(self.absorbed | blocks, self.cuts[~blocks[self.cuts.block]])
+
+    def confine(self, lower: Floats, upper: Floats, coordinates: Floats) -> None:
+        """Give the master other bounds, within its own, until the next update."""
+        master = replace(self.master, col_lower=lower, col_upper=upper)
+        self._restricted.update(master, self.cuts.constant)
+        self.coordinates, self.incumbent, self.certificate = coordinates, None, None
 
     def forget(self, blocks: Iterable[int]) -> None:
         """Drop all that rests on these blocks' memory."""

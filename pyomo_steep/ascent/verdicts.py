@@ -60,6 +60,10 @@ class Rebuild:
     blocks: list[int]
 
 
+class Enough:
+    """The ascent has come as close as a search for whole values needs."""
+
+
 class Untame:
     """The optimum depends on a huge or tiny number that was lowered or left out."""
 
@@ -89,6 +93,7 @@ Verdict = (
     | TurnToPrices
     | Absorb
     | Rebuild
+    | Enough
     | Untame
     | Suspected
     | Failed

@@ -93,6 +93,9 @@ class View(Protocol):
     def solution(self, at: Evaluation | None, certificate: Proposal | None) -> Solution:
         """Return the solution behind a point and a certificate. A missing one leaves zeros."""
 
+    def duals_behind(self, cuts: Cuts) -> Floats:
+        """Return the duals of the rows behind one cut each of some pinned blocks."""
+
 
 class Planner(View, Protocol):
     """For choosing a direction, which solves the restricted problem and never a block."""

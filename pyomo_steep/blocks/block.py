@@ -88,6 +88,7 @@ class Block(ABC):
         self.data, self._alarm = data, alarm
         self._solver = Solver(self._program(), alarm, self._OPTIONS)
         self._prober: Solver | None = None
+        self._costless: Block | None = None
         self._vectors: dict[int, Floats] = {}  # by key: the points or the duals behind the cuts
         self._vertices: dict[int, Vertex] = {}  # by stamp
         self._last: _Solved | None = None
@@ -110,6 +111,18 @@ class Block(ABC):
         With ``at``, the stamp of an evaluation, this is the tight program at that point.
         Without, it is the slope at the far end of the line.
         """
+
+    def refusal(self, stamp: int, point: Floats) -> Answer:
+        """Return the least violation of the pins at no other cost, and the ray that proves it."""
+        if self._costless is None:
+            program = replace(self.data.program, cost=np.zeros(self.data.program.columns))
+            self._costless = type(self)(replace(self.data, program=program), self._alarm)
+            self._costless.start_from(self.basis())
+        answer = self._costless._evaluate(stamp, point, penalty=1.0)
+        (cut,) = answer.cuts
+        duals = self._costless._vectors[cut.key]
+        self._costless.retain(np.empty(0, dtype=np.int64), ())
+        return replace(answer, cuts=(self._cut(stamp, duals, cut.constant, cut.gradient, True),))
 
     def recover(self, at: int | None, keys: Ints, weights: Floats) -> tuple[Floats, Floats]:
         """Return the block's own solution at a stamp, and the weighted sum behind some cuts."""
@@ -134,6 +147,7 @@ class Block(ABC):
     def update(self, data: BlockData, keys: Ints) -> Floats:
         """Take new numbers. Return these cuts' new constants, or NaN where one is not valid."""
         old, self.data, self._last, self._prober = self.data, data, None, None
+        self._costless = None
         if self._same_solver(old):
             self._solver.load(self._program())
         else:

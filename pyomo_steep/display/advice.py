@@ -45,7 +45,7 @@ class Tagging:
     source: str  # "tags", "detected" or "none"
     set_name: str | None  # of the tag's Set, if it has one
     size: int  # the tag's: how many members, labels or blocks make one part
-    integers: Sequence[str]  # components with free integer variables
+    integers: Sequence[str]  # the components of integer variables, if too many lie inside parts
     untagged: Callable[[], tuple[LinearProgram, Partition] | None]  # what detection would find
 
 
@@ -62,10 +62,9 @@ def advise(survey: Survey, tagging: Tagging) -> list[str]:
             *(_longer_stages(survey, tagging) or _too_wide(survey, tagging)),
             *_too_few(survey, tagging),
             *_unbalanced(survey),
-            *_needlessly_shared(survey),
         ]
     faults += _empty_parts(survey)
-    advice += faults or ["The split looks sound: there is nothing to change."]
+    advice = advice + faults or ["The split looks sound: there is nothing to change."]
     if len(filled) > 1 and survey.named.program.matrix.nnz < SMALL_NONZEROS:
         advice.append("At this size any solver is quick; the split matters once the model grows.")
     return advice
@@ -74,9 +73,8 @@ def advise(survey: Survey, tagging: Tagging) -> list[str]:
 def _integers(tagging: Tagging) -> Iterator[str]:
     if tagging.integers:
         yield (
-            f"steep_ascent solves LPs only, and there are integer variables in "
-            f"{listed(tagging.integers)}. Fix them, or relax them with "
-            'pyo.TransformationFactory("core.relax_integer_vars").apply_to(m).'
+            f"The parts have too many integer variables, in {listed(tagging.integers)}, so the "
+            "whole model goes to HiGHS's MIP solver. To solve it by blocks, fix or relax those."
         )
 
 
@@ -180,15 +178,6 @@ def _unbalanced(survey: Survey) -> Iterator[str]:
         yield (
             f"The parts are unbalanced: {largest.part} holds {largest.nonzeros / sum(sizes):.0%} "
             "of their nonzeros, and every round waits for it. Split it further."
-        )
-
-
-def _needlessly_shared(survey: Survey) -> Iterator[str]:
-    if lonely := [group.component for group in survey.shared if group.most_parts == 1]:
-        noun = survey.named.noun
-        yield (
-            f"The variables of {listed(lonely)} are shared, but none appears in more than one "
-            f"{noun}. Put each into its {noun}, and it need not be coordinated."
         )
 
 

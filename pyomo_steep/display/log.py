@@ -55,7 +55,7 @@ class Log:
                 f"{counted(plan.blocks, 'block')}, "
                 f"{counted(plan.coordinated, 'coordinated quantity')}, width {plan.width:,}"
             )
-        self.note(text)
+        self.note(text + f", {counted(plan.integers, 'integer variable')}" * bool(plan.integers))
         if plan.resumed:
             self.note("Going on from the previous solve.")
 

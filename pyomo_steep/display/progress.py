@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, NoReturn, TextIO
 # Not tqdm.auto: it warns in a notebook without ipywidgets, where plain text works well.
 from tqdm.std import tqdm
 
-from pyomo_steep.display.words import error
+from pyomo_steep.display.words import error, number
 from pyomo_steep.solve.outcome import Round
 
 # A solve that ends sooner than this never shows the line.
 DELAY_SECONDS = 1.0
 REFRESH_SECONDS = 0.25
-_LAYOUT = "{elapsed} |{bar:24}| {desc}"
+_LAYOUT = "{elapsed} |{bar:12}| {desc}"
 
 if TYPE_CHECKING:
     _Tqdm = tqdm[NoReturn]
@@ -60,6 +60,8 @@ class Progress:
 
     def show(self, record: Round) -> None:
         text = "no gap yet" if record.gap is None else f"gap {error(record.gap)}"
+        for name, figure in ("best", record.incumbent), ("bound", record.bound):
+            text += "" if figure is None else f", {name} {number(figure)}"
         self._bar.set_description_str(f"round {record.round:,}, {text}", refresh=False)
         if record.gap is not None:
             closed = -math.log10(record.gap) / self._decades if 0 < record.gap < 1 else 0.0

@@ -21,9 +21,8 @@ class Structure(Shown):
     ``parts``, ``linking``, ``shared`` and ``causes`` go into ``pandas.DataFrame`` as they are.
     """
 
-    def __init__(self, named: NamedProgram, tagging: Tagging, remarks: list[str]) -> None:
-        survey = Survey(named)
-        self._named = named
+    def __init__(self, survey: Survey, tagging: Tagging, remarks: list[str]) -> None:
+        named = self._named = survey.named
         self._source = tagging.source
         self._remarks = remarks
         self.kind = named.partition.kind

@@ -13,8 +13,8 @@ from scipy import sparse
 from pyomo_steep.display.naming import NamedProgram, Names
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.coordinated import MASTER, Form
-from pyomo_steep.program.forms import coordinate
-from pyomo_steep.program.linear import Ints, Matrix
+from pyomo_steep.program.forms import coordinate, pinning_method
+from pyomo_steep.program.linear import Ints, Mask, Matrix
 from pyomo_steep.program.partition import SHARED, Partition, RowSpan, row_span
 from pyomo_steep.program.presolve.chain import Chain
 from pyomo_steep.program.presolve.whole import presolve, remaining
@@ -54,6 +54,7 @@ LINKING_ROW, SHARED_VARIABLE, HANDED_ON = "linking row", "shared variable", "han
 @dataclass(frozen=True, eq=False)
 class Survey:
     named: NamedProgram
+    integer: Mask | None = None  # the columns that a search keeps in the restricted problem
 
     @cached_property
     def form(self) -> Form:
@@ -61,11 +62,12 @@ class Survey:
 
     @cached_property
     def _presolved(self) -> Chain:
-        return presolve(self.named.program.minimising(), self.named.partition)
+        return presolve(self.named.program.minimising(), self.named.partition, self.integer)
 
     def form_of(self, partition: Partition) -> Form:
         """Return what the solver would coordinate, after presolve, with these parts."""
-        return coordinate(self._presolved.program, remaining(partition, self._presolved))
+        method = "auto" if self.integer is None else pinning_method(partition)
+        return coordinate(self._presolved.program, remaining(partition, self._presolved), method)
 
     @cached_property
     def span(self) -> RowSpan:

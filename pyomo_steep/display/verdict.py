@@ -52,12 +52,13 @@ def _answer(named: NamedProgram, outcome: Outcome) -> list[tuple[str, str]]:
         remark = sense if outcome.status is Status.OPTIMAL else "feasible, not proved optimal"
         objective = f"{number(outcome.objective, OBJECTIVE_DIGITS)} ({remark})"
     lines = [("Objective", objective)]
-    if outcome.status is not Status.OPTIMAL:
+    if outcome.status is not Status.OPTIMAL or outcome.plan.integers:
         bound = number(outcome.bound, OBJECTIVE_DIGITS)
         lines.append(("Bound", "none was proved" if outcome.bound is None else bound))
     if check := outcome.residuals:
         errors = f"primal {error(check.primal)}, dual {error(check.dual)}, gap {error(check.gap)}"
-        lines.append(("Final check", f"{errors} (relative errors on the original LP)"))
+        where = "with the integers fixed" if outcome.plan.integers else "on the original LP"
+        lines.append(("Final check", f"{errors} (relative errors {where})"))
     return lines
 
 
@@ -66,7 +67,7 @@ def _absorbing(named: NamedProgram, outcome: Outcome) -> str:
     if outcome.absorbed < outcome.plan.blocks:
         return f"{outcome.absorbed:,} of {parts} ended whole inside the restricted problem"
     whole = "the model is one block" if outcome.plan.blocks == 1 else f"all {parts}"
-    return f"{whole}: the whole LP went to one solver"
+    return f"{whole}: the whole {'model' if outcome.plan.integers else 'LP'} went to one solver"
 
 
 def _time_spent(seconds: dict[str, float]) -> str:

@@ -59,19 +59,11 @@ def read_columns(variables: Objects) -> Columns:
     return Columns(lower, upper, fixed, discrete & ~fixed)
 
 
-def screen_domains(variables: Objects, columns: Columns, allow_integers: bool) -> None:
-    """Refuse free variables that are not continuous, unless their bounds leave no choice."""
+def screen_domains(variables: Objects, columns: Columns) -> None:
+    """Refuse free variables that are neither continuous nor integer."""
     discrete = np.flatnonzero(columns.discrete)
     if odd := [variable for variable in variables[discrete] if not variable.is_integer()]:
         raise ModelError(
-            f"The variable {names(odd)} has the domain {odd[0].domain}, which is not an interval "
-            "of the real numbers. Give it a domain such as Reals, with bounds."
-        )
-    lower, upper = columns.lower[discrete], columns.upper[discrete]
-    free = variables[discrete[(lower != upper) | (lower != np.round(lower))]]
-    if len(free) and not allow_integers:
-        raise ModelError(
-            f"steep_ascent solves linear programs, but the model has free integer or binary "
-            f"variables: {names(free)}. Fix them, or relax them with "
-            "pyo.TransformationFactory('core.relax_integer_vars').apply_to(model)."
+            f"The variable {names(odd)} has the domain {odd[0].domain}, which is no interval "
+            "of real or whole numbers. Give it a domain such as Reals or Integers, with bounds."
         )

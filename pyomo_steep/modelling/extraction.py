@@ -17,6 +17,7 @@ from pyomo_steep.modelling.nodes import Objects, identical, identities, objects
 from pyomo_steep.modelling.rows import Rows
 from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.pickles import stored
+from pyomo_steep.program.integers import undecided
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Matrix
 
 
@@ -60,6 +61,11 @@ class Extraction:
             none, matrix = np.empty(0), sparse.csr_array((0, self.program.columns))
             vars(self)["lifted"] = Lifted([], matrix, none, none)
 
+    @property
+    def undecided(self) -> Mask:
+        """Mark the integer columns whose values are to be found."""
+        return undecided(self.program, self.integer)
+
     @classmethod
     def empty(cls) -> Extraction:
         """Return what stands for a model that was not read."""
@@ -69,9 +75,9 @@ class Extraction:
         return cls(program, [], [], none.astype(bool), None, folded, [], lifted)
 
 
-def extract(model: Any, allow_integers: bool = False) -> Extraction:
+def extract(model: Any) -> Extraction:
     """Return the model's LP, or raise a ``ModelError`` that names what is in the way."""
-    return Extractor().extract(model, allow_integers)
+    return Extractor().extract(model)
 
 
 class Extractor:
@@ -85,23 +91,23 @@ class Extractor:
         self._rows: Rows | None = None
         self._variables: list[Any] = []
 
-    def extract(self, model: Any, allow_integers: bool = False) -> Extraction:
+    def extract(self, model: Any) -> Extraction:
         with PauseGC():
             inventory = take_inventory(model)
             if self._rows is None or not self._rows.describes(inventory):
                 self._rows = None  # frees the old terms first
                 self._rows = Rows(inventory)
-            extraction = self._assemble(inventory, self._rows, allow_integers)
+            extraction = self._assemble(inventory, self._rows)
         self._variables = extraction.variables
         return extraction
 
-    def _assemble(self, inventory: Inventory, rows: Rows, allow_integers: bool) -> Extraction:
+    def _assemble(self, inventory: Inventory, rows: Rows) -> Extraction:
         values = rows.evaluate()
         screen_size(*values.matrix.shape, values.matrix.nnz)
         used = np.flatnonzero(values.used)
         variables = rows.table.variables()[used]
         columns = read_columns(variables)
-        screen_domains(variables, columns, allow_integers)
+        screen_domains(variables, columns)
         screen_derivatives(variables[(used >= rows.table.declared) & ~columns.fixed].tolist())
         check_limits()
         folded = self._to_fold(variables, columns.fixed)

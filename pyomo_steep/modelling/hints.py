@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +12,11 @@ import numpy as np
 from pyomo_steep.modelling.lineage import full_name, in_model
 from pyomo_steep.modelling.nodes import runs, slot
 from pyomo_steep.modelling.stopping import check_limits
-from pyomo_steep.program.detect import Hint, detect
+from pyomo_steep.program.detect import Detected, Hint, detect
+from pyomo_steep.program.integers import inside_parts
 from pyomo_steep.program.linear import Ints
 from pyomo_steep.program.partition import SHARED, Partition
+from pyomo_steep.tuning import TUNING
 
 if TYPE_CHECKING:
     from pyomo_steep.modelling.extraction import Extraction
@@ -45,8 +47,29 @@ class _Use:
 
 def detect_parts(model: Any, extraction: Extraction) -> tuple[Partition, list[str], str] | None:
     """Return a partition that pays, a label for each part and a sentence for the log, or None."""
-    found = detect(extraction.program, _hints(model, extraction.variables), check_limits)
+    program, integer = extraction.program, extraction.undecided
+    found = detect(program, _hints(model, extraction.variables), check_limits)
+    if integer.any() and (not found or inside_parts(program, found.partition, integer).any()):
+        found = _around_integers(model, extraction) or found
     return (found.partition, found.labels, found.description) if found else None
+
+
+def _around_integers(model: Any, extraction: Extraction) -> Detected | None:
+    """Split the continuous variables alone, and share the integers unless they are too many."""
+    program, integer = extraction.program, extraction.undecided
+    continuous = np.flatnonzero(~integer)
+    variables = [extraction.variables[column] for column in continuous.tolist()]
+    rest = program.select(np.arange(program.rows), continuous)
+    found = detect(rest, _hints(model, variables), check_limits)
+    count = np.count_nonzero(integer)
+    if not found or count > max(TUNING.few_integers, len(continuous) / found.partition.count):
+        return None
+    col_part = np.full(program.columns, SHARED)
+    col_part[continuous] = found.partition.col_part
+    partition = replace(found.partition, col_part=col_part)
+    return Detected(
+        partition, found.labels, f"{found.description} The integer variables are shared."
+    )
 
 
 def _hints(model: Any, variables: Sequence[Any]) -> Iterator[Hint]:

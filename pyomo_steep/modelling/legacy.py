@@ -101,7 +101,7 @@ class LegacySteepAscent(SteepAscent):
         return True
 
     def has_capability(self, capability: str) -> bool:
-        return capability == "linear"
+        return capability in ("linear", "integer")
 
     def warm_start_capable(self) -> bool:
         return False
@@ -161,7 +161,12 @@ def _legacy_results(model: Any, solved: Solved) -> SolverResults:
 
     program = solved.extraction.program
     problem.number_of_constraints = program.rows
-    problem.number_of_variables = problem.number_of_continuous_variables = program.columns
+    integer = solved.extraction.integer
+    problem.number_of_variables = program.columns
+    problem.number_of_continuous_variables = int(np.count_nonzero(~integer))
+    problem.number_of_integer_variables = int(np.count_nonzero(integer))
+    binary = integer & (program.col_lower >= 0) & (program.col_upper <= 1)
+    problem.number_of_binary_variables = int(np.count_nonzero(binary))
     problem.number_of_nonzeros = program.matrix.nnz
     problem.number_of_objectives = int(solved.extraction.objective is not None)
     if solved.extraction.objective is not None:

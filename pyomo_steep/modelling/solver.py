@@ -31,6 +31,7 @@ from pyomo_steep.modelling.config import SteepConfig, configured, flat_options, 
 from pyomo_steep.modelling.copying import config_of, plain_config, shared_handles
 from pyomo_steep.modelling.errors import names
 from pyomo_steep.modelling.extraction import Extraction, Extractor
+from pyomo_steep.modelling.integers import screen_integers
 from pyomo_steep.modelling.limits import range_warning
 from pyomo_steep.modelling.loader import Loader
 from pyomo_steep.modelling.parts import PartFinder, Parts
@@ -168,12 +169,17 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         with _timed(timer, "extraction", seconds):
             read = self._read(model, config.time_limit, started)
 
+        settings, gap = settings_of(config, started), config.rel_gap
+        if not isinstance(read, Status):
+            screen_integers(read[0], read[1].partition, settings)
+            gap = max(gap, config.mip_gap) if read[0].undecided.any() else gap
+
         text = StringIO()
         with ExitStack() as stack:
             streams = [*(config.tee or ()), text]
             if config.logfile is not None:
                 streams.append(stack.enter_context(open(config.logfile, "w", encoding="utf-8")))
-            log = stack.enter_context(Log(streams, config.rel_gap))
+            log = stack.enter_context(Log(streams, gap))
             if isinstance(read, Status):
                 extraction, outcome = Extraction.empty(), _unread(read, config.step)
                 loader = Loader(model, extraction, None, None)
@@ -181,7 +187,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
             else:
                 extraction, parts = read
                 with _timed(timer, "ascent", {}):
-                    outcome = self._ascend(extraction, parts, settings_of(config, started), log)
+                    outcome = self._ascend(extraction, parts, settings, log)
                 with _timed(timer, "loading", seconds):
                     loader = _loaded(model, extraction, outcome, config.load_solutions)
                 seconds["total"] = perf_counter() - started
@@ -229,7 +235,8 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         if self._parts is not None and not parts.split_like(self._parts):
             self._close_engine()
         self._engine, self._parts = self._engine or Engine(), parts
-        return self._engine.solve(extraction.program, parts.partition, settings, log)
+        program, integer = extraction.program, extraction.undecided
+        return self._engine.solve(program, parts.partition, settings, log, integer)
 
     def _results(self, outcome: Outcome, loader: Loader, extraction: Extraction) -> Results:
         results = Results()

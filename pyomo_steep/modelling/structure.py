@@ -10,15 +10,18 @@ import numpy as np
 from pyomo_steep.display.advice import Tagging
 from pyomo_steep.display.naming import NamedProgram, Names
 from pyomo_steep.display.structure import Structure
-from pyomo_steep.display.words import counted
+from pyomo_steep.display.survey import Survey
+from pyomo_steep.display.words import counted, listed
 from pyomo_steep.modelling.extraction import Extraction, extract
 from pyomo_steep.modelling.hints import detect_parts
 from pyomo_steep.modelling.parts import find_parts
 from pyomo_steep.modelling.reporting import name_program
 from pyomo_steep.modelling.tags import find_tag
 from pyomo_steep.program.copies import merge_copies
+from pyomo_steep.program.integers import inside_parts
 from pyomo_steep.program.linear import Ints, LinearProgram
-from pyomo_steep.program.partition import Partition
+from pyomo_steep.program.partition import Partition, with_strays_placed
+from pyomo_steep.tuning import TUNING
 
 
 def structure(model: Any) -> Structure:
@@ -27,14 +30,24 @@ def structure(model: Any) -> Structure:
     The result prints as text, renders in a notebook and has ``plot()``. The model may have
     integer variables, and is left as it was.
     """
-    extraction = extract(model, allow_integers=True)
+    extraction = extract(model)
     parts = find_parts(model, extraction)
     named = name_program(extraction, parts)
-    merged = merge_copies(named.program, named.partition)
+    placed = with_strays_placed(named.program, named.partition)
+    merged = merge_copies(named.program, placed)
     remarks = [parts.note] if parts.note else []
+    if strays := np.flatnonzero(placed.col_part != named.partition.col_part).tolist():
+        families = list(dict.fromkeys(map(named.columns.component, strays)))
+        remarks.append(f"Shared variables that serve one part have joined it: {listed(families)}.")
     if copies := named.program.columns - merged.program.columns:
         remarks.append(f"Variables tied by equalities are one: {counted(copies, 'copy')} merged.")
-    integers = (named.columns.component(j) for j in np.flatnonzero(extraction.integer).tolist())
+    inside = np.flatnonzero(inside_parts(named.program, named.partition, extraction.undecided))
+    too_many = parts.partition.count > 1 and len(inside) > TUNING.few_integers
+    integers = map(named.columns.component, inside.tolist() if too_many else [])
+    kept = None
+    if extraction.undecided.any() and not too_many:
+        kept = merged.marks(extraction.undecided)
+        merged = merged.sharing(kept)
     tagging = Tagging(
         parts.source,
         *_set_and_size(model),
@@ -48,7 +61,7 @@ def structure(model: Any) -> Structure:
         _Remaining(named.rows, merged.rows),
         _Remaining(named.columns, merged.columns),
     )
-    return Structure(remaining, tagging, remarks)
+    return Structure(Survey(remaining, kept), tagging, remarks)
 
 
 def _set_and_size(model: Any) -> tuple[str | None, int]:

@@ -93,9 +93,13 @@ class _Prices:
         self._values = np.concatenate([duals, reduced])
         self._noise = np.abs(self._values) <= min(CANCELLED * _largest(terms), LOUDEST_NOISE)
         self._noise[program.rows :] |= noise
+        self._room = np.ones(len(self._values))  # how far noise counts, in its variable's sizes
         if (faint := sizes.data <= FAINTEST).any():
             from_faint = with_values(sizes, faint * sizes.data).T @ np.abs(duals)
-            self._noise[program.rows :] |= np.abs(reduced) <= 2 * from_faint
+            owed = program.rows + np.flatnonzero(np.abs(reduced) <= 2 * from_faint)
+            # A huge dual makes such a price large enough to matter over an ordinary way.
+            self._room[owed[~self._noise[owed]]] = FAR
+            self._noise[owed] = True
 
     def turnover(self, reach: Reach) -> float:
         """Add up the sizes of the dual objective's terms."""
@@ -111,7 +115,7 @@ class _Prices:
         falls, near = self._values > 0, 1 + np.abs(at)
         way = np.where(falls, at - reach.lower, reach.upper - at)
         # Rounding must not be multiplied by a far bound such as 1e12.
-        way = np.where(self._noise, np.minimum(way, near), way)
+        way = np.where(self._noise, np.minimum(way, self._room * near), way)
         far = np.flatnonzero(way > np.maximum(FAR * near, FAR_WAY))
         ways, way[far] = way[far], 0.0
         gain = float(size @ way)

@@ -27,6 +27,14 @@ class Merged:
     target: Ints  # the remaining column of each original one
     tree: Ints  # ties that connect each variable's copies without a cycle
 
+    def marks(self, original: Mask) -> Mask:
+        """Mark the remaining columns of which any copy is marked."""
+        return np.bincount(self.target[original], minlength=len(self.columns)) > 0
+
+    def sharing(self, columns: Mask) -> Merged:
+        col_part = np.where(columns, SHARED, self.partition.col_part)
+        return replace(self, partition=replace(self.partition, col_part=col_part))
+
     def restore_x(self, x: Floats) -> Floats:
         """Return a point or a ray in the original columns."""
         return x[self.target]

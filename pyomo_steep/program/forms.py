@@ -14,6 +14,11 @@ from pyomo_steep.program.trajectory import trajectory_form
 _BUILDERS = {"price": price_form, "resource": resource_form, "trajectory": trajectory_form}
 
 
+def pinning_method(partition: Partition) -> str:
+    """Return the directive for integers: prices cannot hold a variable at a whole number."""
+    return "trajectory" if partition.kind == "stages" else "resource"
+
+
 def coordinate(program: LinearProgram, partition: Partition, method: str = "auto") -> Form:
     """Rewrite the program for a directive; ``auto`` takes the fewest coordinated quantities."""
     program = program.minimising()

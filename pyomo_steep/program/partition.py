@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -54,3 +54,16 @@ def row_span(program: LinearProgram, col_part: Ints) -> RowSpan:
         # Without its sign, `SHARED` is larger than any part.
         first[filled] = np.minimum.reduceat(parts.view(np.uint32), starts).view(np.int32)
     return RowSpan(first, last)
+
+
+def with_strays_placed(program: LinearProgram, partition: Partition) -> Partition:
+    """Move into a part each shared column whose rows all belong to that part."""
+    entries, rows = program.entries_in(partition.col_part == SHARED)
+    if not len(entries) or partition.count <= 1:
+        return partition
+    span, columns = row_span(program, partition.col_part), program.matrix.indices[entries]
+    first, last = np.full(program.columns, partition.count), np.full(program.columns, SHARED)
+    np.minimum.at(first, columns, span.first[rows])
+    np.maximum.at(last, columns, span.last[rows])
+    stray = (first == last) & (last != SHARED)
+    return replace(partition, col_part=np.where(stray, last, partition.col_part))

@@ -127,7 +127,9 @@ class Course:
     ) -> None:
         old, presolve = self.problem, self._settings.presolve and attempt.presolve
         settings = replace(self._settings, method=method, presolve=presolve)
-        self.problem = Problem.of(old.original, old.partition, settings, old, tidied, taming)
+        self.problem = Problem.of(
+            old.original, old.partition, settings, old, tidied, taming, old.integer
+        )
         self._plan = self._planned()
 
     def _auxiliary(

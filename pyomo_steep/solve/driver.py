@@ -8,6 +8,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,6 +29,7 @@ from pyomo_steep.ascent.steps.rule import NoGain, StepRule
 from pyomo_steep.ascent.verdicts import (
     Absorb,
     EndSample,
+    Enough,
     Failed,
     RaisePenalties,
     Rebuild,
@@ -46,15 +48,25 @@ from pyomo_steep.blocks.alarm import Stopped
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.executors.executor import BlocksLost
-from pyomo_steep.program.check import Checked
-from pyomo_steep.program.linear import Floats
+from pyomo_steep.program.check import CHECK_TOLERANCE, Checked
+from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.solve.extensions import STEP_RULES
 from pyomo_steep.solve.termination import Termination
 
 RESTARTS = 3  # from cold solvers, before numerical trouble is admitted
 LAST_BOUND_SECONDS = 0.5  # allowed after a stop, to solve the restricted problem without its box
 
-Ending = Checked | Absorb | TurnToPrices | Untame | Suspected | Failed
+Ending = Checked | Enough | Absorb | TurnToPrices | Untame | Suspected | Failed
+
+
+@dataclass(frozen=True, eq=False)
+class Visit:
+    """What the pinned blocks say of a point that the ascent does not move to."""
+
+    total: float
+    duals: Floats  # of the form's rows, behind each block's cut
+    rays: Floats | None  # the same for the rays of the blocks that refuse the point
+    x: Floats | None  # of the form, if the point may be feasible and the best
 
 
 class Driver:
@@ -99,6 +111,39 @@ class Driver:
         finally:
             if not self._state.complete:
                 self._state.weigh()
+
+    def confine(self, lower: Floats, upper: Floats, coordinates: Floats) -> None:
+        """Make the next run start at these coordinates, and keep within these bounds."""
+        self._state.confine(lower, upper, coordinates)
+
+    def go_back_to(self, coordinates: Floats, patience: float) -> None:
+        self._state.go_back_to(coordinates)
+        self._state.allow(patience)
+
+    def rebuild(self, blocks: list[int]) -> None:
+        self._state.forget(blocks)
+        self._state.weigh()
+        self._termination.progress.note(f"A worker was lost: rebuilding {len(blocks)} blocks.")
+
+    def visit(self, point: Floats, groups: Ints, best: float) -> Visit:
+        """Solve all blocks at a point. The worst of each group is asked whether it refuses it."""
+        state, rays = self._state, None
+        while True:
+            trial = state.evaluate(point)
+            if not trial.violations.any():
+                break
+            order = np.argsort(-trial.violations, kind="stable")
+            worst = order[np.unique(groups[order], return_index=True)[1]]
+            refusals = state.refusals(point, worst[trial.violations[worst] > 0].tolist())
+            if len(refusals):
+                rays = state.duals_behind(refusals)
+                break
+            state.raise_penalties(trial.violations > 0)
+        promising = trial.total < best and trial.violations.max() <= CHECK_TOLERANCE
+        x = state.solution(trial, None).x if promising else None
+        visit = Visit(trial.total, state.duals_behind(trial.cuts), rays, x)
+        state.drop(np.zeros(len(state.cuts), dtype=bool))  # lets the blocks forget it
+        return visit
 
     def salvage(self) -> tuple[Floats | None, float]:
         """After a stop, return the best feasible point if there is one, and the best bound."""
@@ -155,9 +200,7 @@ class Driver:
                 self._rule = self._box if self._step == "level" else self._rule
                 note(f"Absorbing {state.split.parts_in(blocks)} of the blocks, as {reason}.")
             case Rebuild(blocks):
-                state.forget(blocks)
-                state.weigh()
-                note(f"A worker was lost: rebuilding {len(blocks)} blocks.")
+                self.rebuild(blocks)
             case Failed() if state.can_sharpen:
                 state.sharpen()
             case Failed(reason):

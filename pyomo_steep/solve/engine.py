@@ -6,10 +6,12 @@ from dataclasses import replace
 
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.highs import release_threads
-from pyomo_steep.program.linear import LinearProgram, Matrix, same_pattern
+from pyomo_steep.program.linear import LinearProgram, Mask, Matrix, same_pattern
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.program.taming import Taming
 from pyomo_steep.solve.course import Course
+from pyomo_steep.solve.integer.course import IntegerCourse
+from pyomo_steep.solve.integer.search import Memory
 from pyomo_steep.solve.optimiser import Optimiser
 from pyomo_steep.solve.outcome import Observer, Outcome, Status
 from pyomo_steep.solve.problem import Problem
@@ -26,6 +28,7 @@ class Engine:
         self._hard_to_pin: Matrix | None = None  # of the last LP that turned to prices
         self._untamed: tuple[Matrix, Taming] | None = None  # of the last LP that bore no more
         self._earlier: Problem | None = None
+        self._memory = Memory()
 
     def solve(
         self,
@@ -33,19 +36,16 @@ class Engine:
         partition: Partition,
         settings: Settings,
         observer: Observer | None = None,
+        integer: Mask | None = None,
     ) -> Outcome:
         progress = Progress(settings, observer, self._alarm, program.sense)
         try:
             with self._alarm.hearing_ctrl_c():
-                method = self._method(program, settings)
-                chosen = replace(settings, method=method)
-                taming = self._taming(program)
-                problem = Problem.of(
-                    program.minimising(), partition, chosen, self._earlier, None, taming
-                )
-                course = Course(self._optimiser, self._alarm, problem, settings, progress)
-                outcome = course.run()
-                self._earlier = course.problem
+                if integer is not None and integer.any():
+                    model = program.minimising(), partition, integer
+                    outcome = self._with_integers(model, settings, progress)
+                else:
+                    outcome = self._linear(program, partition, settings, progress)
         except BaseException:
             self.close()
             raise
@@ -53,10 +53,6 @@ class Engine:
             release_threads()
         if outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.NUMERICAL_TROUBLE):
             self.close()  # huge penalties and far points are a poor start for the next solve
-        if outcome.plan.method != problem.form.method:
-            self._hard_to_pin = program.matrix
-        if course.problem.taming < problem.taming:
-            self._untamed = program.matrix, course.problem.taming
         self._optimiser.rest()
         return replace(
             outcome,
@@ -70,8 +66,33 @@ class Engine:
 
     def close(self) -> None:
         """Free the solvers. The next solve starts afresh."""
-        self._earlier = None
+        self._earlier, self._memory = None, Memory()
         self._optimiser.close()
+
+    def _linear(
+        self, program: LinearProgram, partition: Partition, settings: Settings, progress: Progress
+    ) -> Outcome:
+        chosen = replace(settings, method=self._method(program, settings))
+        taming = self._taming(program)
+        problem = Problem.of(program.minimising(), partition, chosen, self._earlier, None, taming)
+        course = Course(self._optimiser, self._alarm, problem, settings, progress)
+        outcome = course.run()
+        self._earlier = course.problem
+        if outcome.plan.method != problem.form.method:
+            self._hard_to_pin = program.matrix
+        if course.problem.taming < problem.taming:
+            self._untamed = program.matrix, course.problem.taming
+        return outcome
+
+    def _with_integers(
+        self, model: tuple[LinearProgram, Partition, Mask], settings: Settings, progress: Progress
+    ) -> Outcome:
+        course = IntegerCourse(
+            self._optimiser, self._alarm, model, settings, progress, self._earlier, self._memory
+        )
+        outcome = course.run()
+        self._earlier = course.problem
+        return outcome
 
     def _taming(self, program: LinearProgram) -> Taming:
         if self._untamed is not None and same_pattern(self._untamed[0], program.matrix):

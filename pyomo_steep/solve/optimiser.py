@@ -11,7 +11,7 @@ from pyomo_steep.ascent.function import Function
 from pyomo_steep.ascent.layout import Layout
 from pyomo_steep.ascent.split import Split
 from pyomo_steep.ascent.state import State
-from pyomo_steep.ascent.verdicts import Absorb, Failed, Suspected, TurnToPrices, Untame
+from pyomo_steep.ascent.verdicts import Absorb, Enough, Failed, Suspected, TurnToPrices, Untame
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SolverFailure
@@ -34,7 +34,7 @@ Result = Checked | TurnToPrices | Untame | Suspected | Failed
 
 
 @dataclass(frozen=True, eq=False)
-class _Ascent:
+class Ascent:
     """An ascent that can be taken up again."""
 
     form: Form
@@ -48,7 +48,7 @@ class _Ascent:
 class Optimiser:
     def __init__(self, alarm: Alarm) -> None:
         self._alarm = alarm
-        self._ascent: _Ascent | None = None
+        self._ascent: Ascent | None = None
         self._whole: Whole | None = None
         self._ascended = False  # whether the ascent has run on the current LP
         self.absorbed = 0  # parts inside the restricted problem
@@ -79,10 +79,19 @@ class Optimiser:
                 case Suspected(reason) if settings.absorb and task.confident:
                     pass
                 case result:
+                    assert not isinstance(result, Enough)
                     return result
             progress.note(f"Absorbing all {parts} blocks, as {reason}.")
         self.absorbed = parts if parts > 1 else 0
         return self._solve_whole(task, progress)
+
+    def unabsorbed_ascent(self, problem: Problem, settings: Settings, attempt: Attempt) -> Ascent:
+        """Resume or start an ascent that the caller is going to run."""
+        if self._ascent and self._ascent.driver.view.absorbed.any():
+            self._end_ascent()
+        self._whole, self._ascended = None, False
+        self._ascent = self._prepare(problem, settings, attempt)
+        return self._ascent
 
     def salvage(self) -> tuple[Floats | None, float]:
         """After a stop, return the best feasible point if there is one, and the best bound."""
@@ -118,7 +127,7 @@ class Optimiser:
             and np.array_equal(old.row_block, new.row_block)
         )
 
-    def _prepare(self, problem: Problem, settings: Settings, attempt: Attempt) -> _Ascent:
+    def _prepare(self, problem: Problem, settings: Settings, attempt: Attempt) -> Ascent:
         form, scaling = problem.form, attempt.scaling(problem.form.program)
         kept = self._ascent if self._fits(problem, settings) else None
         layout = kept.layout if kept else Layout.of(form, settings.tuning)
@@ -137,7 +146,7 @@ class Optimiser:
         function = Function(split, executor, alarm)
         state = State(function, units[split.quantities], problem.step, alarm, settings.tuning)
         driver = Driver(state, problem.step)
-        return _Ascent(form, layout, scaling, driver, executor, _choices(problem, settings))
+        return Ascent(form, layout, scaling, driver, executor, _choices(problem, settings))
 
     def _ascend(self, task: WholeTask, progress: Progress, attempt: Attempt) -> Ending:
         problem, settings = task.problem, task.settings

@@ -14,7 +14,7 @@ from pyomo_steep.pickles import stored
 from pyomo_steep.program.check import Residuals
 from pyomo_steep.program.linear import Floats, Ints
 
-ASCENT = "ascent"
+ASCENT, MIP = "ascent", "mip"
 # By the values of `finished_by`.
 SOLVER_NAMES = {
     ASCENT: "the ascent",
@@ -22,6 +22,7 @@ SOLVER_NAMES = {
     "ipx": "HiGHS's IPX",
     "hipo": "HiGHS's HiPO",
     "piqp": "PIQP",
+    MIP: "HiGHS's MIP solver",
 }
 
 
@@ -33,6 +34,9 @@ class Status(StrEnum):
     ITERATION_LIMIT = "iteration limit"
     INTERRUPTED = "interrupted"  # by the callback or by Ctrl-C
     NUMERICAL_TROUBLE = "numerical trouble"  # no answer passed its check
+
+
+STOPS = Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED
 
 
 @stored("round")
@@ -65,6 +69,7 @@ class Plan:
     width: int  # the most coordinated quantities that one part touches
     coordinated: int  # all coordinated quantities
     resumed: bool  # whether it goes on from the solver's previous solve
+    integers: int = 0  # variables whose whole values are to be found
 
 
 class Observer(Protocol):

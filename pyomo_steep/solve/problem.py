@@ -19,8 +19,8 @@ from pyomo_steep.program.check import (
 from pyomo_steep.program.coordinated import Form
 from pyomo_steep.program.copies import Merged, merge_copies
 from pyomo_steep.program.forms import coordinate
-from pyomo_steep.program.linear import Floats, LinearProgram, Solution
-from pyomo_steep.program.partition import Partition
+from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution
+from pyomo_steep.program.partition import Partition, with_strays_placed
 from pyomo_steep.program.presolve.chain import Chain
 from pyomo_steep.program.presolve.pinned import reduce_blocks, reduced_form, worth_reducing
 from pyomo_steep.program.presolve.whole import presolve, remaining
@@ -48,6 +48,7 @@ class Problem:
     rel_gap: float
     abs_gap: float
     tuning: Tuning
+    integer: Mask | None  # the original columns that stay as they are, in the restricted problem
 
     @classmethod
     def of(
@@ -58,16 +59,23 @@ class Problem:
         earlier: Problem | None = None,
         tidied: LinearProgram | None = None,
         taming: Taming = Taming.ALL,
+        integer: Mask | None = None,
     ) -> Problem:
         """An earlier problem's presolve is repeated where it can be, to keep the solve warm."""
         tidied = tidied or without_rounding_faults(program)
         solved = tamed(tidied, taming) or tidied
-        merged = merge_copies(solved, partition)
         # The paper's rules are there to show its path, which runs on the LP as written.
+        placed = partition if settings.rigid else with_strays_placed(solved, partition)
+        merged = merge_copies(solved, placed)
+        kept = None if integer is None else merged.marks(integer)
+        if kept is not None:
+            merged = merged.sharing(kept)
+        if earlier and not _same_marks(earlier.integer, integer):
+            earlier = None
         presolving = settings.presolve and partition.count > 1 and not settings.rigid
         presolved = Chain.starting_at(merged.program)
         if presolving:
-            presolved = _presolved(merged, earlier)
+            presolved = _presolved(merged, kept, earlier)
         form = coordinate(
             presolved.program, remaining(merged.partition, presolved), settings.method
         )
@@ -86,7 +94,16 @@ class Problem:
             settings.rel_gap,
             settings.abs_gap or 0.0,
             settings.tuning,
+            integer,
         )
+
+    @property
+    def integer_in_form(self) -> Mask:
+        marks = np.zeros(self.coordinated.program.columns, dtype=bool)
+        if self.integer is not None:
+            kept = self.presolved.columns
+            marks[: len(kept)] = self.merged.marks(self.integer)[kept]
+        return marks[self.reduction.columns]
 
     @property
     def tamed(self) -> bool:
@@ -155,11 +172,15 @@ class Problem:
         return np.clip(x, self.tidied.col_lower, self.tidied.col_upper) + 0.0
 
 
-def _presolved(merged: Merged, earlier: Problem | None) -> Chain:
+def _same_marks(first: Mask | None, second: Mask | None) -> bool:
+    return first is second if first is None or second is None else np.array_equal(first, second)
+
+
+def _presolved(merged: Merged, kept: Mask | None, earlier: Problem | None) -> Chain:
     chain = None
     if earlier and np.array_equal(earlier.merged.partition.col_part, merged.partition.col_part):
         chain = earlier.presolved.again(merged.program) if earlier.simplified else None
-    return chain or presolve(merged.program, merged.partition)
+    return chain or presolve(merged.program, merged.partition, kept)
 
 
 def _reduced(form: Form, earlier: Problem | None) -> tuple[Chain, Form]:

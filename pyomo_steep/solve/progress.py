@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import time
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from pyomo_steep.ascent.work import WorkCounter
 from pyomo_steep.blocks.alarm import Alarm, Stopped
@@ -28,7 +30,8 @@ class Progress:
         self.pivots = 0  # in the blocks
         self.work = 0.0
         self.diagnosing = False  # the rounds of an auxiliary LP say nothing of the objective
-        self._out_of_rounds = False
+        self._out_of_rounds = self._begun = False
+        self._shown: tuple[float, float, bool] | None = None
 
     @property
     def stop_status(self) -> Status:
@@ -37,8 +40,19 @@ class Progress:
         return Status.INTERRUPTED if self._alarm.stop_requested else Status.TIME_LIMIT
 
     def begin(self, plan: Plan) -> None:
-        if self._observer:
+        if self._observer and not self._begun:
             self._observer.begin(plan)
+        self._begun = True
+
+    @contextmanager
+    def showing(self, bound: float, incumbent: float, improving: bool = False) -> Iterator[None]:
+        """Record these figures in place of an LP's own. An ``improving`` one's points count."""
+        outer = self._shown
+        self._shown = outer or (bound, incumbent, improving)
+        try:
+            yield
+        finally:
+            self._shown = outer
 
     def note(self, text: str) -> None:
         if self._observer:
@@ -47,6 +61,10 @@ class Progress:
     def record(self, value: float, bound: float, incumbent: float, step: float) -> None:
         if self.diagnosing:
             figures: list[float | None] = [None] * 3
+        elif self._shown:
+            bound, best, improving = self._shown
+            best = min(best, incumbent) if improving else best
+            figures = [self.signed(figure) for figure in (best, min(bound, best), best)]
         else:
             self.bound = max(self.bound, bound)
             figures = [self.signed(figure) for figure in (value, self.bound, incumbent)]

@@ -30,6 +30,7 @@ class Settings:
     abs_gap: float | None = None
     tuning: Tuning = TUNING
     whole: str = "auto"
+    mip_gap: float = 1e-4
 
     @property
     def rigid(self) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_steep.ascent.verdicts import Failed, Untame
+from pyomo_steep.ascent.verdicts import Absorb, Enough, Failed, Untame
 from pyomo_steep.ascent.view import View
 from pyomo_steep.program.check import CHECK_TOLERANCE, Checked, gap_scale
 from pyomo_steep.program.scaling import Scaling
@@ -24,14 +24,14 @@ class Termination:
     def tolerance(self, value: float) -> float:
         """Return the gap that counts as closed at this value of the function."""
         offset, size = self._problem.original.offset, max(1.0, abs(value))
-        scale = gap_scale(self._objective(value) - offset, offset) / self._scaling.objective
+        scale = gap_scale(self.objective(value) - offset, offset) / self._scaling.objective
         absolute = self._problem.abs_gap / self._scaling.objective
         wanted = max(self._problem.rel_gap * min(scale, size), absolute)
         return max(self._aim * wanted, CLOSEST_GAP * size)
 
     def check(
         self, view: View, stalled: bool, can_sharpen: bool
-    ) -> Checked | Untame | Failed | None:
+    ) -> Checked | Untame | Failed | Enough | Absorb | None:
         """Check the incumbent and the certificate on the original LP, once they are close."""
         incumbent, certificate, problem = view.incumbent, view.certificate, self._problem
         if incumbent and certificate:
@@ -60,11 +60,11 @@ class Termination:
             bound = self.proofs.bound(view, incumbent - claimed)
             if self._problem.tamed or self.proofs.are_cheap(view):
                 incumbent = self.proofs.incumbent(view)
-        self.progress.record(self._objective(view.here.total), bound, incumbent, view.moved)
+        self.progress.record(self.objective(view.here.total), bound, incumbent, view.moved)
         if not answer:
             self.progress.check_limits()
 
-    def _objective(self, value: float) -> float:
+    def objective(self, value: float) -> float:
         """Turn a value of the ascent's function into one of the LP's objective."""
         sign = -1 if self._problem.form.priced else 1
         return sign * value * self._scaling.objective + self._problem.form.program.offset
@@ -72,5 +72,5 @@ class Termination:
     def _bracket(self, view: View) -> tuple[float, float]:
         """Return the ascent's own bound on the LP's minimum, and its best feasible value."""
         lowest = np.inf if view.incumbent is None else view.incumbent.total
-        low, high = self._objective(view.bound), self._objective(lowest)
+        low, high = self.objective(view.bound), self.objective(lowest)
         return (high, low) if self._problem.form.priced else (low, high)

@@ -15,6 +15,7 @@ from pyomo_steep.ascent.steps import centre
 from pyomo_steep.ascent.steps.centre import Centring, LevelSet
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import Cut
+from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.problem import Problem
 from pyomo_steep.solve.settings import Settings
 from tests import oracle
@@ -167,3 +168,12 @@ def test_a_presolved_model_is_narrower_keeps_its_names_and_solves_again_warm(ste
     m.peak = 1000
     solver.solve(m, load_solutions=False, **options)
     assert "need[7]" in [row.name for row in solver.report.conflict]
+
+
+def test_capacities_that_were_held_in_one_solve_can_move_in_the_next():
+    program, partition = energy_system(0, solvable=True)
+    held = np.arange(program.columns) < 4
+    lower, upper = (np.where(held, 20.0, b) for b in (program.col_lower, program.col_upper))
+    engine, settings = Engine(), Settings(step="level", absorb=False, time_limit=60)
+    for version in replace(program, col_lower=lower, col_upper=upper), program:
+        oracle.assert_matches_highs(version, engine.solve(version, partition, settings))

@@ -20,7 +20,7 @@ import dask.config
 from distributed import Client, LocalCluster
 
 from benchmarks import warehouse
-from examples import expansion, hydro, plants
+from examples import expansion, hydro, location, plants
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import Block, BlockData
 from pyomo_steep.executors import cluster_worker
@@ -31,7 +31,7 @@ from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.proofs import Proofs
 from pyomo_steep.solve.settings import Settings
-from tests import oracle, random_lps
+from tests import oracle, random_lps, random_mips
 from tests.ascent.test_partial_evaluation import markets, try_freely
 from tests.ascent.test_sampling import SAMPLING_TINY_MODELS
 from tests.modelling import answers
@@ -446,3 +446,22 @@ def test_level_steps_on_reduced_blocks_take_the_same_way_as_on_threads(client):
     outcome = oracle.solve(program, partition, step="level", client=client)
     oracle.assert_matches_highs(program, outcome)
     assert np.array_equal(outcome.x, threaded.x) and np.array_equal(outcome.duals, threaded.duals)
+
+
+@pytest.mark.parametrize("losing", [False, True])
+def test_a_search_for_integers_runs_on_workers(client, monkeypatch, losing):
+    monkeypatch.setattr(location, "DEPOTS", range(7))
+    m = location.build(8, 2)
+    for scenario in m.scenario.values():
+        scenario.bought.setub(10)
+    model, integer, losses = arrays(m), extract(m).integer, []
+
+    def restart_a_worker(record):
+        if losing and record.incumbent is not None and not losses:
+            losses.append(client.restart_workers(list(client.nthreads())[:1]))
+
+    settings = Settings(absorb=False, client=client, callback=restart_a_worker)
+    outcome = Engine().solve(*model, settings, None, integer)
+    random_mips.assert_matches_highs(model[0], integer, outcome, gap=settings.mip_gap)
+    here = Engine().solve(*model, Settings(absorb=False), None, integer)
+    assert losses if losing else np.array_equal(outcome.x, here.x)

@@ -187,6 +187,6 @@ def test_far_bounds_are_none_and_rows_without_bounds_are_left_out():
 def test_integers_are_marked_when_allowed():
     m = plants()
     m.plant["south"].make.domain = pyo.Binary
-    extraction = extract(m, allow_integers=True)
+    extraction = extract(m)
     assert np.flatnonzero(extraction.integer).tolist() == [2]
     assert extraction.program.col_upper[2] == 1

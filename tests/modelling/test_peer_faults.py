@@ -76,8 +76,13 @@ def test_a_later_stage_that_an_earlier_choice_makes_infeasible(options):
 def test_integers_are_not_relaxed_in_silence(options):
     m = plants()
     m.plant["west"].make.domain = pyo.NonNegativeIntegers
-    with pytest.raises(ValueError, match=r"integer.*'plant\[west\].make'"):
+    m.plant["west"].make.bounds = 0.5, 1.5
+    if options["method"] == "price":
+        with pytest.raises(ValueError, match=r"integer.*'plant\[west\].make'"):
+            pyo.SolverFactory("steep_ascent").solve(m, **options)
+    else:
         pyo.SolverFactory("steep_ascent").solve(m, **options)
+        assert m.plant["west"].make.value == 1
 
 
 @pytest.mark.parametrize("tag", [steep.divisions, steep.stages])

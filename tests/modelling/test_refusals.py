@@ -38,8 +38,6 @@ def arc(m):
 
 
 CASES = {
-    "binary": (lambda m: setattr(m.x, "domain", pyo.Binary), "'x'.*relax_integer_vars"),
-    "integer": (lambda m: setattr(m.x, "domain", pyo.Integers), "'x'.*relax_integer_vars"),
     "listed domain": (lambda m: setattr(m.x, "domain", [1, 2.5, 7]), "'x' has the domain"),
     "product": (row(lambda m: m.x * m.y <= 1), r"'bad' is nonlinear: x\*y"),
     "function": (row(lambda m: m.x + 2 * pyo.sin(m.y) <= 1), "'bad' is nonlinear"),

@@ -164,7 +164,7 @@ def test_messages_name_what_is_left_of_a_deleted_block():
     h.roll()
     gc.collect()
     with pytest.raises(ValueError, match=r"'\(deleted\)\[2\]'"):
-        solver.solve(h.m)
+        solver.solve(h.m, method="price")
     h.m.square = pyo.Constraint(expr=left * left <= 4)
     with pytest.raises(ValueError, match="'square' is nonlinear"):
         solver.solve(h.m)

@@ -113,13 +113,14 @@ def test_unbalanced_parts_are_named():
     assert "rest holds 75%" in advice(m)
 
 
-def test_needlessly_shared_variables_and_empty_parts_are_named():
+def test_a_variable_that_serves_one_part_joins_it_and_empty_parts_are_named():
     m = company()
     m.spare = pyo.Var(bounds=(0, 1))
     m.plant["north"].extra = pyo.Constraint(expr=m.spare <= m.plant["north"].output)
     m.idle = pyo.Block()
     steep.divisions([*m.plant.values(), m.idle])
-    assert "spare are shared, but none appears in more than one division" in advice(m)
+    assert "serve one part have joined it: spare" in str(steep.structure(m))
+    assert not steep.structure(m).shared
     assert "no free variable in idle" in advice(m)
 
 
@@ -127,7 +128,7 @@ def test_integers_are_counted_and_left_alone():
     m = company()
     m.plant["north"].output.domain = pyo.NonNegativeIntegers
     assert steep.structure(m).blocks == 2
-    assert "integer variables in plant[*].output" in advice(m)
+    assert [c.example for c in steep.structure(m).shared] == ["plant[north].output"]
     assert m.plant["north"].output.is_integer()
     assert m.plant["north"].output.value is None
 

@@ -19,6 +19,7 @@ MOST_ROUNDS = 3000  # so that a run which never ends fails, and does not hang
 
 @examples(40)
 @given(seeds)
+@example(16190247)  # a faint coefficient times a huge dual is no noise over an ordinary way
 @example(216106)  # noise that matters to the duals must not bring a huge penalty back
 def test_default_options_solve_and_solve_again(seed):
     engine, solvable = Engine(), seed % 8 > 0

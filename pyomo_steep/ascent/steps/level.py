@@ -49,7 +49,10 @@ class LevelStep(StepRule):
         return (corner if move is None else corner + move)[:count]
 
     def start(self, view: View) -> None:
-        self._radius = np.maximum(self._radius, np.abs(view.coordinates - self._origin))
+        # A coordinate that its bounds held in an earlier solve has no radius that could grow.
+        fresh = self._tuning.level_radius * natural_sizes(view.master, view.coordinates)
+        radius = np.where(self._radius > 0, self._radius, fresh)
+        self._radius = np.maximum(radius, np.abs(view.coordinates - self._origin))
         self._exhausted = False  # whether the last step could neither move nor learn
 
     def direction(self, planner: Planner, enough: float) -> Proposal | NoGain | Verdict:

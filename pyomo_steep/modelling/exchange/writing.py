@@ -50,7 +50,7 @@ def write(model: Any, path: str | os.PathLike[str]) -> None:
         if target.is_dir():
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(target))
 
-    extraction = extract(model, allow_integers=True)
+    extraction = extract(model)
     row_block = rows_as_read(model, extraction.constraints)
     if row_block is None:
         row_block = blocks_of_rows(extraction.program, find_parts(model, extraction).partition)

@@ -25,13 +25,16 @@ WORTH_A_SWEEP = 0.01  # of the rows; a sweep rebuilds the whole matrix
 SMALLEST_PIVOT = 1e-9
 
 
-def presolve(program: LinearProgram, partition: Partition) -> Chain:
+def presolve(program: LinearProgram, partition: Partition, kept: Mask | None = None) -> Chain:
+    """The ``kept`` columns stay, as integers must."""
     chain = Chain.starting_at(program)
+    may_go = np.ones(program.columns, dtype=bool) if kept is None else ~kept
     for _ in range(MOST_SWEEPS):
         before = chain
-        chain = chain.then(fixed_columns(chain.program))
+        chain = chain.then(fixed_columns(chain.program, may_go[chain.columns]))
         chain = chain.then(singleton_rows(chain.program))
-        chain = chain.then(_defined_columns(chain.program, partition.col_part[chain.columns]))
+        col_part = partition.col_part[chain.columns]
+        chain = chain.then(_defined_columns(chain.program, col_part, may_go[chain.columns]))
         if not _worth_another(before, chain, partition.col_part):
             break
     # Where that leaves no block, the LP is tiny and better solved as it was split.
@@ -56,7 +59,7 @@ def remaining(partition: Partition, chain: Chain) -> Partition:
     return replace(partition, col_part=partition.col_part[chain.columns])
 
 
-def fixed_columns(program: LinearProgram) -> Rewritten | None:
+def fixed_columns(program: LinearProgram, may_go: Mask) -> Rewritten | None:
     """Remove the columns that an equality of their own fixes within their bounds."""
     matrix = program.matrix
     rows = np.flatnonzero((np.diff(matrix.indptr) == 1) & (program.row_lower == program.row_upper))
@@ -65,10 +68,10 @@ def fixed_columns(program: LinearProgram) -> Rewritten | None:
         return None
     pivots = Pivots(rows[first], columns.astype(np.int64), np.ones(len(first), dtype=bool))
     defined = Definitions.of(program, pivots.rows, pivots.columns)
-    return substitute(program, pivots[~defined.floored & ~defined.capped])
+    return substitute(program, pivots[~defined.floored & ~defined.capped & may_go[columns]])
 
 
-def _defined_columns(program: LinearProgram, col_part: Ints) -> Rewritten | None:
+def _defined_columns(program: LinearProgram, col_part: Ints, may_go: Mask) -> Rewritten | None:
     """Remove the columns that only name a sum, such as a cost or a total."""
     rows, columns, linking = _candidates(program, col_part)
     if not len(rows):
@@ -79,7 +82,7 @@ def _defined_columns(program: LinearProgram, col_part: Ints) -> Rewritten | None
     # A capped total still couples the blocks, but they get its cost. A costly slack is no total.
     total = linking & (cost != 0) & np.where(cost > 0, ~defined.floored, ~defined.capped)
     sound = abs(defined.terms).max(axis=1).toarray().ravel() * SMALLEST_PIVOT <= 1
-    pivots = Pivots(rows, columns, free)[defined.valid & sound & (free | total)]
+    pivots = Pivots(rows, columns, free)[defined.valid & sound & (free | total) & may_go[columns]]
     return substitute(program, _independent(program, pivots))
 
 

@@ -51,7 +51,7 @@ AWKWARD = [
 
 
 def parts_of(model):
-    extraction = extract(model, allow_integers=True)
+    extraction = extract(model)
     parts = find_parts(model, extraction)
     return extraction, parts
 

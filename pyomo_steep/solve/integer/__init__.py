@@ -1,0 +1,1 @@
+"""Models with integer variables. Values for all of those are called a design."""

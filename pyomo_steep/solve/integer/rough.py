@@ -1,0 +1,62 @@
+"""The termination of an ascent that only serves a search, and so needs no checked answer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pyomo_steep.ascent.verdicts import Absorb, Enough, Failed
+from pyomo_steep.ascent.view import View
+from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.solve.integer.standing import Standing
+from pyomo_steep.solve.problem import Problem
+from pyomo_steep.solve.termination import CLOSEST_GAP, Termination
+
+
+class Rough(Termination):
+    """Ends the ascent on the relaxation, whose bounds hold for every design."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        scaling: Scaling,
+        standing: Standing,
+        overspent: Callable[[], Absorb | None],
+    ) -> None:
+        super().__init__(problem, scaling, standing.progress)
+        self._standing, self._overspent = standing, overspent
+
+    def tolerance(self, value: float) -> float:
+        return self._problem.tuning.closest_sample_gap * max(1.0, abs(value))
+
+    def check(
+        self, view: View, stalled: bool, can_sharpen: bool
+    ) -> Enough | Absorb | Failed | None:
+        value = view.incumbent.total if view.incumbent else np.inf
+        closed = value < np.inf and value - view.bound <= self.tolerance(value)
+        if view.bound > -np.inf:
+            if closed or stalled or self.objective(view.bound) >= self._standing.cutoff:
+                return Enough()
+        elif stalled:
+            return Failed("the ascent has stalled without a bound")
+        return self._overspent()
+
+    def record(self, view: View, answer: object = None) -> None:
+        self._prove(view)
+        self._standing.record(self.objective(view.here.total), view.moved)
+
+    def _prove(self, view: View) -> None:
+        claimed, incumbent = self._bracket(view)
+        self._standing.raise_bound(self.proofs.bound(view, incumbent - claimed))
+
+
+class AtOneDesign(Rough):
+    """Ends the ascent on the continuous coordinates, while the integers are held."""
+
+    def tolerance(self, value: float) -> float:
+        wanted = self._standing.allowed(self.objective(value)) / self._scaling.objective
+        return max(self._aim * wanted, CLOSEST_GAP * max(1.0, abs(value)))
+
+    def _prove(self, view: View) -> None:
+        """Its bounds say nothing of other designs."""
