@@ -64,7 +64,7 @@ def _bad_sign(view: View) -> str:
     work, tuning = view.work, view.tuning
     if view.split.cuts_needed.mean() > tuning.most_cuts:
         return "the split is too wide"
-    if work.restricted > tuning.restricted_share * work.total:
+    if work.restricted > tuning.restricted_share * work.total and not view.has_a_start:
         return "the restricted problem takes too much of the work"
     if work.passes > tuning.most_rounds:
         return "the ascent takes too many rounds"

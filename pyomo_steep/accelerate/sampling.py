@@ -25,7 +25,7 @@ class Sampling:
         match event:
             case Beginning(step="box") if view.complete and not view.absorbed.any():
                 if self._waiting is None:
-                    self._waiting = [] if view.cuts else _samples(view)
+                    self._waiting = [] if view.cuts or view.has_a_start else _samples(view)
                 if self._waiting:
                     sample, tuning = self._waiting.pop(0), view.tuning
                     self._gap = max(tuning.sample_gap / len(sample), tuning.closest_sample_gap)

@@ -17,7 +17,7 @@ from pyomo_steep.ascent.cuts import Cuts, by_block
 from pyomo_steep.ascent.split import Split
 from pyomo_steep.ascent.work import WorkCounter
 from pyomo_steep.blocks.alarm import Alarm
-from pyomo_steep.blocks.block import Answer
+from pyomo_steep.blocks.block import Answer, BlockMemory
 from pyomo_steep.executors.executor import Executor, Requests
 from pyomo_steep.program.linear import Floats, Ints
 
@@ -93,6 +93,18 @@ class Function:
         held, stamp = by_block(block, len(self.split.blocks)), None if at is None else at.stamp
         requests = {t: (stamp, key[held[t]], weight[held[t]]) for t in blocks}
         return self._executor.run("recover", requests)
+
+    def memories(self, block: Ints, key: Ints) -> dict[int, BlockMemory]:
+        """Return the bases of the blocks that these cuts are from, and the cuts' vectors."""
+        held = by_block(block, len(self.split.blocks))
+        requests = {t: (np.unique(key[own]),) for t, own in enumerate(held) if len(own)}
+        return self._executor.run("memory", requests)
+
+    def learn(self, memories: Mapping[int, BlockMemory], penalties: Floats) -> Cuts:
+        first = self.next_stamp()
+        self._stamp += max((len(memory.rays) for memory in memories.values()), default=0)
+        requests = {t: (first, memory, float(penalties[t])) for t, memory in memories.items()}
+        return self.cuts(self._ask("learn", requests))
 
     def retain(self, block: Ints, key: Ints, stamps: tuple[int, ...], blocks: list[int]) -> None:
         """Let the blocks forget all but these cuts and evaluations."""

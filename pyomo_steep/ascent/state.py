@@ -14,9 +14,10 @@ from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.function import Evaluation, Function
 from pyomo_steep.ascent.restricted import Box, Proposal, Restricted
 from pyomo_steep.ascent.split import STAND_IN_FOR_INFINITY, Split
+from pyomo_steep.ascent.start import Start
 from pyomo_steep.ascent.work import WorkCounter
 from pyomo_steep.blocks.alarm import Alarm
-from pyomo_steep.blocks.block import Answer, SuspectedNoOptimum
+from pyomo_steep.blocks.block import Answer, BlockMemory, SuspectedNoOptimum
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution, same_matrix
 from pyomo_steep.tuning import Tuning
 
@@ -39,6 +40,7 @@ class State:
         self.has_proximal_term = step == "box" and not split.priced and tuning.proximal_term
         self._sharpness, self._patience = 0, SUSPICIOUS_GROWTH
         self.coordinates, self.moved = split.first_guess(), 0.0
+        self.has_a_start = False
         self.incumbent: Evaluation | None = None
         self.certificate: Proposal | None = None
         self.penalties = self._first_penalties()
@@ -93,6 +95,12 @@ class State:
             block, key = certificate.block, certificate.key
         recovered = self._function.recover(at, block, key, weight, self.active)
         return self.split.solution(self.absorbed, point, duals, recovered)
+
+    def memories(self, cuts: Mask) -> dict[int, BlockMemory]:
+        block, key = self.cuts.block[cuts], self.cuts.key[cuts]
+        if certificate := self.certificate:
+            block, key = np.append(block, certificate.block), np.append(key, certificate.key)
+        return self._function.memories(block, key)
 
     def duals_behind(self, cuts: Cuts) -> Floats:
         ones, duals = np.ones(len(cuts)), np.zeros(self.split.program.rows)
@@ -252,6 +260,20 @@ class State:
     def allow(self, patience: float) -> None:
         """Let penalties and coordinates grow so many times further than is usual."""
         self._patience = SUSPICIOUS_GROWTH * patience
+
+    def take(self, start: Start) -> None:
+        """Begin from what is inherited, as far as it is sound."""
+        known = np.abs(start.coordinates) <= SUSPICIOUS_GROWTH * self.split.extent
+        self.coordinates = np.where(known, start.coordinates, self.coordinates)
+        # A model's usual first values are zeros, which say nothing.
+        self.has_a_start = start.trusted and bool(start.coordinates[known].any())
+        ceiling = SUSPICIOUS_GROWTH * max(1.0, np.abs(self.split.program.cost).max())
+        inherited = np.where(start.penalties <= ceiling, start.penalties, 0.0)
+        self.penalties = _read_only(np.maximum(self.penalties, inherited))
+        if start.absorbed.any() and not (start.absorbed | self.absorbed).all():
+            self.absorb(start.absorbed)
+        memories = {t: memory for t, memory in start.memories.items() if not self.absorbed[t]}
+        self.add(self._function.learn(memories, self.penalties))
 
     def update(self, split: Split) -> None:
         """Take new numbers for the same structure, and keep the cuts that are still valid."""

@@ -10,6 +10,7 @@ from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.split import Split
 from pyomo_steep.ascent.work import WorkCounter
 from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.blocks.block import BlockMemory
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution
 from pyomo_steep.tuning import Tuning
 
@@ -92,6 +93,13 @@ class View(Protocol):
 
     def solution(self, at: Evaluation | None, certificate: Proposal | None) -> Solution:
         """Return the solution behind a point and a certificate. A missing one leaves zeros."""
+
+    @property
+    def has_a_start(self) -> bool:
+        """Tell whether the coordinates are near the optimum, for all that is known."""
+
+    def memories(self, cuts: Mask) -> dict[int, BlockMemory]:
+        """Return the blocks' bases, and the vectors behind these cuts and the certificate's."""
 
     def duals_behind(self, cuts: Cuts) -> Floats:
         """Return the duals of the rows behind one cut each of some pinned blocks."""

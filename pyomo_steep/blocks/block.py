@@ -14,8 +14,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from pyomo_steep.blocks.alarm import Alarm
-from pyomo_steep.blocks.highs import WARM, Options, Solver, Vertex
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix, same_matrix
+from pyomo_steep.blocks.highs import BASIC, NONBASIC, WARM, Options, Solver, Vertex, basis_of
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix, same_matrix
+from pyomo_steep.program.reach import LARGEST_QUANTITY
 
 
 class SuspectedNoOptimum(Exception):
@@ -67,6 +68,19 @@ class Answer:
     cuts: tuple[Cut, ...]
     violation: float = 0.0  # of the pins; `value` includes its penalty
     pivots: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class BlockMemory:
+    """What a block has learned, in terms of its own rows and columns."""
+
+    basic: tuple[Mask, Mask] | None  # its columns and its rows
+    vectors: Floats  # for each cut: the point (prices) or the duals (pins) behind it
+    rays: Mask
+
+    def __add__(self, other: BlockMemory) -> BlockMemory:
+        vectors, rays = np.vstack([self.vectors, other.vectors]), np.append(self.rays, other.rays)
+        return BlockMemory(self.basic or other.basic, vectors, rays)
 
 
 class _Solved(NamedTuple):
@@ -138,6 +152,31 @@ class Block(ABC):
         vertex = self._vertices[at]
         return (vertex.duals if self.data.priced else vertex.x)[:own], mixed
 
+    def memory(self, keys: Ints) -> BlockMemory:
+        program, basic = self.data.program, self._solver.basic()
+        size = program.columns if self.data.priced else program.rows
+        vectors = np.array([self._vectors[key][:size] for key in keys.tolist()])
+        own = None if basic is None else self._own_basis(*basic)
+        return BlockMemory(own, vectors.reshape(len(keys), size), keys % 2 == 1)
+
+    def learn(self, stamp: int, memory: BlockMemory, penalty: float) -> Answer:
+        """Derive the cuts anew from the present data, under this stamp and those that follow."""
+        if memory.basic:
+            marks = self._solver_basis(*memory.basic)
+            columns, rows = (np.where(own, BASIC, NONBASIC).astype(np.int8) for own in marks)
+            self._solver.start_from(basis_of(columns, rows))
+        sound = np.abs(memory.vectors).max(axis=1, initial=0.0) <= LARGEST_QUANTITY
+        sound &= self.data.priced | ~memory.rays  # pins that give way have no rays
+        rays = memory.rays[sound]
+        vectors, constants, gradients = self._derived(memory.vectors[sound], rays, penalty)
+        cuts = (
+            self._cut(
+                stamp + k, vectors[k].copy(), float(constants[k]), gradients[k], bool(rays[k])
+            )
+            for k in np.flatnonzero(np.isfinite(constants)).tolist()
+        )
+        return Answer(np.nan, tuple(cuts))
+
     def retain(self, keys: Ints, stamps: tuple[int, ...]) -> None:
         """Forget all other cuts and evaluations, but the last: its point may be asked again."""
         last = [cut.key for cut in self._last.answer.cuts] if self._last else []
@@ -176,6 +215,13 @@ class Block(ABC):
         """Tell whether the solver's matrix for the old data is also that for the present."""
         return self.data.same_matrices(old)
 
+    def _own_basis(self, columns: Mask, rows: Mask) -> tuple[Mask, Mask]:
+        """Turn the solver's basic columns and rows into the block's own."""
+        return columns[: self.data.program.columns], rows[: self.data.program.rows]
+
+    def _solver_basis(self, columns: Mask, rows: Mask) -> tuple[Mask, Mask]:
+        return columns, rows
+
     def _probe(self, program: LinearProgram) -> Solver:
         """Return a second solver for a variant of the block, which spares the first's basis."""
         if self._prober is None:
@@ -196,6 +242,12 @@ class Block(ABC):
 
     @abstractmethod
     def _evaluate(self, stamp: int, point: Floats, penalty: float) -> Answer: ...
+
+    @abstractmethod
+    def _derived(
+        self, vectors: Floats, rays: Mask, penalty: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the vectors to keep, with their cuts' constants (or NaN) and gradients."""
 
     @abstractmethod
     def _constant(self, vector: Floats, ray: bool) -> float:

@@ -11,9 +11,10 @@ from typing import Any
 
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 
 from pyomo_steep.blocks.alarm import Alarm, Stopped
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 
 # HiGHS's primal and dual tolerance on scaled LPs: well inside that of the final check.
 SOLVER_TOLERANCE = 1e-9
@@ -26,6 +27,9 @@ MOST_IPM_STEPS = 500  # it needs a few dozen, or else may go on for ever
 LONGEST_PRIMAL_STEP = 1e5  # primal simplex may take a much longer one for a ray
 
 Options = dict[str, Any]
+Statuses = NDArray[np.int8]  # of a basis: at the lower bound, basic, at the upper, at 0, at either
+BASIC, NONBASIC, STATUS_CODES = 1, 4, 5
+_STATUS_OF_CODE = np.fromiter(map(highspy.HighsBasisStatus, range(STATUS_CODES)), dtype=object)
 
 WARM: Options = {
     "presolve": "off",
@@ -158,6 +162,18 @@ class Solver:
         if basis.valid:
             self._highs.setBasis(basis)
 
+    def basic(self) -> tuple[Mask, Mask] | None:
+        """Mark the basic columns and rows. That is far quicker to read than a whole basis."""
+        highs = self._highs
+        if not highs.getBasis().valid or not highs.getNumRow() or not highs.getNumNz():
+            return None
+        status, variables = highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk:
+            return None
+        columns, rows = np.zeros(highs.getNumCol(), bool), np.zeros(highs.getNumRow(), bool)
+        columns[variables[variables >= 0]] = rows[-1 - variables[variables < 0]] = True
+        return columns, rows
+
     def forget_basis(self) -> None:
         self._highs.clearSolver()
 
@@ -278,6 +294,19 @@ class Solver:
 
     def _configure(self, options: Options) -> None:
         _configure(self._highs, options)
+
+
+def statuses_of(basis: highspy.HighsBasis) -> tuple[Statuses, Statuses]:
+    columns, rows = (bytes(map(int, own)) for own in (basis.col_status, basis.row_status))
+    return np.frombuffer(columns, np.int8), np.frombuffer(rows, np.int8)
+
+
+def basis_of(columns: Statuses, rows: Statuses) -> highspy.HighsBasis:
+    """HiGHS repairs it first, since it may be singular or have the wrong size for its LP."""
+    basis = highspy.HighsBasis()
+    basis.col_status, basis.row_status = (_STATUS_OF_CODE[own].tolist() for own in (columns, rows))
+    basis.valid = basis.alien = basis.was_alien = True
+    return basis
 
 
 @cache

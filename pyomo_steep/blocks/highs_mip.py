@@ -33,7 +33,10 @@ class MipSolver(Solver):
         self.bound = -np.inf
 
     def suggest(self, x: Floats) -> None:
-        self._highs.setSolution(len(x), np.arange(len(x), dtype=np.int32), x)
+        """HiGHS completes a point in which some values are NaN."""
+        known = np.flatnonzero(np.isfinite(x)).astype(np.int32)
+        if len(known):
+            self._highs.setSolution(len(known), known, x[known])
 
     def search(self, listener: Listener) -> LpStatus:
         """An exception from the listener ends the search, and is raised from here."""

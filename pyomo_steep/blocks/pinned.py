@@ -9,9 +9,14 @@ from scipy import sparse
 
 from pyomo_steep.blocks.block import Answer, Block, Cut, SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, LpStatus, Solver, SolverFailure
-from pyomo_steep.program.check import CHECK_TOLERANCE, dual_infeasibilities, dual_objective
+from pyomo_steep.program.check import (
+    CHECK_TOLERANCE,
+    ROUNDING,
+    dual_infeasibilities,
+    dual_objective,
+)
 from pyomo_steep.program.cones import tangent_bounds
-from pyomo_steep.program.linear import Floats, LinearProgram
+from pyomo_steep.program.linear import Floats, LinearProgram, Mask, magnitudes
 
 # Duals as large as a penalty leave this share of it in every reduced cost, as rounding.
 # HiGHS cycles if it is asked for less.
@@ -34,6 +39,24 @@ def solve_at_penalty(solver: Solver, penalty: float) -> LpStatus:
         if needed > noise / 10 or solver.dual_infeasibility() <= needed:
             return status
         noise = needed
+
+
+def dual_objectives(program: LinearProgram, duals: Floats) -> Floats:
+    """Return what each row of duals proves of the LP, or NaN where it is not feasible."""
+    reduced = program.cost - (program.matrix.T @ duals.T).T
+    largest = np.abs(duals).max(axis=0, initial=0.0)
+    noise = SOLVER_TOLERANCE + ROUNDING * (magnitudes(program.matrix).T @ largest)
+    reduced[np.abs(reduced) <= np.minimum(noise, CHECK_TOLERANCE)] = 0.0
+    total = np.zeros(len(duals))
+    for prices, lower, upper in (
+        (duals, program.row_lower, program.row_upper),
+        (reduced, program.col_lower, program.col_upper),
+    ):
+        for sign, bounds in (1, lower), (-1, upper):
+            sizes, endless = np.maximum(sign * prices, 0.0), np.isinf(bounds)
+            total += sign * (sizes @ np.where(endless, 0.0, bounds))
+            total[(sizes * endless).max(axis=1, initial=0.0) > SOLVER_TOLERANCE] = np.nan
+    return total
 
 
 class PinnedBlock(Block):
@@ -138,6 +161,21 @@ class PinnedBlock(Block):
             else:
                 value -= penalty * float(slacks.sum())
         return Answer(value, (cut,), violation, solver.pivots)
+
+    def _solver_basis(self, columns: Mask, rows: Mask) -> tuple[Mask, Mask]:
+        """Each pin's row is held by its copy."""
+        copies, pins = (
+            np.arange(3 * len(self._pins)) < len(self._pins),
+            np.zeros_like(self._pins, bool),
+        )
+        return np.append(columns, copies), np.append(rows, pins)
+
+    def _derived(
+        self, vectors: Floats, rays: Mask, penalty: float
+    ) -> tuple[Floats, Floats, Floats]:
+        gradients = np.clip(-(self.data.coupling.T @ vectors.T).T, -penalty, penalty)
+        duals = np.hstack([vectors, gradients])
+        return duals, dual_objectives(self._whole, duals), gradients
 
     def _feasibility_cut(self, stamp: int, pinned: LinearProgram) -> Cut:
         """Return the cut from the least violation of the pins, at no other cost."""

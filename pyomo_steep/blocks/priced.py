@@ -11,7 +11,7 @@ from pyomo_steep.blocks.block import Answer, Block, SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, LpStatus, Solver, SolverFailure
 from pyomo_steep.program.check import primal_residual
 from pyomo_steep.program.cones import recession
-from pyomo_steep.program.linear import Floats, LinearProgram, Matrix
+from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Matrix
 
 # A ray that gains less than this for each unit is rounding in the prices, which sit on its edge.
 LEVEL_RAY = 100 * SOLVER_TOLERANCE
@@ -123,6 +123,12 @@ class PricedBlock(Block):
         steepest = Solver(cone, self._alarm)
         steepest.solve()
         return steepest.vertex().x
+
+    def _derived(
+        self, vectors: Floats, rays: Mask, penalty: float
+    ) -> tuple[Floats, Floats, Floats]:
+        constants = np.array([self._constant(*cut) for cut in zip(vectors, rays, strict=True)])
+        return vectors, constants, np.asarray(self._usage @ vectors[:, self._priced].T).T
 
     def _constant(self, vector: Floats, ray: bool) -> float:
         program = self.data.program

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from pyomo_steep.blocks.block import Answer, Block, BlockData, SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, WARM, LpStatus, Options
-from pyomo_steep.blocks.pinned import solve_at_penalty
+from pyomo_steep.blocks.pinned import dual_objectives, solve_at_penalty
 from pyomo_steep.program.check import ROUNDING, dual_infeasibilities, dual_objective
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix
 
@@ -69,6 +69,7 @@ class ReducedBlock(Block):
         bounded[self._bounds.columns] = True
         pinned[rest.entries_in(bounded)[1]] = True
         elastic = _elastic(rest, pinned)
+        self._slack_rows = elastic.matrix[:, own.columns :].tocsc().indices  # among the solver's
         self._slacks, self._penalty = np.arange(own.columns, elastic.columns), np.nan
         return elastic
 
@@ -110,6 +111,25 @@ class ReducedBlock(Block):
             real = float(slacks[slacks > solver.primal_tolerance].sum())
             value, violation = value - penalty * (float(slacks.sum()) - real), violation + real
         return Answer(value, (cut,), violation, solver.pivots)
+
+    def _own_basis(self, columns: Mask, rows: Mask) -> tuple[Mask, Mask]:
+        """A row that gives way counts as basic, and so does one that is a bound."""
+        own = np.ones(self.data.program.rows, dtype=bool)
+        own[self._rows] = rows
+        own[self._rows[self._slack_rows[columns[self._slacks]]]] = True
+        return columns[: self.data.program.columns], own
+
+    def _solver_basis(self, columns: Mask, rows: Mask) -> tuple[Mask, Mask]:
+        return np.append(columns, np.zeros_like(self._slacks, bool)), rows[self._rows]
+
+    def _derived(
+        self, vectors: Floats, rays: Mask, penalty: float
+    ) -> tuple[Floats, Floats, Floats]:
+        constants = dual_objectives(self.data.program, vectors)
+        # A dual beyond the penalty gives a cut on the rigid block, but none on this one.
+        steepest = np.abs(vectors[:, self._rows[self._slack_rows]]).max(axis=1, initial=0.0)
+        constants[steepest > (1 + SOLVER_TOLERANCE) * penalty] = np.nan
+        return vectors, constants, -(self._gradient @ vectors.T).T
 
     def _constant(self, vector: Floats, ray: bool) -> float:
         own = self.data.program

@@ -102,6 +102,8 @@ _OPTIONS: dict[str, tuple[Callable[[Any], Any], Any, str]] = {
     "rel_gap": (_gap, Settings.rel_gap, "Stop at this gap between a solution and a proven bound."),
     "abs_gap": (_gap, None, "Stop at this gap in the objective's own units too."),
     "mip_gap": (_gap, Settings.mip_gap, "The relative gap for a model with integer variables."),
+    "checkpoint": (_path, None, "A file that keeps the solver's work, and is read if it exists."),
+    "warmstart": (_switch, False, "Start from the values and the duals that the model has."),
     "time_limit": (_seconds, None, "Stop after this many seconds, extraction included."),
     "iteration_limit": (_count, None, "Stop after this many rounds."),
     "threads": (_count, None, "How many blocks are solved at once; None or 0 for all cores."),

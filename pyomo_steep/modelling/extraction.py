@@ -81,7 +81,7 @@ def extract(model: Any) -> Extraction:
 
 
 class Extractor:
-    """Extracts again and again, and walks the expressions only if they were replaced.
+    """Extracts again and again, and walks only the expressions that are new.
 
     Every number is read afresh each time. A fixed variable is a constant, so that it couples no
     parts. But one that was a column last time stays a column, so that the matrix stays the same.
@@ -95,8 +95,7 @@ class Extractor:
         with PauseGC():
             inventory = take_inventory(model)
             if self._rows is None or not self._rows.describes(inventory):
-                self._rows = None  # frees the old terms first
-                self._rows = Rows(inventory)
+                self._rows = Rows(inventory, self._rows)
             extraction = self._assemble(inventory, self._rows)
         self._variables = extraction.variables
         return extraction

@@ -21,9 +21,9 @@ from pyomo_steep.modelling.templates import expanded
 from pyomo_steep.program.linear import Ints
 
 _REMEDIES = {
-    "Disjunct": "Apply a transformation such as 'gdp.bigm', and relax or fix its binaries.",
-    "Disjunction": "Apply a transformation such as 'gdp.bigm', and relax or fix its binaries.",
-    "LogicalConstraint": "Apply 'core.logical_to_linear', and relax or fix its binaries.",
+    "Disjunct": "Apply a transformation such as 'gdp.bigm'.",
+    "Disjunction": "Apply a transformation such as 'gdp.bigm'.",
+    "LogicalConstraint": "Apply 'core.logical_to_linear'.",
     "Arc": "Apply the transformation 'network.expand_arcs' first.",
     "SOSConstraint": "An SOS constraint is not linear: deactivate it or use a MIP solver.",
 }

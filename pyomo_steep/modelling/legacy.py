@@ -29,7 +29,7 @@ from pyomo_steep.modelling.solver import NAME, Solved, SteepAscent
 from pyomo_steep.modelling.stored import Figures, keep_solution
 from pyomo_steep.pickles import stored
 
-# Pyomo's keywords for solvers that read files or take a starting point. We do neither.
+# Pyomo's keywords for solvers that read files, which we do not.
 _IGNORED = frozenset(
     [
         "solver_io",
@@ -38,7 +38,6 @@ _IGNORED = frozenset(
         "keepfiles",
         "solnfile",
         "file_determinism",
-        "warmstart",
     ]
 )
 # Frameworks pass None for what their user left unsaid, and Pyomo's `highs` takes it so.
@@ -104,7 +103,7 @@ class LegacySteepAscent(SteepAscent):
         return capability in ("linear", "integer")
 
     def warm_start_capable(self) -> bool:
-        return False
+        return True
 
     def default_variable_value(self) -> None:
         return None

@@ -9,11 +9,14 @@ from typing import Any, Literal
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
+from pyomo_steep.keep.keys import MISSING, places
+from pyomo_steep.keep.transfer import MOSTLY
 from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.hints import detect_parts
 from pyomo_steep.modelling.indexing import place_by_index
 from pyomo_steep.modelling.lineage import OUTSIDE, ancestors, enclosing, full_name
+from pyomo_steep.modelling.nodes import identities
 from pyomo_steep.modelling.placement import place_by_rows
 from pyomo_steep.modelling.tags import Tag, find_tag, tagged_blocks
 from pyomo_steep.program.partition import SHARED, Partition
@@ -25,6 +28,7 @@ class Parts:
     labels: list[str]
     source: Literal["tags", "detected", "none"]
     note: str = ""  # a sentence for the log
+    tag: Tag | None = None  # that the model had
 
     def split_like(self, other: Parts) -> bool:
         mine, theirs = self.partition, other.partition
@@ -54,7 +58,7 @@ def find_parts(model: Any, extraction: Extraction) -> Parts:
 
 
 class PartFinder:
-    """Keeps the parts while the tag, rows and columns stay the same; any parts are valid."""
+    """Keeps the parts while the tag, the columns and most rows stay; any parts are valid."""
 
     def __init__(self) -> None:
         self._key: tuple[Any, ...] = (None, None, None)
@@ -68,11 +72,16 @@ class PartFinder:
             self._parts is None
             or key[0] is not tag
             or extraction.variables is not variables
-            or extraction.constraints != constraints
+            or not _mostly_the_same(extraction.constraints, constraints)
         ):
-            self._parts = find_parts(model, extraction)
+            self._parts = replace(find_parts(model, extraction), tag=key[0])
             self._key = key
         return self._parts
+
+
+def _mostly_the_same(rows: list[Any], earlier: list[Any]) -> bool:
+    found = places(identities(rows).astype(np.uint64), identities(earlier).astype(np.uint64))
+    return bool(np.count_nonzero(found != MISSING) >= MOSTLY * max(len(rows), len(earlier)))
 
 
 def _detected(model: Any, extraction: Extraction) -> Parts:

@@ -22,6 +22,8 @@ from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variab
 from pyomo.repn.linear import LinearRepnVisitor
 from scipy import sparse
 
+from pyomo_steep.keep.keys import MISSING, places
+from pyomo_steep.modelling.carrying import carried
 from pyomo_steep.modelling.dynamics import screen_integrals
 from pyomo_steep.modelling.errors import ModelError, names
 from pyomo_steep.modelling.inventory import Inventory, VariableTable
@@ -38,7 +40,7 @@ from pyomo_steep.modelling.nodes import (
     slot,
 )
 from pyomo_steep.modelling.stopping import check_limits
-from pyomo_steep.modelling.terms import Batch, flatten
+from pyomo_steep.modelling.terms import Batch, Terms, flatten
 from pyomo_steep.program.linear import Floats, Ints, Mask, Matrix
 
 # The most characters of an expression that a message quotes.
@@ -67,7 +69,7 @@ class RowValues:
 class Rows:
     """What stays the same while only Params, bounds and fixed variables change."""
 
-    def __init__(self, inventory: Inventory) -> None:
+    def __init__(self, inventory: Inventory, earlier: Rows | None = None) -> None:
         self.constraints = inventory.constraints
         self.objective = inventory.objective
         self.table = VariableTable(inventory.var_components)
@@ -82,8 +84,19 @@ class Rows:
         # A row that is written without any limit differs from one whose limit is lifted for now.
         self.has_limit = self._lower.given() | self._upper.given()
         goal = Batch(objects([self._goal]), np.array([count]), np.ones(1))
-        self._terms = flatten(count + 1, [goal, *bodies], self.table)
+        known = None
+        if earlier is not None:
+            known = carried(earlier._terms, self._places_in(earlier), earlier.table, self.table)
+        self._terms: Terms = flatten(count + 1, [goal, *bodies], self.table, known)
         screen_integrals(self._terms.named)
+
+    def _places_in(self, earlier: Rows) -> Ints:
+        """Return where each row stood with this very expression, and last the objective."""
+        new, old = (identities(rows.constraints).astype(np.uint64) for rows in (self, earlier))
+        found = places(new, old)
+        relations = np.append(identities(earlier._relations), 0)[found]
+        found[relations != identities(self._relations)] = MISSING
+        return np.append(found, len(old) if self._goal is earlier._goal else MISSING)
 
     def describes(self, inventory: Inventory) -> bool:
         """Tell whether the model still has these very expressions, which are immutable."""

@@ -27,10 +27,14 @@ from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.display.log import Log
 from pyomo_steep.display.report import Report
 from pyomo_steep.display.verdict import ray_columns
+from pyomo_steep.keep.checkpoint import Checkpoint
+from pyomo_steep.modelling.collector import older_objects_set_aside
 from pyomo_steep.modelling.config import SteepConfig, configured, flat_options, settings_of
 from pyomo_steep.modelling.copying import config_of, plain_config, shared_handles
 from pyomo_steep.modelling.errors import names
 from pyomo_steep.modelling.extraction import Extraction, Extractor
+from pyomo_steep.modelling.guess import guess_of
+from pyomo_steep.modelling.identity import Identifier
 from pyomo_steep.modelling.integers import screen_integers
 from pyomo_steep.modelling.limits import range_warning
 from pyomo_steep.modelling.loader import Loader
@@ -39,6 +43,7 @@ from pyomo_steep.modelling.reporting import build_report, unread_report
 from pyomo_steep.modelling.stopping import watched_by
 from pyomo_steep.modelling.stored import forget_solutions
 from pyomo_steep.pickles import stored
+from pyomo_steep.program.linear import Solution
 from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.outcome import Outcome, Plan, Status
 from pyomo_steep.solve.settings import Settings
@@ -58,7 +63,7 @@ _TERMINATION = {
     Status.NUMERICAL_TROUBLE: TerminationCondition.error,
 }
 
-_NOT_COPIED = ("_busy", "_engine", "_parts", "_extractor", "_finder")
+_NOT_COPIED = ("_busy", "_engine", "_parts", "_extractor", "_finder", "_identifier", "_file")
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +99,8 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         self._engine: Engine | None = None
         self._parts: Parts | None = None  # those that the engine last solved with
         self._extractor, self._finder = Extractor(), PartFinder()
+        self._identifier = Identifier()
+        self._file: Checkpoint | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy has the options and the last report, and starts its next solve afresh."""
@@ -133,6 +140,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         """Free the block solvers and the extracted model. The next solve starts afresh."""
         with self._alone():
             self._extractor, self._finder = Extractor(), PartFinder()
+            self._identifier, self._file = Identifier(), None
             self._close_engine()
 
     def _close_engine(self) -> None:
@@ -164,6 +172,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         self.report = None
         started, timestamp = perf_counter(), datetime.now(UTC)
         config = configured(self.config, self.options, *layers)
+        file = self._opened(config.checkpoint)
         timer = config.timer or HierarchicalTimer()
         seconds: dict[str, float] = {}
         with _timed(timer, "extraction", seconds):
@@ -186,8 +195,9 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
                 self.report = unread_report(outcome, seconds | {"total": perf_counter() - started})
             else:
                 extraction, parts = read
-                with _timed(timer, "ascent", {}):
-                    outcome = self._ascend(extraction, parts, settings, log)
+                with _timed(timer, "ascent", {}), older_objects_set_aside():
+                    guess = guess_of(model, extraction) if config.warmstart else None
+                    outcome = self._ascend(extraction, parts, settings, log, guess, file)
                 with _timed(timer, "loading", seconds):
                     loader = _loaded(model, extraction, outcome, config.load_solutions)
                 seconds["total"] = perf_counter() - started
@@ -207,6 +217,15 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         _raise_if_asked(config, results, summary)
         return Solved(results, None if isinstance(read, Status) else extraction, summary)
 
+    def _opened(self, name: str | None) -> Checkpoint | None:
+        if name is None:
+            return None
+        file = Checkpoint(name, logger.warning)
+        if self._file is None or self._file.path != file.path:
+            self._file = file
+        self._file.open()
+        return self._file
+
     def _read(
         self, model: Any, time_limit: float | None, started: float
     ) -> tuple[Extraction, Parts] | Status:
@@ -225,18 +244,35 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
             return Status.INTERRUPTED
 
     def _ascend(
-        self, extraction: Extraction, parts: Parts, settings: Settings, log: Log
+        self,
+        extraction: Extraction,
+        parts: Parts,
+        settings: Settings,
+        log: Log,
+        guess: Solution | None,
+        file: Checkpoint | None,
     ) -> Outcome:
         log.note(parts.note)
         if warning := range_warning(extraction.program, extraction.constraints):
             logger.warning(warning)
             log.note(warning)
         # What the engine learned of other parts, such as that they are best absorbed, is void.
-        if self._parts is not None and not parts.split_like(self._parts):
+        old = self._parts
+        if old is not None and parts.tag is not old.tag and not parts.split_like(old):
             self._close_engine()
         self._engine, self._parts = self._engine or Engine(), parts
         program, integer = extraction.program, extraction.undecided
-        return self._engine.solve(program, parts.partition, settings, log, integer)
+        keys = self._identifier.keys(extraction, by_name=file is not None)
+        return self._engine.solve(
+            program,
+            parts.partition,
+            settings,
+            log,
+            integer,
+            keys=keys,
+            guess=guess,
+            checkpoint=file,
+        )
 
     def _results(self, outcome: Outcome, loader: Loader, extraction: Extraction) -> Results:
         results = Results()

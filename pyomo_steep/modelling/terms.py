@@ -74,6 +74,7 @@ class Terms:
     constants: Entries
     named: list[Any]
     contents: Objects  # of the named Expressions when they were walked
+    named_owners: Ints
 
     def current(self) -> bool:
         """Tell whether every named Expression still holds what was walked."""
@@ -97,9 +98,20 @@ class Terms:
         return matrix, constants.toarray().ravel()
 
 
-def flatten(count: int, batches: list[Batch], table: VariableTable) -> Terms:
+class Known(NamedTuple):
+    """The terms of those expressions that need no walk."""
+
+    terms: Terms
+    expressions: Mask
+
+
+def flatten(count: int, batches: list[Batch], table: VariableTable, known: Known | None) -> Terms:
     """Return the terms of ``count`` expressions, each the sum of the nodes that it owns."""
-    return _Walk(count, table).run(batches)
+    walk = _Walk(count, table)
+    if known:
+        walk.take(known.terms)
+        batches = [batch.pick(~known.expressions[batch.owners]) for batch in batches]
+    return walk.run(batches)
 
 
 class _Collector:
@@ -120,6 +132,15 @@ class _Collector:
             self._factors.append(factors)
         self._size += len(targets)
 
+    def take(self, entries: Entries) -> None:
+        weights = entries.weights
+        self._positions.append(self._size + weights.positions)
+        self._factors.append(weights.factors)
+        self._owners.append(entries.owners)
+        self._targets.append(entries.targets)
+        self._numbers.append(weights.numbers)
+        self._size += len(entries.targets)
+
     def entries(self) -> Entries:
         join = np.concatenate
         weights = Quantities(join(self._numbers), join(self._positions), join(self._factors))
@@ -134,6 +155,15 @@ class _Walk:
         self._variables, self._inner, self._constants = _Collector(), _Collector(), _Collector()
         self._named: list[Any] = []
         self._owner_of_named: dict[int, int] = {}
+
+    def take(self, terms: Terms) -> None:
+        self._owners, self._named = terms.owners, list(terms.named)
+        self._owner_of_named = dict(
+            zip(map(id, terms.named), terms.named_owners.tolist(), strict=True)
+        )
+        self._variables.take(terms.variables)
+        self._inner.take(terms.inner)
+        self._constants.take(terms.constants)
 
     def run(self, batches: list[Batch]) -> Terms:
         for batch in batches:
@@ -152,6 +182,7 @@ class _Walk:
             self._constants.entries(),
             self._named,
             slot(self._named, "_arg"),
+            np.array(list(self._owner_of_named.values()), dtype=np.int64),
         )
 
     def _push(self, batch: Batch) -> None:

@@ -12,8 +12,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix, Solution
 
 MASTER = -1  # the block of a row or column that lives in the restricted problem
 
@@ -83,6 +84,19 @@ class Form:
     @property
     def coordinated(self) -> int:
         return len(self.quantities)
+
+    def extended(self, solution: Solution) -> Solution:
+        """Give the appended columns and rows what follows from the others. NaN is unknown."""
+        if not len(self.origin):
+            return solution
+        matrix, rows, columns = self.program.matrix, len(solution.duals), len(solution.x)
+        definitions, unknown = splu(matrix[rows:, columns:].tocsc()), np.isnan(solution.x)
+        terms = matrix[rows:, :columns]
+        x = definitions.solve(-(terms @ np.where(unknown, 0.0, solution.x)))
+        x[definitions.solve(abs(terms) @ unknown.astype(float)) != 0] = np.nan
+        left = self.program.cost[columns:] - solution.duals @ matrix[:rows, columns:]
+        duals = splu(matrix[rows:, columns:].T.tocsc()).solve(left)
+        return Solution(np.append(solution.x, x), np.append(solution.duals, duals))
 
     def causes(self) -> tuple[Ints, Ints]:
         """Return the original rows and columns behind the quantities, one entry for each."""

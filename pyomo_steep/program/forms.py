@@ -19,8 +19,13 @@ def pinning_method(partition: Partition) -> str:
     return "trajectory" if partition.kind == "stages" else "resource"
 
 
-def coordinate(program: LinearProgram, partition: Partition, method: str = "auto") -> Form:
-    """Rewrite the program for a directive; ``auto`` takes the fewest coordinated quantities."""
+def coordinate(
+    program: LinearProgram, partition: Partition, method: str = "auto", known: str | None = None
+) -> Form:
+    """Rewrite the program for a directive; ``auto`` takes the fewest coordinated quantities.
+
+    A ``known`` one, for which there are cuts, stays unless another needs under half as many.
+    """
     program = program.minimising()
     span = row_span(program, partition.col_part)
     if method != "auto":
@@ -31,9 +36,14 @@ def coordinate(program: LinearProgram, partition: Partition, method: str = "auto
         methods = ["trajectory", "price", "resource"] if linked else ["trajectory", "price"]
     else:
         methods = ["price", "resource"] if linked else ["resource", "price"]
+    if known:
+        methods = list(dict.fromkeys([known, *methods]))
     first = _BUILDERS[methods[0]](program, partition, span)
     # Where many blocks share a few quantities, any other directive needs one for each block.
     if first.coordinated < np.count_nonzero(first.widths) / 2:
         return first
     others = (_BUILDERS[name](program, partition, span) for name in methods[1:])
-    return min(first, *others, key=lambda form: (form.coordinated, form.width))
+    best = min(first, *others, key=lambda form: (form.coordinated, form.width))
+    # A row over all stages adds a quantity for each, and pins still converge far sooner.
+    favoured = known or first.method == "trajectory"
+    return first if favoured and 2 * best.coordinated >= first.coordinated else best

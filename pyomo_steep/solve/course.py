@@ -36,11 +36,12 @@ class Course:
     ) -> None:
         self._optimiser, self._alarm, self.problem = optimiser, alarm, problem
         self._settings, self._progress = settings, progress
-        self._plan = self._planned()
+        self.first_taming = problem.taming
         self._absorbed = 0
         self._prover: str | None = None  # what solved the last auxiliary LP
 
     def run(self) -> Outcome:
+        self._plan = self._planned()
         self._progress.begin(self._plan)
         if outcome := self._by_inspection():
             return outcome

@@ -23,7 +23,8 @@ from pyomo_steep.accelerate.accelerator import (
 from pyomo_steep.ascent.boxes import natural_sizes, nearest_allowed
 from pyomo_steep.ascent.restricted import Proposal
 from pyomo_steep.ascent.split import Split
-from pyomo_steep.ascent.state import State
+from pyomo_steep.ascent.start import Start
+from pyomo_steep.ascent.state import SUSPICIOUS_GROWTH, State
 from pyomo_steep.ascent.steps.box import BoxStep
 from pyomo_steep.ascent.steps.rule import NoGain, StepRule
 from pyomo_steep.ascent.verdicts import (
@@ -80,9 +81,22 @@ class Driver:
     def view(self) -> View:
         return self._state
 
+    @property
+    def radius(self) -> float:
+        return self._box.radius
+
     def update(self, split: Split) -> None:
         self._state.update(split)
         self._resumed = True
+
+    def take(self, start: Start) -> None:
+        with suppress(BlocksLost):  # they are rebuilt, and have only lost a head start
+            self._state.take(start)
+        self._choose(self._step)
+        if 0 < start.radius < SUSPICIOUS_GROWTH:
+            self._box.radius = start.radius
+        elif self._state.has_a_start:
+            self._box.expect_optimum_nearby()
 
     def run(
         self, termination: Termination, accelerators: list[Accelerator], patience: float

@@ -2,21 +2,34 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
-from pyomo_steep.blocks.alarm import Alarm
+import numpy as np
+
+from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.highs import release_threads
-from pyomo_steep.program.linear import LinearProgram, Mask, Matrix, same_pattern
+from pyomo_steep.executors.executor import BlocksLost
+from pyomo_steep.keep.checkpoint import Checkpoint
+from pyomo_steep.keep.keys import Keys
+from pyomo_steep.keep.order import Order
+from pyomo_steep.keep.saved import Saved
+from pyomo_steep.program.linear import LinearProgram, Mask, Solution, same_pattern
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.program.taming import Taming
 from pyomo_steep.solve.course import Course
+from pyomo_steep.solve.heritage import Heritage, are_related
 from pyomo_steep.solve.integer.course import IntegerCourse
-from pyomo_steep.solve.integer.search import Memory
+from pyomo_steep.solve.integer.memory import Memory
 from pyomo_steep.solve.optimiser import Optimiser
-from pyomo_steep.solve.outcome import Observer, Outcome, Status
+from pyomo_steep.solve.ordering import Model, in_own_order
+from pyomo_steep.solve.outcome import STOPS, Observer, Outcome, Status
 from pyomo_steep.solve.problem import Problem
 from pyomo_steep.solve.progress import Progress
 from pyomo_steep.solve.settings import Settings
+
+_NOTHING = Solution(np.empty(0), np.empty(0))
 
 
 class Engine:
@@ -25,10 +38,12 @@ class Engine:
     def __init__(self) -> None:
         self._alarm = Alarm()
         self._optimiser = Optimiser(self._alarm)
-        self._hard_to_pin: Matrix | None = None  # of the last LP that turned to prices
-        self._untamed: tuple[Matrix, Taming] | None = None  # of the last LP that bore no more
+        self._turned_to_prices, self._taming = False, Taming.ALL  # what the last LP needed
+        self._last: tuple[Model, Settings] | None = None
+        self._solution = _NOTHING  # of its minimisation
         self._earlier: Problem | None = None
-        self._memory = Memory()
+        self._memory, self._method = Memory(), ""
+        self._spare: Saved | None = None  # from before an edit that left no optimum
 
     def solve(
         self,
@@ -37,22 +52,50 @@ class Engine:
         settings: Settings,
         observer: Observer | None = None,
         integer: Mask | None = None,
+        *,
+        keys: Keys | None = None,
+        guess: Solution | None = None,
+        checkpoint: Checkpoint | None = None,
     ) -> Outcome:
+        """Only with ``keys`` can work pass to an LP of another shape, or come from elsewhere."""
+        model = Model(program, partition, integer, keys, guess)
+        if checkpoint and checkpoint.order and keys:
+            order = Order.of(keys, partition, *checkpoint.order)
+            if not order.is_the_same:
+                outcome = self._solve(model.in_order(order), settings, observer, checkpoint)
+                return in_own_order(outcome, order)
+        return self._solve(model, settings, observer, checkpoint)
+
+    def close(self) -> None:
+        """Free the solvers. The next solve starts afresh."""
+        self._earlier, self._memory, self._solution = None, Memory(), _NOTHING
+        self._spare = None
+        self._optimiser.close()
+
+    def _solve(
+        self, model: Model, settings: Settings, observer: Observer | None, file: Checkpoint | None
+    ) -> Outcome:
+        program = model.program
         progress = Progress(settings, observer, self._alarm, program.sense)
         try:
             with self._alarm.hearing_ctrl_c():
-                if integer is not None and integer.any():
-                    model = program.minimising(), partition, integer
-                    outcome = self._with_integers(model, settings, progress)
-                else:
-                    outcome = self._linear(program, partition, settings, progress)
+                course, saved = self._course(model, settings, progress, file)
+                if file:
+                    progress.after_round = partial(self._write_if_due, file, course)
+                outcome = course.run()
+                self._remember(course, outcome)
+                if file and (outcome.status is Status.OPTIMAL or outcome.status in STOPS):
+                    self._alarm.set(np.inf)
+                    file.write(partial(self._saved_at_rest, settings.tuning.fewest_idle_solves))
         except BaseException:
             self.close()
             raise
         finally:
+            progress.after_round = None
             release_threads()
         if outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.NUMERICAL_TROUBLE):
             self.close()  # huge penalties and far points are a poor start for the next solve
+            self._spare = saved
         self._optimiser.rest()
         return replace(
             outcome,
@@ -64,41 +107,107 @@ class Engine:
             work=progress.work,
         )
 
-    def close(self) -> None:
-        """Free the solvers. The next solve starts afresh."""
-        self._earlier, self._memory = None, Memory()
-        self._optimiser.close()
+    def _course(
+        self, model: Model, settings: Settings, progress: Progress, file: Checkpoint | None
+    ) -> tuple[Course | IntegerCourse, Saved | None]:
+        """Return the course of this solve, and any saved work that it starts from."""
+        program, keys, last = model.program.minimising(), model.keys, self._last
+        old_keys = last[0].keys if last and self._earlier else None
+        related = bool(keys and old_keys and are_related(keys, old_keys))
+        saved = None if related else _related(keys, file.found if file else None, self._spare)
+        if saved:
+            self.close()
+            self._turned_to_prices, self._taming = saved.turned_to_prices, Taming(saved.taming)
+        elif not (related or (last and same_pattern(last[0].program.matrix, program.matrix))):
+            self._turned_to_prices, self._taming = False, Taming.ALL
 
-    def _linear(
-        self, program: LinearProgram, partition: Partition, settings: Settings, progress: Progress
-    ) -> Outcome:
-        chosen = replace(settings, method=self._method(program, settings))
-        taming = self._taming(program)
-        problem = Problem.of(program.minimising(), partition, chosen, self._earlier, None, taming)
-        course = Course(self._optimiser, self._alarm, problem, settings, progress)
-        outcome = course.run()
-        self._earlier = course.problem
-        if outcome.plan.method != problem.form.method:
-            self._hard_to_pin = program.matrix
-        if course.problem.taming < problem.taming:
-            self._untamed = program.matrix, course.problem.taming
-        return outcome
+        course: Course | IntegerCourse
+        parts = self._optimiser, self._alarm
+        if model.integer is not None and model.integer.any():
+            arrays = program, model.partition, model.integer
+            course = IntegerCourse(*parts, arrays, settings, progress, self._earlier, self._memory)
+        else:
+            priced = self._turned_to_prices and settings.may_turn_to_prices
+            chosen = replace(settings, method="price") if priced else settings
+            known = self._known_method(settings, saved, related)
+            problem = Problem.of(
+                program, model.partition, chosen, self._earlier, None, self._taming, known=known
+            )
+            course = Course(*parts, problem, settings, progress)
 
-    def _with_integers(
-        self, model: tuple[LinearProgram, Partition, Mask], settings: Settings, progress: Progress
-    ) -> Outcome:
-        course = IntegerCourse(
-            self._optimiser, self._alarm, model, settings, progress, self._earlier, self._memory
+        if related and self._needs_a_transfer(model, settings, course.problem):
+            saved = self._saved_at_rest(settings.tuning.most_rounds, cross_over=True)
+            self._optimiser.close()
+        guess = None if _is_own(model.guess, self._solution) else model.guess
+        heritage = Heritage(keys, saved, guess) if keys and (saved or guess) else None
+        # The paper's rules are there to show its path.
+        self._optimiser.begin(keys, None if settings.rigid else heritage, course.problem, settings)
+        if heritage:
+            self._memory.x = heritage.solution.x
+        self._last, self._method, self._spare = (model, settings), course.problem.form.method, None
+        if file and keys:
+            file.order, file.found = (keys, model.partition.col_part), None
+        return course, saved
+
+    def _known_method(self, settings: Settings, saved: Saved | None, related: bool) -> str | None:
+        """Return the directive that there are cuts for, unless the user had asked for it."""
+        if saved:
+            return saved.ascent.method if saved.ascent else None
+        by_choice = related and self._last and self._last[1].method == settings.method
+        return self._method if by_choice and self._optimiser.has_an_ascent else None
+
+    def _needs_a_transfer(self, model: Model, settings: Settings, problem: Problem) -> bool:
+        """Tell whether the LP has changed in more than the solvers at hand can take in."""
+        assert self._last and model.keys and self._last[0].keys
+        if not model.keys.equals(self._last[0].keys):
+            return True
+        before = self._last[1]
+        same = all(
+            getattr(before, name) == getattr(settings, name)
+            for name in ("method", "step", "absorb", "whole", "presolve")
         )
-        outcome = course.run()
-        self._earlier = course.problem
-        return outcome
+        return same and not self._optimiser.resumes(problem, settings)
 
-    def _taming(self, program: LinearProgram) -> Taming:
-        if self._untamed is not None and same_pattern(self._untamed[0], program.matrix):
-            return self._untamed[1]
-        return Taming.ALL
+    def _remember(self, course: Course | IntegerCourse, outcome: Outcome) -> None:
+        self._earlier, self._optimiser.heritage = course.problem, None
+        self._turned_to_prices |= outcome.plan.method != self._method
+        if isinstance(course, Course) and course.problem.taming < course.first_taming:
+            self._taming = course.problem.taming
+        x, duals = (np.empty(0) if part is None else part for part in (outcome.x, outcome.duals))
+        self._solution = Solution(x, duals)
 
-    def _method(self, program: LinearProgram, settings: Settings) -> str:
-        known = self._hard_to_pin is not None and same_pattern(self._hard_to_pin, program.matrix)
-        return "price" if known and settings.may_turn_to_prices else settings.method
+    def _write_if_due(self, file: Checkpoint, course: Course | IntegerCourse) -> None:
+        program, tuning = course.problem.original, course.problem.tuning
+        if file.is_due(program.rows + program.columns):
+            x = course.point if isinstance(course, IntegerCourse) else None
+            solution = _NOTHING if x is None else Solution(x, np.empty(0))
+            file.write(partial(self._saved, solution, tuning.fewest_idle_solves))
+
+    def _saved_at_rest(self, idle: int, cross_over: bool = False) -> Saved | None:
+        with suppress(BlocksLost, Stopped):
+            return self._saved(self._solution, idle, cross_over)
+        self._optimiser.close()  # its driver has not heard of a loss
+        return self._saved(self._solution, idle)
+
+    def _saved(self, solution: Solution, idle: int, cross_over: bool = False) -> Saved | None:
+        assert self._last is not None
+        model, optimiser = self._last[0], self._optimiser
+        finished = bool(len(solution.duals))
+        whole = optimiser.saved_whole(cross_over) if finished else None
+        ascent = None if whole else optimiser.saved_ascent(idle, self._memory, finished)
+        if not model.keys or not (whole or ascent or len(solution.x)):
+            return None
+        turned = self._turned_to_prices or bool(
+            ascent and ascent.priced and self._method != "price"
+        )
+        lp = model.keys, model.partition.col_part, solution.x, solution.duals
+        return Saved(*lp, turned, self._taming, ascent, whole)
+
+
+def _related(keys: Keys | None, *candidates: Saved | None) -> Saved | None:
+    return next((s for s in candidates if s and keys and are_related(keys, s.keys)), None)
+
+
+def _is_own(guess: Solution | None, last: Solution) -> bool:
+    """Tell whether a guess is only the last answer, of which the solvers know more."""
+    return guess is not None and np.array_equal(guess.x, last.x)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.executors.executor import Executor
+from pyomo_steep.keep.keys import Keys
+from pyomo_steep.keep.saved import SavedAscent, SavedWhole
+from pyomo_steep.keep.transfer import saved_ascent
 from pyomo_steep.program.check import Checked
 from pyomo_steep.program.coordinated import Form
 from pyomo_steep.program.linear import Floats, same_pattern
@@ -23,6 +26,8 @@ from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.solve import extensions
 from pyomo_steep.solve.attempts import FIRST, Attempt
 from pyomo_steep.solve.driver import Driver, Ending
+from pyomo_steep.solve.heritage import Heritage, form_keys
+from pyomo_steep.solve.integer.memory import Memory
 from pyomo_steep.solve.outcome import ASCENT
 from pyomo_steep.solve.problem import Problem
 from pyomo_steep.solve.progress import Progress
@@ -43,6 +48,7 @@ class Ascent:
     driver: Driver
     executor: Executor
     choices: tuple[object, ...]
+    layers: list[tuple[Floats, bool]] = field(default_factory=list)  # inherited, for a search
 
 
 class Optimiser:
@@ -53,9 +59,51 @@ class Optimiser:
         self._ascended = False  # whether the ascent has run on the current LP
         self.absorbed = 0  # parts inside the restricted problem
         self.finished_by: str | None = None  # what gave the last result, or the best point so far
+        self.heritage: Heritage | None = None  # for the next ascent
+        self._keys: Keys | None = None
+        self._problem: Problem | None = None  # that the ascent last ran on
+        self._form_keys: Keys | None = None  # of that, once they have been asked for
+
+    @property
+    def has_an_ascent(self) -> bool:
+        return self._ascent is not None
+
+    def begin(
+        self, keys: Keys | None, heritage: Heritage | None, problem: Problem, settings: Settings
+    ) -> None:
+        """Hear of a new solve, and of what it may start from."""
+        if not (keys and self._keys and keys.equals(self._keys)):
+            self._problem = None
+        self._keys, self.heritage = keys, heritage
+        if not heritage or not heritage.saved or not (whole := heritage.whole):
+            return
+        # What was best for one block says nothing of several.
+        was_split = heritage.saved.col_part.max(initial=0) > 0
+        stays_whole = problem.partition.count <= 1 or (settings.absorb and was_split)
+        if stays_whole and settings.whole in ("auto", whole.algorithm):
+            self._whole = Whole(self._alarm, settings.whole)
+            self._whole.inherit(problem.solved, whole, heritage.solution)
+
+    def saved_ascent(self, idle: int, memory: Memory, finished: bool) -> SavedAscent | None:
+        ascent = self._ascent
+        if not (ascent and self._problem and self._keys):
+            return None
+        view = ascent.driver.view
+        if not (len(view.cuts) or view.has_a_start):
+            return None
+        self._form_keys = self._form_keys or form_keys(self._problem, self._keys)
+        layers = list(memory.layers) if memory.scaling is ascent.scaling else []
+        saved = saved_ascent(
+            ascent.form.method, view, ascent.scaling, self._form_keys, idle, layers
+        )
+        return saved if finished else replace(saved, radius=ascent.driver.radius)
+
+    def saved_whole(self, cross_over: bool) -> SavedWhole | None:
+        return self._whole.saved(cross_over) if self._whole else None
 
     def resumes(self, problem: Problem, settings: Settings) -> bool:
-        return self._goes_whole(problem, settings) or self._fits(problem, settings)
+        inherits = bool(self.heritage and self.heritage.saved)
+        return inherits or self._goes_whole(problem, settings) or self._fits(problem, settings)
 
     def optimise(
         self, problem: Problem, settings: Settings, progress: Progress, attempt: Attempt = FIRST
@@ -90,8 +138,7 @@ class Optimiser:
         if self._ascent and self._ascent.driver.view.absorbed.any():
             self._end_ascent()
         self._whole, self._ascended = None, False
-        self._ascent = self._prepare(problem, settings, attempt)
-        return self._ascent
+        return self._prepare(problem, settings, attempt)
 
     def salvage(self) -> tuple[Floats | None, float]:
         """After a stop, return the best feasible point if there is one, and the best bound."""
@@ -128,6 +175,20 @@ class Optimiser:
         )
 
     def _prepare(self, problem: Problem, settings: Settings, attempt: Attempt) -> Ascent:
+        heritage, self.heritage = self.heritage, None  # a later attempt starts cold
+        ascent = self._ascent = self._resumed_or_new(problem, settings, attempt)
+        self._problem, self._form_keys = problem, None
+        if heritage:
+            start = heritage.start(problem, ascent.driver.view.split, ascent.scaling)
+            if not settings.absorb or problem.integer is not None:
+                start = replace(start, absorbed=np.zeros_like(start.absorbed))
+            self._problem = None  # until it knows as much as the checkpoint that it might replace
+            ascent.driver.take(start)
+            ascent.layers.extend(start.layers)
+            self._problem = problem
+        return ascent
+
+    def _resumed_or_new(self, problem: Problem, settings: Settings, attempt: Attempt) -> Ascent:
         form, scaling = problem.form, attempt.scaling(problem.form.program)
         kept = self._ascent if self._fits(problem, settings) else None
         layout = kept.layout if kept else Layout.of(form, settings.tuning)
@@ -151,7 +212,7 @@ class Optimiser:
     def _ascend(self, task: WholeTask, progress: Progress, attempt: Attempt) -> Ending:
         problem, settings = task.problem, task.settings
         try:
-            ascent = self._ascent = self._prepare(problem, settings, attempt)
+            ascent = self._prepare(problem, settings, attempt)
         except SolverFailure as failure:
             return Failed(str(failure))
         termination, view = Termination(problem, ascent.scaling, progress), ascent.driver.view

@@ -60,6 +60,7 @@ class Problem:
         tidied: LinearProgram | None = None,
         taming: Taming = Taming.ALL,
         integer: Mask | None = None,
+        known: str | None = None,
     ) -> Problem:
         """An earlier problem's presolve is repeated where it can be, to keep the solve warm."""
         tidied = tidied or without_rounding_faults(program)
@@ -77,7 +78,7 @@ class Problem:
         if presolving:
             presolved = _presolved(merged, kept, earlier)
         form = coordinate(
-            presolved.program, remaining(merged.partition, presolved), settings.method
+            presolved.program, remaining(merged.partition, presolved), settings.method, known
         )
         reduction, reduced = Chain.starting_at(form.program), form
         if presolving and not form.priced and worth_reducing(form):
@@ -125,6 +126,14 @@ class Problem:
         inner, solution = self.presolved.program, self.reduction.undo(solution)
         solution = Solution(solution.x[: inner.columns], solution.duals[: inner.rows])
         return self.merged.restore(self.presolved.undo(solution))
+
+    def in_form(self, solution: Solution) -> Solution:
+        """Undo `restore`. NaN is unknown, though a single unknown dual counts as 0."""
+        duals = np.nan_to_num(solution.duals)[self.merged.rows]
+        inner = self.presolved.redo(Solution(solution.x[self.merged.columns], duals))
+        found = self.reduction.redo(self.coordinated.extended(inner))
+        known = np.isfinite(solution.duals).any()
+        return found if known else replace(found, duals=np.full(len(found.duals), np.nan))
 
     def feasible(self, x: Floats) -> Floats | None:
         """Turn a point of the form into one of the original LP, if it is feasible there."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from pyomo_steep.ascent.work import WorkCounter
@@ -31,6 +31,7 @@ class Progress:
         self.work = 0.0
         self.diagnosing = False  # the rounds of an auxiliary LP say nothing of the objective
         self._out_of_rounds = self._begun = False
+        self.after_round: Callable[[], None] | None = None
         self._shown: tuple[float, float, bool] | None = None
 
     @property
@@ -74,6 +75,8 @@ class Progress:
         self.history.append(record)
         if self._observer:
             self._observer.round(record)
+        if self.after_round and not self.diagnosing:
+            self.after_round()
         if self._settings.callback and self._settings.callback(record):
             self._alarm.stop_requested = True
 

@@ -6,10 +6,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from pyomo_steep.ascent.verdicts import Untame
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import SuspectedNoOptimum
-from pyomo_steep.blocks.highs import SolverFailure, has_hipo
+from pyomo_steep.blocks.highs import SolverFailure, basis_of, has_hipo, statuses_of
+from pyomo_steep.keep.saved import SavedWhole
 from pyomo_steep.program.check import Checked
 from pyomo_steep.program.linear import LinearProgram, Solution, same_matrix
 from pyomo_steep.program.presolve.chain import Chain
@@ -76,10 +79,28 @@ class Whole:
         self._interior: str | None = None  # the interior-point solver that last had to answer
         self._between: tuple[LinearProgram, Solution] | None = None  # its answer without a basis
         self._crosses_over = True  # until that has proved dearer than solving anew
+        self._forecast: Forecast | None = None  # of the last LP
 
     def knows(self, program: LinearProgram) -> bool:
         between = self._between is not None and same_matrix(self._between[0].matrix, program.matrix)
         return between or self._simplex.knows(program)
+
+    def saved(self, cross_over: bool) -> SavedWhole:
+        if cross_over and self._between and self._interior and self._forecast:
+            self._cross_over(self._forecast.pivots_like(self._interior))
+        basis = None if self._between else self._simplex.basis()
+        statuses = statuses_of(basis) if basis else (np.empty(0, np.int8), np.empty(0, np.int8))
+        return SavedWhole(self._interior or "simplex", *statuses)
+
+    def inherit(self, program: LinearProgram, saved: SavedWhole, solution: Solution) -> None:
+        """Start from another LP's answer, which has been put into this one's rows and columns."""
+        usable = saved.algorithm != "simplex" and (saved.algorithm != "hipo" or has_hipo())
+        self._interior = saved.algorithm if usable else None
+        if len(saved.columns):
+            self._simplex.remember(program, basis_of(saved.columns, saved.rows))
+        elif usable:
+            self._between = program, Solution(*map(np.nan_to_num, (solution.x, solution.duals)))
+            self._crosses_over = False  # the answer is not this LP's, or else passes as it is
 
     def solve(self, task: WholeTask, note: Callable[[str], None]) -> tuple[Checked | Untame, str]:
         """Return an answer and the algorithm that gave it."""
@@ -88,8 +109,10 @@ class Whole:
         if self._between and self._interior:
             result = sound_result(task, Scaling.of(task.program), self._between[1])
             if isinstance(result, Checked):
+                self._crosses_over |= self._forecast is None  # an inherited answer is now our own
+                self._forecast = task.forecast
                 return result, self._interior
-        reason, last = "", ""
+        reason, last, self._forecast = "", "", task.forecast
         for solver in self._in_turn(task):
             name = SOLVER_NAMES[solver.name]
             turning = f"No answer from {last}, as {reason}: turning to {name}."

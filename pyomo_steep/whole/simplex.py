@@ -48,6 +48,10 @@ class Simplex:
         """Keep another algorithm's basis, to start from if the LP comes again."""
         self._program, self._kept, self._start = program, None, start
 
+    def basis(self) -> highspy.HighsBasis | None:
+        basis = self._kept[1].basis() if self._kept else self._start
+        return basis if basis is not None and basis.valid else None
+
     def solve(self, task: Task) -> Answer:
         """Offer ever more careful solutions, until one is accepted or none is left."""
         program, ideal = task.program, Scaling.of(task.program)

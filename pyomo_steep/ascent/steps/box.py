@@ -18,14 +18,14 @@ from pyomo_steep.program.linear import Floats, Mask
 class BoxStep(StepRule):
     def __init__(self, view: View) -> None:
         self._tuning = view.tuning
-        self._radius = view.tuning.first_radius  # in each coordinate's size
+        self.radius = view.tuning.first_radius  # in each coordinate's size
 
     def expect_optimum_nearby(self) -> None:
-        self._radius = min(self._radius, self._tuning.first_radius / self._tuning.growth)
+        self.radius = min(self.radius, self._tuning.first_radius / self._tuning.growth)
 
     def start(self, view: View) -> None:
         # An earlier ascent may have ended with a box too small to travel.
-        self._radius = max(self._radius, self._tuning.least_radius)
+        self.radius = max(self.radius, self._tuning.least_radius)
         self._proximal, self.stalled = ProximalTerm(self._tuning.slight_gain), False
         self._rejected: Floats | None = None  # the last trial, unless the ascent moved there
 
@@ -43,8 +43,8 @@ class BoxStep(StepRule):
                     return proposal
                 if here.feasible and (not proposal.binding or here.total - planner.bound <= enough):
                     return NoGain(proposal)
-            self._radius, self.stalled = self._radius * self._tuning.widening, False
-            if planner.too_far(self._radius):
+            self.radius, self.stalled = self.radius * self._tuning.widening, False
+            if planner.too_far(self.radius):
                 if proposal is None:
                     return Failed("the restricted problem has lost its feasible point")
                 return Suspected("no box is wide enough")
@@ -62,9 +62,9 @@ class BoxStep(StepRule):
         cautious = prober.work.mostly_pivots and tuning.cautious_growth
         good = tuning.cautious_gain if cautious else tuning.good_gain
         if accepted and direction.binding and gain >= good * direction.gain:
-            self._radius *= tuning.growth
+            self.radius *= tuning.growth
         elif np.isfinite(gain) and -gain > direction.gain:
-            self._radius *= tuning.shrinkage
+            self.radius *= tuning.shrinkage
         return Step(trial, accepted, new)
 
     def stale_cuts(self, view: View, moved: bool) -> Mask:
@@ -97,11 +97,11 @@ class BoxStep(StepRule):
         """Box the change of state across each stage, as that is what a stage feels most."""
         sizes, tuning = natural_sizes(view.master, view.coordinates), self._tuning
         if not (view.split.changes.nnz and tuning.change_box):
-            return box_of(view, self._radius * sizes)
+            return box_of(view, self.radius * sizes)
         pairs = abs(view.split.changes)
         room = np.where(pairs.sum(axis=0) > 1, tuning.state_room, 1.0)
         typical = np.median(sizes[sizes > 0]) if sizes.any() else 0.0
         # A large store changes more in a stage than a small one, but not in proportion.
-        changes = tuning.change_room * self._radius * pairs @ np.sqrt(sizes * typical) / 2
-        box = box_of(view, room * self._radius * sizes)
+        changes = tuning.change_room * self.radius * pairs @ np.sqrt(sizes * typical) / 2
+        box = box_of(view, room * self.radius * sizes)
         return replace(box, changes=np.where(changes > 0, changes, np.inf))

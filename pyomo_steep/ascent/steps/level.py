@@ -30,12 +30,13 @@ class LevelStep(StepRule):
 
     def __init__(self, view: View) -> None:
         self._tuning = view.tuning
+        self._informed = view.has_a_start and len(view.cuts) > len(view.weights)
         self._centre_box_on(view, view.coordinates)
 
     def guess(self, planner: Planner) -> Floats:
         """Start amid the master's own rows: at a corner, all capacities are 0 and no block fits."""
         self._centring = Centring(planner.master.matrix, planner.split.coordinates, planner.alarm)
-        if planner.cuts:
+        if planner.cuts or planner.has_a_start:
             return planner.coordinates
         corner, count = nearest_allowed(planner, planner.coordinates), len(planner.coordinates)
         self._centre_box_on(planner, corner[:count])
@@ -96,7 +97,11 @@ class LevelStep(StepRule):
     def _to_centre(self, view: View, lowest: Proposal, enough: float) -> Proposal | None:
         here = view.here
         # A level closer to the bound than need be leaves no room between the point and the kinks.
-        depth = max(self._tuning.level * lowest.gain, enough / 2)
+        depth = self._tuning.level * lowest.gain
+        if self._informed:
+            # Inherited cuts put the bound near the optimum, whatever penalties the point pays.
+            depth = min(depth, self._tuning.closest_sample_gap * abs(here.total - lowest.gain))
+        depth = max(depth, enough / 2)
         if depth >= lowest.gain:
             return None
         box = self._closed(self._wide_box(view), lowest.move)
@@ -118,7 +123,8 @@ class LevelStep(StepRule):
 
     def _centre_box_on(self, view: View, origin: Floats) -> None:
         self._origin = origin
-        self._radius = self._tuning.level_radius * natural_sizes(view.master, origin)
+        radius = self._tuning.first_radius if view.has_a_start else self._tuning.level_radius
+        self._radius = radius * natural_sizes(view.master, origin)
 
     def _wide_box(self, view: View) -> Box:
         middle = np.zeros(view.master.columns)

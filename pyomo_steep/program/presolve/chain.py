@@ -31,6 +31,8 @@ class Rewrite(Protocol):
 
     def undo_duals(self, duals: Duals) -> Duals: ...
 
+    def redo_duals(self, duals: Floats) -> Floats: ...
+
     def again(self, program: LinearProgram) -> Rewritten | None:
         """Make the same choices on other numbers, or return None if those forbid them."""
 
@@ -79,6 +81,12 @@ class Chain:
         for rewrite in reversed(self.rewrites):
             x = rewrite.undo_point(x)
         return x
+
+    def redo(self, solution: Solution) -> Solution:
+        duals = solution.duals
+        for rewrite in self.rewrites:
+            duals = rewrite.redo_duals(duals)
+        return Solution(solution.x[self.columns], duals)
 
     def undo(self, solution: Solution) -> Solution:
         if not self.rewrites:

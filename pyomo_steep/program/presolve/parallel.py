@@ -41,6 +41,9 @@ class _Parallel:
         of_rows[self.repeats] = of_repeats
         return Duals(of_rows, duals.reduced_costs)
 
+    def redo_duals(self, duals: Floats) -> Floats:
+        return self.tightest.gather(duals, duals[self.repeats])[self.rows]
+
     def again(self, program: LinearProgram) -> Rewritten | None:
         counts = np.diff(program.matrix.indptr)
         if not (counts[self.repeats].all() and counts[self.kept].all()):

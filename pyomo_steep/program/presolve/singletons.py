@@ -40,6 +40,9 @@ class _Singletons:
         reduced_costs, of_rows[self.single] = self.tightest.hand_out(duals.reduced_costs)
         return Duals(of_rows, reduced_costs)
 
+    def redo_duals(self, duals: Floats) -> Floats:
+        return duals[self.rows]
+
     def again(self, program: LinearProgram) -> Rewritten | None:
         counts, empty = np.diff(program.matrix.indptr), self.empty
         holds = (program.row_lower[empty] <= 0) & (program.row_upper[empty] >= 0)

@@ -144,6 +144,11 @@ class _Substitution:
         of_rows[i] = (self.costs - of_rows @ self.uses - reduced_costs[j]) / self.defined.pivot
         return Duals(of_rows, reduced_costs)
 
+    def redo_duals(self, duals: Floats) -> Floats:
+        held = duals.copy()
+        held[self.pivots.rows] = self.costs - duals @ self.uses
+        return held[self.rows]
+
     def again(self, program: LinearProgram) -> Rewritten | None:
         return substitute(program, self.pivots)
 

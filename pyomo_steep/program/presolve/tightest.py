@@ -54,6 +54,10 @@ class Tightest:
         kept[self._target[binding]] = 0.0
         return kept, of_limits
 
+    def gather(self, own: Floats, of_limits: Floats) -> Floats:
+        """Undo `hand_out`."""
+        return own + np.bincount(self._target, of_limits * self._factor, len(own))
+
 
 def _one_each(target: Ints, chosen: Mask) -> Ints:
     """Return the first chosen limit of each quantity that has any."""

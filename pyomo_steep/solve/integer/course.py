@@ -21,7 +21,8 @@ from pyomo_steep.program.taming import Taming
 from pyomo_steep.program.trivial import impossible_columns, impossible_rows
 from pyomo_steep.solve.attempts import CONFIDENT, FIRST, LAST_RESORTS, Attempt
 from pyomo_steep.solve.course import Course
-from pyomo_steep.solve.integer.search import Finding, Memory, Search
+from pyomo_steep.solve.integer.memory import Memory
+from pyomo_steep.solve.integer.search import Finding, Search
 from pyomo_steep.solve.integer.standing import Closed, NoDesign, Standing
 from pyomo_steep.solve.integer.whole import search_whole
 from pyomo_steep.solve.optimiser import Optimiser
@@ -61,14 +62,18 @@ class IntegerCourse:
         self.problem = Problem.of(
             program, partition, settings, earlier, integer=integer if joined else None
         )
-        form, resumed = self.problem.coordinated, optimiser.resumes(self.problem, settings)
-        sizes = partition.count, form.width, form.coordinated
-        integers = int(np.count_nonzero(integer))
-        self._plan = Plan(form.method, self.problem.step, *sizes, resumed, integers)
         self._finisher = ASCENT
         self._stop: Status | None = None  # with which an LP was stopped
 
+    @property
+    def point(self) -> Floats | None:
+        return self._standing.point
+
     def run(self) -> Outcome:
+        (_, partition, integer), problem = self._model, self.problem
+        form, resumed = problem.coordinated, self._optimiser.resumes(problem, self._settings)
+        sizes = partition.count, form.width, form.coordinated
+        self._plan = Plan(form.method, problem.step, *sizes, resumed, int(integer.sum()))
         self._progress.begin(self._plan)
         try:
             outcome = self._conclusion()

@@ -7,7 +7,7 @@ cuts so far. The blocks are solved only at those, and answer with more cuts.
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,11 +17,12 @@ from pyomo_steep.ascent.verdicts import Absorb, Enough, Failed, Suspected
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, SolverFailure
 from pyomo_steep.executors.executor import BlocksLost
-from pyomo_steep.program.linear import Floats
-from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.program.linear import Floats, LinearProgram, Solution
+from pyomo_steep.program.reach import LARGEST_QUANTITY
 from pyomo_steep.solve import extensions
 from pyomo_steep.solve.attempts import Attempt
 from pyomo_steep.solve.integer.master import Master
+from pyomo_steep.solve.integer.memory import Memory
 from pyomo_steep.solve.integer.pool import Pool
 from pyomo_steep.solve.integer.proposers import MipRounds, Proposer, Tree
 from pyomo_steep.solve.integer.rough import AtOneDesign, Rough
@@ -30,16 +31,6 @@ from pyomo_steep.solve.optimiser import Ascent
 from pyomo_steep.solve.whole import WholeTask
 
 Finding = Closed | NoDesign | Absorb | Suspected | Failed
-
-
-@dataclass(eq=False)
-class Memory:
-    """What one search leaves for the next. None of it is trusted."""
-
-    x: Floats | None = None  # the best point of the original LP
-    scaling: Scaling | None = None  # of the ascent to which the rest belongs
-    point: Floats | None = None  # the master's columns at the best design
-    duals: list[tuple[Floats, bool]] = field(default_factory=list)
 
 
 class Search:
@@ -54,13 +45,14 @@ class Search:
         self._pool = Pool(split, self._view.tuning)
         self._visits: Counter[bytes] = Counter()  # by design
         self._newest_key = -1  # of the ascent's cuts that the pool has
-        if memory.scaling is not ascent.scaling:
-            memory.scaling, memory.point, memory.duals = ascent.scaling, None, []
+        self._inherited = list(memory.layers) if memory.scaling is ascent.scaling else ascent.layers
+        memory.scaling, memory.layers = ascent.scaling, self._pool.duals
 
     def run(self) -> Finding:
         try:
-            for duals, ray in self._memory.duals:
-                self._pool.add(duals, ray)
+            for duals, ray in self._inherited:
+                if np.abs(duals).max(initial=0.0) <= LARGEST_QUANTITY:
+                    self._pool.add(duals, ray)
             while True:
                 try:
                     return self._from_the_relaxation()
@@ -71,7 +63,6 @@ class Search:
         except SuspectedNoOptimum as suspicion:
             return Suspected(str(suspicion))
         finally:
-            self._memory.duals = list(self._pool.duals)
             self._standing.progress.add(self._view.work)
 
     def _from_the_relaxation(self) -> Finding:
@@ -88,9 +79,19 @@ class Search:
         self._take_cuts()
         self._master = Master(view, self._integers, self._pool.groups, abs(view.bound))
         self._master.add(self._pool.latest(), for_good=True)
-        if (earlier := self._memory.point) is not None:
-            self._visit(np.clip(earlier, relaxation.col_lower, relaxation.col_upper))
+        self._try_the_earlier_design(relaxation)
         return self._branch_and_cut()
+
+    def _try_the_earlier_design(self, relaxation: LinearProgram) -> None:
+        problem, view, x = self._task.problem, self._view, self._memory.x
+        if x is None or len(x) != problem.original.columns:
+            return
+        solution = problem.in_form(Solution(x, np.zeros(problem.original.rows)))
+        point = solution.x[view.split.quantities]
+        point[self._integers] = np.round(point[self._integers])
+        point = np.clip(point / view.units, relaxation.col_lower, relaxation.col_upper)
+        if np.isfinite(point[self._integers]).all() and not view.too_far(np.nanmax(np.abs(point))):
+            self._visit(np.where(np.isnan(point), view.coordinates, point))
 
     def _branch_and_cut(self) -> Finding:
         view, standing, master = self._view, self._standing, self._master
@@ -162,7 +163,7 @@ class Search:
         self._pool.add(visit.duals)
         if visit.rays is not None:
             self._pool.add(visit.rays, ray=True)
-        self._offer(visit.x, point)
+        self._offer(visit.x)
         step = float(np.abs((point - view.coordinates) * view.units).max())
         self._standing.record(self._rough.objective(visit.total), step)
 
@@ -177,7 +178,7 @@ class Search:
         if isinstance(ending, Enough):
             self._take_cuts()
             if view.incumbent:
-                self._offer(view.solution(view.incumbent, None).x, view.incumbent.point)
+                self._offer(view.solution(view.incumbent, None).x)
             rough.record(view)
         elif not isinstance(ending, Absorb):  # rays will rule out a design that is infeasible
             driver.go_back_to(start, self._attempt.patience)
@@ -194,11 +195,9 @@ class Search:
             self._pool.add(view.duals_behind(new[age == layer]))
         self._pool.add(view.solution(None, view.certificate).duals)
 
-    def _offer(self, x: Floats | None, point: Floats) -> None:
-        if x is not None and self._standing.offer(
-            self._task.problem.feasible(x * self._scaling.column)
-        ):
-            self._memory.point = point
+    def _offer(self, x: Floats | None) -> None:
+        if x is not None:
+            self._standing.offer(self._task.problem.feasible(x * self._scaling.column))
 
     def _accelerators(self) -> list[Accelerator]:
         settings = replace(self._task.settings, absorb=False)
