@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
 
 from pyomo_steep.keep.keys import MISSING
 from pyomo_steep.modelling.inventory import VariableTable
 from pyomo_steep.modelling.nodes import Quantities, identities, slot
-from pyomo_steep.modelling.terms import Entries, Known, Terms
-from pyomo_steep.program.linear import Ints, Mask
+from pyomo_steep.modelling.terms import Entries, Known, Terms, reached
+from pyomo_steep.program.linear import Ints
 
 
 def carried(old: Terms, places: Ints, old_table: VariableTable, table: VariableTable) -> Known:
     """``places`` says where each of the present expressions stood, if it is the same object."""
     outer, within = old.inner.owners.astype(np.int64), old.inner.targets.astype(np.int64)
     changed = old.named_owners[identities(slot(old.named, "_arg")) != identities(old.contents)]
-    stale = _reached(changed, within, outer, old.owners)
+    stale = reached(changed, within, outer, old.owners)
     kept = (places != MISSING) & ~stale[places]
     # A named Expression may be met again in what must be walked, such as a new objective.
     sources = np.append(places[places != MISSING], old.count - 1)
-    needed = _reached(sources, outer, within, old.owners) & ~stale
+    needed = reached(sources, outer, within, old.owners) & ~stale
     inner = old.count + np.flatnonzero(needed[old.count :])
     owner = np.full(old.owners, MISSING)
     owner[places[kept]], owner[inner] = np.flatnonzero(kept), len(places) + np.arange(len(inner))
@@ -43,16 +41,6 @@ def carried(old: Terms, places: Ints, old_table: VariableTable, table: VariableT
         owner[old.named_owners[named]],
     )
     return Known(terms, kept)
-
-
-def _reached(starts: Ints, tails: Ints, heads: Ints, count: int) -> Mask:
-    """Mark these owners, and all that the edges lead to from them."""
-    ends = np.append(tails, np.full(len(starts), count)), np.append(heads, starts)
-    edges = np.ones(len(ends[0])), (ends[0].astype(np.int32), ends[1].astype(np.int32))
-    graph = sparse.csr_array(edges, shape=(count + 1, count + 1))
-    marks = np.zeros(count + 1, dtype=bool)
-    marks[breadth_first_order(graph, count, return_predecessors=False)] = True
-    return marks[:count]
 
 
 def _renumbered(entries: Entries, owner: Ints, target: Ints) -> Entries:

@@ -120,7 +120,7 @@ class Rows:
             matrix = self._ask_pyomo(np.flatnonzero(unclear), matrix, constants)
         matrix.eliminate_zeros()
         used = np.zeros(len(self.table), dtype=bool)
-        used[self._terms.variables.targets] = used[matrix.indices] = True
+        used[self._terms.appearing] = used[matrix.indices] = True
         return RowValues(matrix, constants, lower, upper, used)
 
     def _ask_pyomo(self, rows: Ints, matrix: Matrix, constants: Floats) -> Matrix:

@@ -10,12 +10,14 @@ plainly linear becomes such a factor, and so NaN while it holds a free variable.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from pyomo.core.expr.numeric_expr import DivisionExpression
 from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
 
 from pyomo_steep.modelling.inventory import VariableTable
 from pyomo_steep.modelling.nodes import (
@@ -80,6 +82,13 @@ class Terms:
         """Tell whether every named Expression still holds what was walked."""
         return identical(slot(self.named, "_arg"), self.contents)
 
+    @cached_property
+    def appearing(self) -> Ints:
+        """List the variables of the expressions. An edit may leave inner ones that none uses."""
+        edges = self.inner.owners.astype(np.int64), self.inner.targets.astype(np.int64)
+        used = reached(np.arange(self.count), *edges, self.owners)
+        return np.flatnonzero(np.bincount(self.variables.targets[used[self.variables.owners]]))
+
     def evaluate(self, columns: int) -> tuple[Matrix, Floats]:
         """Return the expressions' coefficients and constants at the present values."""
         matrix = self.variables.matrix(self.owners, columns)
@@ -96,6 +105,16 @@ class Terms:
             matrix, constants = paths @ matrix, paths @ constants
             matrix.sort_indices()
         return matrix, constants.toarray().ravel()
+
+
+def reached(starts: Ints, tails: Ints, heads: Ints, count: int) -> Mask:
+    """Mark these owners, and all that the edges lead to from them."""
+    ends = np.append(tails, np.full(len(starts), count)), np.append(heads, starts)
+    edges = np.ones(len(ends[0])), (ends[0].astype(np.int32), ends[1].astype(np.int32))
+    graph = sparse.csr_array(edges, shape=(count + 1, count + 1))
+    marks = np.zeros(count + 1, dtype=bool)
+    marks[breadth_first_order(graph, count, return_predecessors=False)] = True
+    return marks[:count]
 
 
 class Known(NamedTuple):
