@@ -24,6 +24,7 @@ class Job:
     threads: int | None = None
     workers: int = 0  # of one thread each, on a local Dask cluster
     again: bool = False  # whether to move some bounds afterwards and solve again
+    adding: bool = False  # whether that change is a new row instead
     options: Options = ()  # filled in by the runner
     limit: float | None = None  # our `time_limit`; with one, not finishing is a result and no fault
 

@@ -72,7 +72,7 @@ def measure(job: Job, watch: Stopwatch, matrix_file: Path | None) -> Measurement
             stack.enter_context(timed_calls(calls))
         measurement = _through_pyomo(job, m, solver, options, watch)
         if job.again and measurement.answered:
-            _move_bounds(m, job.case.seed)
+            (_add_row if job.adding else _move_bounds)(m, job.case.seed)
             first, measurement = measurement, _through_pyomo(job, m, solver, options, watch)
             measurement.first = first
     measurement.calls, measurement.exchanges = calls, exchanges
@@ -179,6 +179,14 @@ def _warm_client(workers: int, stack: ExitStack) -> Any:
     with pyo.SolverFactory(OURS) as solver:
         solver.solve(tiny.build(workers), client=client)
     return client
+
+
+def _add_row(m: Any, seed: int) -> None:
+    """Cap the sum of some variables that are in use, wherever they lie, under its present value."""
+    used = [v for v in m.component_data_objects(pyo.Var) if (v.value or 0) > checks.TOLERANCE]
+    chosen = np.random.default_rng(seed).choice(len(used), MOVED_BOUNDS, replace=False)
+    total = sum(used[k] for k in chosen)
+    m.added = pyo.Constraint(expr=total <= (1 - MOVE) * pyo.value(total))
 
 
 def _move_bounds(m: Any, seed: int) -> None:

@@ -1,12 +1,14 @@
 """Solving again after a small change."""
 
+from itertools import product
+
 from benchmarks import tables
 from benchmarks.choices import EXAMPLES, Choices
 from benchmarks.records import Job
 from benchmarks.runner import Runner
 from benchmarks.solvers import MOVE, MOVED_BOUNDS
 
-TARGET = 0.5
+TARGETS = {"again": 0.5, "new row": 0.6}  # of the cold time
 
 
 def run(choices: Choices, runner: Runner) -> None:
@@ -14,17 +16,20 @@ def run(choices: Choices, runner: Runner) -> None:
         "Solving again",
         f"After a cold solve, {MOVED_BOUNDS} random upper bounds that bind are lowered by "
         f"{MOVE:.0%}. In a model without such bounds, {MOVED_BOUNDS} variables get one "
-        f"{MOVE:.0%} under their value.",
+        f"{MOVE:.0%} under their value. Or a new row caps the sum of {MOVED_BOUNDS} random "
+        f"variables {MOVE:.0%} under its value.",
     )
     tables.header("Model", "Solve", "Rounds against cold", "Time against cold", *tables.DETAILS)
-    for case in choices.cases(EXAMPLES):
-        warm = runner.run(Job(case, again=True))
+    for case, (change, target) in product(choices.cases(EXAMPLES), TARGETS.items()):
+        warm = runner.run(Job(case, again=True, adding=change == "new row"))
         cold, shares = warm.first, [tables.NOTHING] * 2
         if cold is None:
             tables.row(case, "cold or again", *shares, *tables.details(warm))
             continue
         tables.row(case, "cold", *shares, *tables.details(cold))
         if warm.answered and warm.rounds and cold.rounds:
-            ratios = warm.rounds / cold.rounds, warm.seconds / cold.seconds
-            shares = [tables.at_most(ratio, TARGET) for ratio in ratios]
-        tables.row(case, "again", *shares, *tables.details(warm))
+            shares = [
+                f"{warm.rounds / cold.rounds:.2f}x",
+                tables.at_most(warm.seconds / cold.seconds, target),
+            ]
+        tables.row(case, change, *shares, *tables.details(warm))

@@ -207,7 +207,7 @@ def test_an_early_end_loads_the_best_point_and_no_duals(status, monkeypatch):
     m.dual[m.budget] = 7
     plan = Plan("price", "box", 3, 1, 1, False)
     outcome = Outcome(status, plan, x=np.ones(6), objective=111.0, bound=170.0)
-    monkeypatch.setattr(Engine, "solve", lambda *_: outcome)
+    monkeypatch.setattr(Engine, "solve", lambda *_, **__: outcome)
     west = m.plant["west"].sell
 
     results = pyo.SolverFactory("steep_ascent").solve(m)
