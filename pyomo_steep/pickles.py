@@ -21,6 +21,8 @@ Class = TypeVar("Class", bound=type)
 ADDED_FIELDS: list[tuple[int, str, str, Any]] = [
     (1, "report", "pivots", None),
     (1, "report", "finished_by", None),
+    (1, "report", "shortfall", []),
+    (1, "round", "violation", None),
 ]
 VERSION = max(version for version, *_ in ADDED_FIELDS)
 

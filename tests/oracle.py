@@ -49,6 +49,9 @@ class Notes:
     def round(self, record):
         pass
 
+    def working(self, phase, value=None, violation=0.0):
+        pass
+
     def note(self, text):
         self.texts.append(text)
 

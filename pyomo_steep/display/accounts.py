@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_steep.display.naming import NamedProgram
+from pyomo_steep.display.table import NOISE
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.program.partition import SHARED, row_span
@@ -72,7 +73,15 @@ def prices(named: NamedProgram, x: Floats, duals: Floats | None) -> list[Price]:
         _entries(program.row_lower[rows], len(rows)),
         _entries(program.row_upper[rows], len(rows)),
     )
-    return list(map(Price._make, zip(*columns, strict=True)))
+    records = map(Price._make, zip(*columns, strict=True))
+    return sorted(records, key=lambda row: -importance(row)[0])
+
+
+def importance(row: Price) -> tuple[int, float]:
+    """Rank limits that bind, then amounts that must be met, then definitions, then all the rest."""
+    if abs(row.price or 0.0) <= NOISE:
+        return 0, 0.0
+    return 3 if row.lower != row.upper else 2 if row.lower else 1, abs(row.price or 0.0)
 
 
 def allocations(named: NamedProgram, x: Floats, duals: Floats | None) -> list[Allocation]:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from pyomo_steep.display.words import counted, listed
 from pyomo_steep.program.forms import coordinate
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import SHARED, Partition
+from pyomo_steep.tuning import TUNING
 
 # Rounds grow with the width. Public two-stage models of width up to about 120 still gain from
 # the split; a stock model of width 400 does not.
@@ -38,6 +40,15 @@ _REMEDIES = {
 }
 
 
+class Alternative(NamedTuple):
+    """The split along one of the model's own Sets or Blocks."""
+
+    kind: str
+    blocks: int
+    width: int
+    line: str  # that tags it
+
+
 @dataclass(frozen=True)
 class Tagging:
     """What the advice needs to know of the Pyomo model."""
@@ -47,6 +58,7 @@ class Tagging:
     size: int  # the tag's: how many members, labels or blocks make one part
     integers: Sequence[str]  # the components of integer variables, if too many lie inside parts
     untagged: Callable[[], tuple[LinearProgram, Partition] | None]  # what detection would find
+    alternatives: Callable[[], list[Alternative]]
 
 
 def advise(survey: Survey, tagging: Tagging) -> list[str]:
@@ -59,12 +71,17 @@ def advise(survey: Survey, tagging: Tagging) -> list[str]:
         faults = [_one_block(survey, tagging), *_other_cut(survey, tagging)]
     else:
         faults = [
-            *(_longer_stages(survey, tagging) or _too_wide(survey, tagging)),
+            *(_longer_stages(survey, tagging) or _too_wide(survey, tagging) or _too_many(survey)),
             *_too_few(survey, tagging),
             *_unbalanced(survey),
         ]
+    wanted = bool(faults) or tagging.source != "tags"
     faults += _empty_parts(survey)
     advice = advice + faults or ["The split looks sound: there is nothing to change."]
+    advice += [
+        f"{option.line} gives {counted(option.blocks, option.kind[:-1])} of width {option.width:,}."
+        for option in (tagging.alternatives() if wanted else [])
+    ]
     if len(filled) > 1 and survey.named.program.matrix.nnz < SMALL_NONZEROS:
         advice.append("At this size any solver is quick; the split matters once the model grows.")
     return advice
@@ -135,6 +152,18 @@ def _too_wide(survey: Survey, tagging: Tagging) -> list[str]:
         f"{_REMEDIES[cause.role]} Otherwise expect many rounds, or that the {noun}s are absorbed "
         "into one LP.",
         *_other_cut(survey, tagging),
+    ]
+
+
+def _too_many(survey: Survey) -> list[str]:
+    """A tree of small nodes is narrow at each, but its restricted problem is a large LP itself."""
+    form, noun = survey.form, survey.named.noun
+    if noun != "stage" or min(form.count, form.coordinated) <= TUNING.most_blocks:
+        return []
+    return [
+        f"Each {noun} is narrow, but together they have {form.coordinated:,} coordinated "
+        f"quantities. Tag fewer and larger {noun}s, such as whole branches of a tree. Otherwise "
+        f"expect that the {noun}s are absorbed into one LP."
     ]
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyomo_steep.display.words import number, printable, shortened
+from pyomo_steep.display.words import number, printable, shortened, told_apart
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 BLUE, ORANGE, GREEN, GREY = "#2f86cf", "#e8791e", "#2aa775", "#8a8a8a"
 COLOURS = (BLUE, ORANGE, GREEN, "#cc5f9f", "#8f76d6", "#b8a018", "#dd4b4b", "#22aebd")
 
-LONGEST_LABEL = 30
+LONGEST_LABEL, LONGEST_IN_LEGEND = 36, 52
 # More slanted names than this along an axis would overlap.
 MOST_TICKS = 9
 
@@ -46,13 +46,13 @@ def given_axes(ax: Any) -> list[Axes]:
     return axes
 
 
-def label(name: str) -> str:
-    return shortened(printable(name), LONGEST_LABEL)
+def labels(names: Sequence[str], most: int = LONGEST_LABEL) -> list[str]:
+    return told_apart([printable(name) for name in names], most)
 
 
 def name_ticks(axis: Axis, places: Sequence[float], names: Sequence[str], **style: Any) -> None:
     """Put names on an axis; dollar signs in them stay dollar signs."""
-    axis.set_ticks(places, [label(name) for name in names], parse_math=False, **style)
+    axis.set_ticks(places, labels(names), parse_math=False, **style)
 
 
 def name_some_parts(ax: Axes, places: Sequence[float], names: Sequence[str]) -> None:
@@ -70,8 +70,16 @@ def plain_numbers(axis: Axis) -> None:
 def legend(ax: Axes, handles: Sequence[Artist], names: Sequence[str], **style: Any) -> None:
     # The names go in afterwards, as matplotlib leaves out one that starts with an underscore.
     box = ax.legend(handles, ["-"] * len(handles), fontsize="small", **style)
-    for text, name in zip(box.get_texts(), names, strict=True):
-        text.set(text=label(name), parse_math=False)
+    for text, name in zip(box.get_texts(), labels(names, LONGEST_IN_LEGEND), strict=True):
+        text.set(text=name, parse_math=False)
+
+
+def legend_below(ax: Axes, handles: Sequence[Artist], names: Sequence[str]) -> None:
+    """Put it under the slanted ticks, where long names cover neither the lines nor each other."""
+    tick = max((len(text.get_text()) for text in ax.get_xticklabels()), default=0)
+    columns = 2 if 2 * max(map(len, names)) < LONGEST_IN_LEGEND - 10 else 1
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 2 + tick / 3}
+    legend(ax, handles, names, ncols=columns, frameon=False, **place)
 
 
 def say(ax: Axes, text: str) -> None:

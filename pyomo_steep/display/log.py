@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Self, TextIO
 
 from pyomo_steep.display.page import Section, section_lines
+from pyomo_steep.display.phases import phase_of, where_it_stands
 from pyomo_steep.display.words import OBJECTIVE_DIGITS, counted, duration, error, number
 from pyomo_steep.solve.outcome import Plan, Round
 from pyomo_steep.solve.settings import Settings
@@ -35,6 +37,8 @@ class Log:
         self._written: Round | None = None
         self._held: Round | None = None
         self._least_gap: float | None = None  # of the lines written
+        self._phase = ""  # the last that was written
+        self._started = self._last_line = time.perf_counter()
 
     def __enter__(self) -> Self:
         if live := [stream for stream in self._streams if _is_live(stream)]:
@@ -45,6 +49,18 @@ class Log:
 
     def __exit__(self, *exception: object) -> None:
         self._end_progress()
+
+    def aim_at(self, gap: float) -> None:
+        if self._progress:
+            self._progress.aim_at(gap)
+
+    def working(self, phase: str, value: float | None = None, violation: float = 0.0) -> None:
+        text = phase + where_it_stands(value, violation)
+        if self._progress:
+            self._progress.say(text)
+        now = time.perf_counter()
+        if now - self._last_line >= max(PAUSE_SECONDS, PAUSE_SHARE * (now - self._started)):
+            self.note(f"After {duration(now - self._started)}: {text}.")
 
     def begin(self, plan: Plan) -> None:
         if plan.blocks <= 1:
@@ -105,9 +121,15 @@ class Log:
             error(record.gap),
             duration(record.seconds),
         )
+        if record.gap is None and record.value is not None:
+            if (phase := phase_of(record)) != self._phase:
+                self._phase = phase
+                self._write([f"{'':7}  ({phase})"])
+            line += " " + where_it_stands(record.value, record.violation).removeprefix(", ")
         self._write([line])
 
     def _write(self, lines: list[str]) -> None:
+        self._last_line = time.perf_counter()
         with self._progress.aside() if self._progress else nullcontext():
             for stream in self._streams:
                 for line in lines:

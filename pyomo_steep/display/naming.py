@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from pyomo_steep.display.words import listed
-from pyomo_steep.program.linear import LinearProgram
+from pyomo_steep.program.linear import Ints, LinearProgram
 from pyomo_steep.program.partition import SHARED, Partition
 
 SHARED_LABEL = "(shared)"
@@ -23,6 +23,9 @@ class Names(Protocol):
     def component(self, index: int) -> str:
         """Return the name without its indices, such as ``plant[*].output``."""
 
+    def families(self) -> Ints:
+        """Return for each member a number that stands for that name."""
+
 
 class Numbers:
     """Stands in for the names of a model that is no longer at hand."""
@@ -32,6 +35,9 @@ class Numbers:
 
     def component(self, index: int) -> str:
         return str(index)
+
+    def families(self) -> Ints:
+        raise NotImplementedError("only a solve's own report ranks a conflict")
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from pyomo_steep.display.words import printable, shortened
+from pyomo_steep.display.words import printable, told_apart
 from pyomo_steep.pickles import stored
 
 Tone: TypeAlias = Literal["plain", "good", "doubtful", "bad"]
@@ -89,10 +89,9 @@ def _wrap(text: str, first: str, later: str) -> list[str]:
 
 
 def _grid_lines(grid: Grid) -> list[str]:
-    rows = [
-        [shortened(printable(cell), LONGEST_CELL) for cell in row]
-        for row in [grid.header, *grid.rows]
-    ]
+    columns = zip(grid.header, *grid.rows, strict=True)
+    cells = (told_apart([printable(cell) for cell in column], LONGEST_CELL) for column in columns)
+    rows = list(zip(*cells, strict=True))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join(

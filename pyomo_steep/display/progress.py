@@ -12,13 +12,14 @@ from typing import TYPE_CHECKING, NoReturn, TextIO
 # Not tqdm.auto: it warns in a notebook without ipywidgets, where plain text works well.
 from tqdm.std import tqdm
 
+from pyomo_steep.display.phases import phase_of, where_it_stands
 from pyomo_steep.display.words import error, number
 from pyomo_steep.solve.outcome import Round
 
 # A solve that ends sooner than this never shows the line.
 DELAY_SECONDS = 1.0
 REFRESH_SECONDS = 0.25
-_LAYOUT = "{elapsed} |{bar:12}| {desc}"
+_LAYOUT = "{elapsed} |{bar:8}| {desc}"
 
 if TYPE_CHECKING:
     _Tqdm = tqdm[NoReturn]
@@ -37,7 +38,7 @@ class Progress:
     """
 
     def __init__(self, stream: TextIO, rel_gap: float) -> None:
-        self._decades = -math.log10(min(max(rel_gap, math.ulp(1.0)), 0.1))
+        self.aim_at(rel_gap)
         self._bar = _Bar(
             file=stream,
             desc="starting",
@@ -58,11 +59,18 @@ class Progress:
         self._ticker = threading.Thread(target=self._tick, name="steep-progress", daemon=True)
         self._ticker.start()
 
+    def aim_at(self, gap: float) -> None:
+        self._decades = -math.log10(min(max(gap, math.ulp(1.0)), 0.1))
+
+    def say(self, text: str) -> None:
+        self._bar.set_description_str(text, refresh=False)
+
     def show(self, record: Round) -> None:
-        text = "no gap yet" if record.gap is None else f"gap {error(record.gap)}"
-        for name, figure in ("best", record.incumbent), ("bound", record.bound):
-            text += "" if figure is None else f", {name} {number(figure)}"
-        self._bar.set_description_str(f"round {record.round:,}, {text}", refresh=False)
+        text = f"gap {error(record.gap)}, best {number(record.incumbent)}"
+        text += f", bound {number(record.bound)}"
+        if record.gap is None:
+            text = phase_of(record) + where_it_stands(record.value, record.violation)
+        self.say(f"round {record.round:,}, {text}")
         if record.gap is not None:
             closed = -math.log10(record.gap) / self._decades if 0 < record.gap < 1 else 0.0
             self._bar.n = min(1.0, closed) if record.gap else 1.0

@@ -11,6 +11,7 @@ from pyomo_steep.display import accounts, verdict
 from pyomo_steep.display.accounts import Allocation, Cost, Price, SharedValue, StateValue
 from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.display.page import Page, Section, Tone
+from pyomo_steep.display.suspects import Shortfall
 from pyomo_steep.display.table import Record, Shown, Table, grid
 from pyomo_steep.display.words import counted
 from pyomo_steep.pickles import stored
@@ -40,6 +41,7 @@ class Report(Shown):
         seconds: dict[str, float],
         conflict: list[Any],
         ray: Mapping[Any, float],
+        shortfalls: list[Shortfall],
     ) -> None:
         self._named = named
         self._outcome = outcome
@@ -58,11 +60,12 @@ class Report(Shown):
         self.residuals = outcome.residuals
         self.seconds = seconds
         self.conflict = conflict
+        self.shortfall = Table(Shortfall._fields, shortfalls)
         self.ray = ray
 
     @cached_property
     def prices(self) -> Table[Price]:
-        """Each linking row's price, total use and bounds."""
+        """Each linking row's price, total use and bounds; the limits that bind come first."""
         return self._table(Price._fields, accounts.prices)
 
     @cached_property
@@ -121,7 +124,7 @@ class Report(Shown):
         """Return what the log ends with; it reads none of the tables."""
         return [
             verdict.facts(self._named, self._outcome, self.seconds),
-            *verdict.causes(self._named, self._outcome),
+            *verdict.causes(self._named, self._outcome, self.shortfall),
         ]
 
     def _page(self) -> Page:
@@ -148,7 +151,7 @@ class Report(Shown):
         noun, unit = self._noun, "the objective's change for one more unit"
 
         def section(
-            field: str, title: str, largest: Callable[[Any], float] | None, *without: str
+            field: str, title: str, largest: Callable[[Any], Any] | None, *without: str
         ) -> list[Section]:
             table = getattr(self, field)
             measure = None if self._outcome.duals is None else largest
@@ -162,7 +165,7 @@ class Report(Shown):
             "component",
         )
         prices = [
-            *section("prices", f"Prices of the linking rows: {unit}", lambda row: abs(row.price)),
+            *section("prices", f"Prices of the linking rows: {unit}", accounts.importance),
             *section("allocations", f"Each {noun}'s use of them", lambda row: abs(row.charge)),
         ]
         shared = section("shared", "Shared variables", lambda row: abs(row.value))

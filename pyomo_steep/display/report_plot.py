@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from pyomo_steep.display import canvas
-from pyomo_steep.display.accounts import Allocation, Cost, Price, SharedValue, StateValue
+from pyomo_steep.display.accounts import (
+    Allocation,
+    Cost,
+    Price,
+    SharedValue,
+    StateValue,
+    importance,
+)
 from pyomo_steep.display.canvas import BLUE, COLOURS, GREEN, GREY, ORANGE
 from pyomo_steep.display.series import dearest, follow_states
 from pyomo_steep.program.linear import Floats
@@ -18,7 +25,7 @@ from pyomo_steep.solve.outcome import Round
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PANEL_INCHES = (4.6, 3.8)
+PANEL_INCHES, LEGEND_INCHES = (4.6, 3.8), 1.2
 # More bars than this leave no room for their names.
 MOST_BARS = 20
 # More points than this on a line merge, so they go unmarked.
@@ -51,7 +58,9 @@ def plot_report(report: Report, ax: Any, kind: str | None) -> Any:
     if kind is not None and kind not in _PANELS:
         raise ValueError(f"unknown kind {kind!r}; the kinds are {', '.join(_PANELS)}")
     kinds = _default_kinds(report) if kind is None else [kind]
-    axes = canvas.new_axes(len(kinds), *PANEL_INCHES) if ax is None else canvas.given_axes(ax)
+    width, height = PANEL_INCHES
+    height += LEGEND_INCHES * bool({"trajectory", "marginals"} & set(kinds))
+    axes = canvas.new_axes(len(kinds), width, height) if ax is None else canvas.given_axes(ax)
     for one, name in zip(axes, kinds, strict=False):
         _PANELS[name](one, report)
     if ax is not None:
@@ -110,8 +119,12 @@ def _gap(ax: Axes, report: Report) -> None:
 
 
 def _prices(ax: Axes, report: Report) -> None:
-    bars = [(row.constraint, row.price) for row in report.prices if row.price is not None]
-    _bars(ax, "Prices", bars, ORANGE, "objective per unit")
+    rows = [row for row in report.prices if row.price is not None]
+    shown = heapq.nlargest(MOST_BARS, rows, key=importance) if len(rows) > MOST_BARS else rows
+    bars = [(row.constraint, row.price or 0.0) for row in shown]
+    _bars(
+        ax, _title("Prices", len(shown), len(rows), "largest"), bars, ORANGE, "objective per unit"
+    )
 
 
 def _shared(ax: Axes, report: Report) -> None:
@@ -120,7 +133,7 @@ def _shared(ax: Axes, report: Report) -> None:
 
 def _allocations(ax: Axes, report: Report) -> None:
     """Draw who uses what: for each of the dearest rows, each part's share of all use."""
-    rows = heapq.nlargest(MOST_BARS, report.prices, key=lambda row: abs(row.price or 0))
+    rows = heapq.nlargest(MOST_BARS, report.prices, key=importance)
     ax.set_title(_title("Use of the linking rows", len(rows), len(report.prices), "dearest"))
     if not rows:
         canvas.say(ax, "none to show")
@@ -176,12 +189,7 @@ def _state_lines(
         handles += ax.plot(places, heights, color=colour, marker=_marker(heights), markersize=3)
     canvas.name_some_parts(ax, range(len(stages)), stages)
     canvas.plain_numbers(ax.yaxis)
-    # Room for the legend above the lines.
-    low, high = ax.get_ylim()
-    ax.set_ylim(low, high + 0.1 * -(-len(shown) // 2) * (high - low))
-    canvas.legend(
-        ax, handles, [name for name, _ in shown], loc="upper center", ncols=2, frameon=False
-    )
+    canvas.legend_below(ax, handles, [name for name, _ in shown])
 
 
 def _bars(ax: Axes, title: str, bars: Sequence[tuple[str, float]], colour: str, unit: str) -> None:

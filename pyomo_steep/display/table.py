@@ -55,7 +55,7 @@ class Table(Shown, list[Record]):
 def grid(
     table: Table[Record],
     most: int = ROWS_IN_PAGE,
-    largest: Callable[[Record], float] | None = None,
+    largest: Callable[[Record], Any] | None = None,
     without: Sequence[str] = (),
 ) -> Grid:
     """Format a table. A long one keeps its largest records or, without a measure, its two ends."""

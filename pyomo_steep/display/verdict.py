@@ -8,12 +8,14 @@ import numpy as np
 
 from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.display.page import Grid, Section
+from pyomo_steep.display.suspects import Shortfall
 from pyomo_steep.display.words import OBJECTIVE_DIGITS, counted, error, listed, number
 from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.solve.outcome import ASCENT, SOLVER_NAMES, Outcome, Status
 
 # Constraints of a conflict, or variables of a ray, that are named: about one screen.
 MOST_CULPRITS = 40
+LIKELIEST = 3
 
 _PHASES = ("extraction", "blocks", "restricted problem", "loading")
 
@@ -33,9 +35,12 @@ def facts(named: NamedProgram, outcome: Outcome, seconds: dict[str, float]) -> S
     return Section(facts=lines)
 
 
-def causes(named: NamedProgram, outcome: Outcome) -> list[Section]:
+def causes(named: NamedProgram, outcome: Outcome, shortfalls: list[Shortfall]) -> list[Section]:
     """Name what makes the model infeasible or unbounded."""
     sections = []
+    if shortfalls:
+        likeliest = [f"{row.name}: {row.text}" for row in shortfalls[:LIKELIEST]]
+        sections.append(Section("The likeliest causes (report.shortfall)", bullets=likeliest))
     if outcome.conflict is not None and len(outcome.conflict):
         sections.append(_conflict(named, outcome.conflict))
     if outcome.crossed is not None and len(outcome.crossed):
@@ -85,9 +90,11 @@ def _conflict(named: NamedProgram, rows: Ints) -> Section:
     components = defaultdict(list)
     for row in rows.tolist():
         components[named.rows.component(row)].append(row)
+    shown = set(_sample(list(components.values())))
     cells = [
         [named.rows.name(i), named.row_place(i), _limits(lower[i], upper[i])]
-        for i in _sample(list(components.values()))
+        for i in rows.tolist()
+        if i in shown
     ]
     shares = [f"{len(members):,} of {name}" for name, members in components.items()]
     verb = "cannot hold" if len(rows) == 1 else "cannot all hold"

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 MISSING = "-"
@@ -58,3 +60,40 @@ def shortened(text: str, most: int) -> str:
         return text
     tail = (most - 3) // 2
     return f"{text[: most - 3 - tail]}...{text[-tail:]}"
+
+
+def told_apart(names: Sequence[str], most: int) -> list[str]:
+    """Shorten names so that those which differ still do."""
+    if all(len(name) <= most for name in names):
+        return list(names)
+    # The blocks around a component say least, unless it takes them to tell two names apart.
+    bare = [_without_blocks(name) for name in names]
+    full = bare if len(set(bare)) == len(set(names)) else list(names)
+    short, alike = [shortened(name, most) for name in full], defaultdict(set)
+    for name, label in zip(full, short, strict=True):
+        alike[label].add(name)
+    return [
+        label if len(alike[label]) == 1 else _around_differences(name, alike[label], most)
+        for name, label in zip(full, short, strict=True)
+    ]
+
+
+def _without_blocks(name: str) -> str:
+    head, bracket, index = name.partition("[")
+    return head.rpartition(".")[2] + bracket + index if " " not in head else name
+
+
+def _first_difference(first: str, second: str) -> int:
+    pairs = enumerate(zip(first, second, strict=False))
+    return next((k for k, (a, b) in pairs if a != b), min(len(first), len(second)))
+
+
+def _around_differences(name: str, group: set[str], most: int) -> str:
+    """Keep the name's start, and each place where it first differs from another of the group."""
+    forks = {_first_difference(name, other) for other in group if other != name}
+    room = max(1, (most - 3) // (len(forks) + 1) - 3)
+    kept = set(range(room))
+    for fork in forks:
+        kept.update(range(max(0, fork - room // 3), fork + room - room // 3))
+    marks = "".join(c if k in kept else "\0" for k, c in enumerate(name))
+    return re.sub("\0+", "...", marks)

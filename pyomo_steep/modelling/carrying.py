@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_steep.keep.keys import MISSING
 from pyomo_steep.modelling.inventory import VariableTable
-from pyomo_steep.modelling.nodes import Quantities, identities, slot
+from pyomo_steep.modelling.nodes import Quantities, contents, identities
 from pyomo_steep.modelling.terms import Entries, Known, Terms, reached
 from pyomo_steep.program.linear import Ints
 
@@ -14,7 +14,7 @@ from pyomo_steep.program.linear import Ints
 def carried(old: Terms, places: Ints, old_table: VariableTable, table: VariableTable) -> Known:
     """``places`` says where each of the present expressions stood, if it is the same object."""
     outer, within = old.inner.owners.astype(np.int64), old.inner.targets.astype(np.int64)
-    changed = old.named_owners[identities(slot(old.named, "_arg")) != identities(old.contents)]
+    changed = old.named_owners[identities(contents(old.named)) != identities(old.contents)]
     stale = reached(changed, within, outer, old.owners)
     kept = (places != MISSING) & ~stale[places]
     # A named Expression may be met again in what must be walked, such as a new objective.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from operator import attrgetter
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from pyomo_steep.modelling.errors import ModelError, names
 from pyomo_steep.modelling.lineage import full_name
 from pyomo_steep.modelling.nodes import Objects, evaluate, identities, objects, slot
 from pyomo_steep.modelling.rows import require_values
+from pyomo_steep.modelling.slots import getter
 from pyomo_steep.program.linear import Floats, Mask
 
 # Variables read at once: their slots are read in several passes, which should hit the cache.
@@ -36,7 +36,7 @@ def read_columns(variables: Objects) -> Columns:
         batch = variables[where].tolist()
         lower[where] = evaluate(slot(batch, "_lb"), missing=-np.inf)
         upper[where] = evaluate(slot(batch, "_ub"), missing=np.inf)
-        fixed[where] = np.frombuffer(bytes(map(attrgetter("_fixed"), batch)), dtype=bool)
+        fixed[where] = np.frombuffer(bytes(map(getter("_fixed"), batch)), dtype=bool)
         domains[where] = identities(slot(batch, "_domain"))
 
     _, first, back = np.unique(domains, return_index=True, return_inverse=True)

@@ -11,6 +11,7 @@ import numpy as np
 
 from pyomo_steep.modelling.lineage import full_name, in_model
 from pyomo_steep.modelling.nodes import runs, slot
+from pyomo_steep.modelling.slots import getter
 from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.program.detect import Detected, Hint, detect
 from pyomo_steep.program.integers import inside_parts
@@ -125,11 +126,12 @@ def _by_index_sets(families: list[_Family], variables: Sequence[Any]) -> Iterato
     Sets are told apart by their members, as lists and flattened tuple sets have no identity.
     """
     axes: dict[tuple[frozenset[Hashable], int], list[_Use]] = defaultdict(list)
+    index_of = getter("_index")
     for family in families:
         check_limits()
         if family.component.dim() == 1 and len(family.columns) > len(variables) / 2:
             return  # one long list, such as a VarList, holds most of the model
-        indices = [_as_tuple(variables[column]._index) for column in family.columns]
+        indices = [_as_tuple(index_of(variables[column])) for column in family.columns]
         seen: Counter[frozenset[Hashable]] = Counter()
         for position, members in enumerate(zip(*indices, strict=False)):
             distinct = frozenset(members)

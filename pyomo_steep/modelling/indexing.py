@@ -20,6 +20,7 @@ from pyomo.core.base.set import SetDifference, SetIntersection, SetOperator
 from pyomo_steep.modelling.lineage import in_model, parent
 from pyomo_steep.modelling.nodes import runs, slot
 from pyomo_steep.modelling.placement import UNPLACED
+from pyomo_steep.modelling.slots import getter
 from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.program.linear import Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED, Kind, row_span
@@ -118,7 +119,7 @@ class _IndexReader:
             block = parent(block)
         nest = self._nests.get(id(block), _Nest())
         for block in reversed(unknown):
-            owner, keys = block.parent_component(), [block._index]
+            owner, keys = block.parent_component(), [getter("_index")(block)]
             telling = owner.is_indexed() and any(
                 self._members(keys, start)[0] >= 0 for start in self._all_starts(keys)
             )

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
-from operator import attrgetter
 from typing import Any, NoReturn
 
 import numpy as np
@@ -16,6 +15,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo_steep.modelling.errors import ModelError, names
 from pyomo_steep.modelling.lineage import ancestors, full_name
 from pyomo_steep.modelling.nodes import Objects, identities, objects
+from pyomo_steep.modelling.slots import READING, getter
 from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.modelling.templates import expanded
 from pyomo_steep.program.linear import Ints
@@ -27,7 +27,6 @@ _REMEDIES = {
     "Arc": "Apply the transformation 'network.expand_arcs' first.",
     "SOSConstraint": "An SOS constraint is not linear: deactivate it or use a MIP solver.",
 }
-_is_active = attrgetter("_active")
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +76,13 @@ def _importing(suffixes: list[Any]) -> list[Any]:
 
 def components(block: Any) -> list[Any]:
     """Return a block's own components; several times as fast as ``component_objects``."""
+    if not READING.fast:
+        return list(block.component_objects(descend_into=False))
     return [component for component, _ in block._decl_order if component is not None]
 
 
 def members(component: Any) -> Iterable[Any]:
-    data = component._data
+    data = component._data if READING.fast else None
     return data.values() if type(data) is dict else component.values()
 
 
@@ -95,7 +96,7 @@ def active_blocks(model: Any) -> Iterator[Any]:
             check_limits()
             seen.add(id(block))
             yield block
-            if Block in block._ctypes:
+            if not READING.fast or Block in block._ctypes:
                 inner = [component for component in components(block) if component.ctype is Block]
                 pending.extend(reversed(_active_members(inner)))
 
@@ -112,7 +113,7 @@ def all_blocks(model: Any) -> Iterator[Any]:
 
 def _active_members(containers: list[Any]) -> list[Any]:
     active = [container for container in containers if container.active]
-    found = list(filter(_is_active, chain.from_iterable(map(members, active))))
+    found = list(filter(getter("_active"), chain.from_iterable(map(members, active))))
     if any(container.is_reference() for container in active):
         return list({id(member): member for member in found}.values())
     return found

@@ -14,6 +14,7 @@ from pyomo.common.modeling import NOTSET
 from pyomo.core.base.component_namer import index_repr, name_repr
 
 from pyomo_steep.modelling.nodes import Objects, identities, runs, slot
+from pyomo_steep.modelling.slots import getter
 from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.program.linear import Ints, Mask
 
@@ -104,6 +105,10 @@ class Lineage:
         outer = [_local(owner) + "[*]" * (owner is not block) for owner, block in around]
         return ".".join([*outer, _local(own)])
 
+    def starts(self) -> list[int]:
+        """List the positions at which another component begins."""
+        return [where.start for _, where in runs(self._references)]
+
     def component(self, position: int) -> Any:
         reference = self._references[position]
         return None if reference is None else reference()
@@ -149,4 +154,5 @@ def _local(component: Any) -> str:
 
 def _index(member: Any) -> Any:
     # index() looks the member up, which would build a deleted one anew.
-    return member.index() if member._index is NOTSET else member._index
+    index = getter("_index")(member)
+    return member.index() if index is NOTSET else index

@@ -18,6 +18,7 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.inventory import import_suffixes
 from pyomo_steep.modelling.lineage import full_name
+from pyomo_steep.modelling.slots import READING
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Floats
 
@@ -56,12 +57,11 @@ class Loader(SolutionLoader):  # type: ignore[misc]
         return duals
 
     def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
-        if vars_to_load is not None:
+        if vars_to_load is not None or not READING.fast:
             super().load_vars(vars_to_load)
             return
-        # What set_value(..., skip_validation=True) does, without a Python call for each variable.
         variables = self._extraction.variables
-        deque(map(setattr, variables, repeat("_value"), self._point().tolist()), maxlen=0)
+        self.write_values()
         StaleFlagManager.mark_all_as_stale()
         fresh = StaleFlagManager.get_flag(0)
         for group in (variables, self._extraction.folded.variables):
@@ -73,6 +73,11 @@ class Loader(SolutionLoader):  # type: ignore[misc]
                 if type(variable) in own:
                     variable.set_value(variable._value, skip_validation=True)
         StaleFlagManager.mark_all_as_stale(delayed=True)
+
+    def write_values(self) -> None:
+        """Do what ``set_value`` does without validation, but with no Python call for each."""
+        values = self._point().tolist()
+        deque(map(setattr, self._extraction.variables, repeat("_value"), values), maxlen=0)
 
     def load_import_suffixes(self) -> None:
         self.fill_suffixes(import_suffixes(self._pyomo_model))
@@ -135,9 +140,12 @@ def _filled(mapping: ComponentMap, column: Column) -> ComponentMap:
     components, values = column
     samples = dict(zip(map(type, components), components, strict=True))
     for sample in samples.values():
-        mapping.hasher(sample)  # teaches it the class
-    hashers = {mapping.hasher[cls] for cls in samples}
-    keys = map(hashers.pop() if len(hashers) == 1 else mapping.hasher, components)
+        mapping.get(sample)  # teaches it the class
+    hashers = {mapping.hasher[cls] for cls in samples} if READING.fast else set()
+    if len(hashers) != 1:
+        mapping.update(zip(components, values.tolist(), strict=True))
+        return mapping
+    keys = map(hashers.pop(), components)
     with PauseGC():
         mapping._dict.update(zip(keys, zip(components, values.tolist(), strict=True), strict=True))
     return mapping

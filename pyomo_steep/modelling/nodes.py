@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from itertools import chain, islice
 from numbers import Real
-from operator import attrgetter, is_
+from operator import attrgetter, is_, itemgetter
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,6 +24,7 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr
 from pyomo.core.expr.numvalue import is_fixed, is_potentially_variable, value
 
+from pyomo_steep.modelling.slots import ARGUMENTS, NAMES_ITS_ARGUMENTS, READING, SUMMANDS, getter
 from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.program.linear import Floats, Ints, Mask
 
@@ -72,7 +73,10 @@ def objects(items: Iterable[Any], count: int = -1) -> Objects:
 
 
 def slot(nodes: Collection[Any], name: str) -> Objects:
-    return objects(map(attrgetter(name), _listed(nodes)), len(nodes))
+    if name in ARGUMENTS and not NAMES_ITS_ARGUMENTS:
+        arguments = map(attrgetter("_args_"), _listed(nodes))
+        return objects(map(itemgetter(ARGUMENTS[name]), arguments), len(nodes))
+    return objects(map(getter(name), _listed(nodes)), len(nodes))
 
 
 def identities(items: Collection[Any]) -> Ints:
@@ -122,16 +126,13 @@ def summands(sums: Objects) -> tuple[Objects, Ints]:
     listed = sums.tolist()
     counts = list(map(attrgetter("_nargs"), listed))
     # Sums share their lists with the longer sums that were built from them.
-    terms = chain.from_iterable(map(islice, map(attrgetter("_args"), listed), counts))
+    terms = chain.from_iterable(map(islice, map(attrgetter(SUMMANDS), listed), counts))
     return objects(terms, sum(counts)), np.array(counts, dtype=np.int64)
 
 
 def contents(named: Collection[Any]) -> Objects:
     """Return what named Expressions or Objectives hold."""
-    held = slot(named, "_arg")
-    if tuple in set(map(type, held.tolist())):  # a templatized Objective, which `expr` expands
-        return slot(named, "expr")
-    return held
+    return slot(named, "expr")  # this also expands a templatized Objective
 
 
 def floats(numbers: Objects) -> Floats:
@@ -166,7 +167,7 @@ def _evaluate_alike(kind: int, nodes: Objects, depth: int) -> Floats:
 
     if kind == Node.NUMBER:
         return floats(nodes)
-    if depth > DEEPEST:
+    if depth > DEEPEST or not READING.fast:
         return _evaluate_singly(nodes)
     match kind:
         case Node.PARAM:

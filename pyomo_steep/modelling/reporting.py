@@ -8,12 +8,14 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
 
 from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.display.page import Page
 from pyomo_steep.display.report import Report
+from pyomo_steep.display.suspects import Shortfall, suspects
 from pyomo_steep.display.table import ROWS_ALONE
 from pyomo_steep.display.verdict import ray_columns
 from pyomo_steep.display.words import number, printable
@@ -21,6 +23,7 @@ from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.lineage import Lineage, full_name
 from pyomo_steep.modelling.parts import Parts
 from pyomo_steep.pickles import stored
+from pyomo_steep.program.linear import Ints
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.solve.outcome import Outcome, Status
 
@@ -34,23 +37,28 @@ def build_report(
     if outcome.status is Status.UNBOUNDED:
         x = None  # feasible, but no answer
     conflict, ray = _Conflict(), _Ray()
-    if outcome.conflict is not None:
-        conflict.extend(extraction.constraints[row] for row in outcome.conflict.tolist())
+    named, shortfalls = name_program(extraction, parts), list[Shortfall]()
+    if outcome.conflict is not None and len(outcome.conflict):
+        members, shortfalls = suspects(named, outcome.conflict, outcome.weights)
+        rows = members[members < named.program.rows]
+        outcome = replace(outcome, conflict=rows, weights=None)
+        conflict.extend(extraction.constraints[row] for row in rows.tolist())
     if outcome.ray is not None:
         for column in ray_columns(outcome.ray).tolist():
             ray[extraction.variables[column]] = float(outcome.ray[column])
     return Report(
-        name_program(extraction, parts),
+        named,
         replace(outcome, x=x, duals=duals),
         {**outcome.seconds, **seconds},
         conflict,
         ray,
+        shortfalls,
     )
 
 
 def unread_report(outcome: Outcome, seconds: dict[str, float]) -> Report:
     named = name_program(Extraction.empty(), Parts(Partition.single(0), ["model"], "none"))
-    return _UnreadReport(named, outcome, seconds, _Conflict(), _Ray())
+    return _UnreadReport(named, outcome, seconds, _Conflict(), _Ray(), [])
 
 
 def name_program(extraction: Extraction, parts: Parts) -> NamedProgram:
@@ -69,6 +77,7 @@ class _ComponentNames:
     def __init__(self, members: Sequence[Any]) -> None:
         with PauseGC():
             self._lineage = Lineage(members)
+        self._count = len(members)
         self._families: dict[int, str] = {}
 
     def name(self, index: int) -> str:
@@ -79,6 +88,11 @@ class _ComponentNames:
         if key not in self._families:
             self._families[key] = self._lineage.family(index)
         return self._families[key]
+
+    def families(self) -> Ints:
+        starts = self._lineage.starts()
+        numbers = np.unique([self.component(start) for start in starts], return_inverse=True)[1]
+        return np.repeat(numbers, np.diff([*starts, self._count])).astype(np.int64)
 
 
 class _UnreadReport(Report):

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 from pyomo.common.errors import PyomoException
 from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.solver.common.util import collect_vars_and_named_exprs
 from pyomo.core.base.constraint import ConstraintData, ScalarConstraint
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import Var, VarData
@@ -39,6 +40,7 @@ from pyomo_steep.modelling.nodes import (
     objects,
     slot,
 )
+from pyomo_steep.modelling.slots import READING
 from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.modelling.terms import Batch, Terms, flatten
 from pyomo_steep.program.linear import Floats, Ints, Mask, Matrix
@@ -78,17 +80,19 @@ class Rows:
         self._goal = _goal(self.objective)
         count = len(self.constraints)
         check_limits()
-        lower, upper, bodies = _split(self._relations)
+        lower, upper, bodies = _split(self._relations) if READING.fast else _sides(self.constraints)
         self._lower = Quantities.of(lower, missing=-np.inf)
         self._upper = Quantities.of(upper, missing=np.inf)
         # A row that is written without any limit differs from one whose limit is lifted for now.
         self.has_limit = self._lower.given() | self._upper.given()
         goal = Batch(objects([self._goal]), np.array([count]), np.ones(1))
         known = None
-        if earlier is not None:
+        if earlier is not None and READING.fast:
             known = carried(earlier._terms, self._places_in(earlier), earlier.table, self.table)
-        self._terms: Terms = flatten(count + 1, [goal, *bodies], self.table, known)
-        screen_integrals(self._terms.named)
+        self._terms: Terms = flatten(count + 1, [goal, *bodies] * READING.fast, self.table, known)
+        screen_integrals(
+            self._terms.named if READING.fast else _named_in(self.constraints, self._goal)
+        )
 
     def _places_in(self, earlier: Rows) -> Ints:
         """Return where each row stood with this very expression, and last the objective."""
@@ -101,7 +105,8 @@ class Rows:
     def describes(self, inventory: Inventory) -> bool:
         """Tell whether the model still has these very expressions, which are immutable."""
         return (
-            inventory.objective is self.objective
+            READING.fast
+            and inventory.objective is self.objective
             and _goal(self.objective) is self._goal
             and identical(inventory.constraints, self.constraints)
             and identical(_relations(inventory), self._relations)
@@ -114,6 +119,7 @@ class Rows:
             _refuse_bounds(self.constraints[row])
         matrix, constants = self._terms.evaluate(len(self.table))
         unclear = ~np.isfinite(constants)
+        unclear[: len(self.constraints) + (self.objective is not None)] |= not READING.fast
         entries = np.flatnonzero(~np.isfinite(matrix.data))
         unclear[np.searchsorted(matrix.indptr, entries, side="right") - 1] = True
         if unclear.any():
@@ -157,6 +163,8 @@ def _goal(objective: Any) -> Any:
 
 def _relations(inventory: Inventory) -> Objects:
     constraints = inventory.constraints
+    if not READING.fast:
+        return objects(constraints)
     if inventory.constraint_classes <= _PLAIN_CONSTRAINTS:
         relations = slot(constraints, "_expr")
         if set(map(type, relations.tolist())) <= _PLAIN_RELATIONS:
@@ -213,6 +221,22 @@ def _split(relations: Objects) -> tuple[Objects, Objects, list[Batch]]:
         Batch(np.where(floored, right, left), rows, np.ones(len(rows))),
     ]
     return lower, upper, bodies
+
+
+def _sides(constraints: list[Any]) -> tuple[Objects, Objects, list[Batch]]:
+    """Return only the bounds, and leave the bodies to Pyomo's own walker."""
+    sides = []
+    for constraint in constraints:
+        try:
+            sides.append(_bounded(constraint))
+        except (ValueError, PyomoException):
+            _refuse_bounds(constraint)
+    return objects(side[0] for side in sides), objects(side[2] for side in sides), []
+
+
+def _named_in(constraints: list[Any], goal: Any) -> list[Any]:
+    bodies = [goal, *(_bounded(constraint)[1] for constraint in constraints)]
+    return [named for body in bodies for named in collect_vars_and_named_exprs(body)[0]]
 
 
 def _linear_form(visitor: Any, component: Any, body: Any) -> tuple[dict[int, float], float]:

@@ -40,6 +40,7 @@ from pyomo_steep.modelling.limits import range_warning
 from pyomo_steep.modelling.loader import Loader
 from pyomo_steep.modelling.parts import PartFinder, Parts
 from pyomo_steep.modelling.reporting import build_report, unread_report
+from pyomo_steep.modelling.self_check import check_this_pyomo
 from pyomo_steep.modelling.stopping import watched_by
 from pyomo_steep.modelling.stored import forget_solutions
 from pyomo_steep.pickles import stored
@@ -175,26 +176,26 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         file = self._opened(config.checkpoint)
         timer = config.timer or HierarchicalTimer()
         seconds: dict[str, float] = {}
-        with _timed(timer, "extraction", seconds):
-            read = self._read(model, config.time_limit, started)
-
-        settings, gap = settings_of(config, started), config.rel_gap
-        if not isinstance(read, Status):
-            screen_integers(read[0], read[1].partition, settings)
-            gap = max(gap, config.mip_gap) if read[0].undecided.any() else gap
-
-        text = StringIO()
+        settings, text = settings_of(config, started), StringIO()
+        check_this_pyomo()
         with ExitStack() as stack:
             streams = [*(config.tee or ()), text]
             if config.logfile is not None:
                 streams.append(stack.enter_context(open(config.logfile, "w", encoding="utf-8")))
-            log = stack.enter_context(Log(streams, gap))
+            log = stack.enter_context(Log(streams, config.rel_gap))
+            log.working("reading the model")
+            with _timed(timer, "extraction", seconds):
+                read = self._read(model, config.time_limit, started)
             if isinstance(read, Status):
                 extraction, outcome = Extraction.empty(), _unread(read, config.step)
                 loader = Loader(model, extraction, None, None)
                 self.report = unread_report(outcome, seconds | {"total": perf_counter() - started})
             else:
                 extraction, parts = read
+                screen_integers(extraction, parts.partition, settings)
+                if extraction.undecided.any():
+                    log.aim_at(max(config.rel_gap, config.mip_gap))
+                log.working("splitting it")
                 with _timed(timer, "ascent", {}), older_objects_set_aside():
                     guess = guess_of(model, extraction) if config.warmstart else None
                     outcome = self._ascend(extraction, parts, settings, log, guess, file)
@@ -213,7 +214,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         results.value()  # Pyomo cannot pickle an entry that was never read
         if config.report_timing:
             print(timer)
-        summary = _summary(outcome, extraction)
+        summary = _summary(outcome, extraction, self.report)
         _raise_if_asked(config, results, summary)
         return Solved(results, None if isinstance(read, Status) else extraction, summary)
 
@@ -329,11 +330,14 @@ def _loaded(model: Any, extraction: Extraction, outcome: Outcome, load: bool) ->
     return loader
 
 
-def _summary(outcome: Outcome, extraction: Extraction) -> str:
+def _summary(outcome: Outcome, extraction: Extraction, report: Report) -> str:
     sentences = [f"The solve ended with the status '{outcome.status}'.", outcome.message]
-    if outcome.conflict is not None and len(outcome.conflict):
-        conflict = [extraction.constraints[row] for row in outcome.conflict]
-        sentences.append(f"These cannot all hold within the variables' bounds: {names(conflict)}.")
+    if report.conflict:
+        likeliest = report.shortfall[0]
+        sentences += [
+            f"The likeliest cause is '{likeliest.name}': {likeliest.text}.",
+            f"These cannot all hold within the variables' bounds: {names(report.conflict)}.",
+        ]
     if outcome.crossed is not None and len(outcome.crossed):
         crossed = [extraction.variables[column] for column in outcome.crossed]
         sentences.append(f"The lower bound exceeds the upper for {names(crossed)}.")

@@ -12,10 +12,12 @@ from pyomo_steep.display.naming import NamedProgram, Names
 from pyomo_steep.display.structure import Structure
 from pyomo_steep.display.survey import Survey
 from pyomo_steep.display.words import counted, listed
+from pyomo_steep.modelling.alternatives import alternatives
 from pyomo_steep.modelling.extraction import Extraction, extract
 from pyomo_steep.modelling.hints import detect_parts
 from pyomo_steep.modelling.parts import find_parts
 from pyomo_steep.modelling.reporting import name_program
+from pyomo_steep.modelling.self_check import check_this_pyomo
 from pyomo_steep.modelling.tags import find_tag
 from pyomo_steep.program.copies import merge_copies
 from pyomo_steep.program.integers import inside_parts
@@ -30,6 +32,7 @@ def structure(model: Any) -> Structure:
     The result prints as text, renders in a notebook and has ``plot()``. The model may have
     integer variables, and is left as it was.
     """
+    check_this_pyomo()
     extraction = extract(model)
     parts = find_parts(model, extraction)
     named = name_program(extraction, parts)
@@ -53,13 +56,14 @@ def structure(model: Any) -> Structure:
         *_set_and_size(model),
         integers=list(dict.fromkeys(integers)),
         untagged=lambda: _untagged(model, extraction),
+        alternatives=lambda: alternatives(model, extraction),
     )
     remaining = NamedProgram(
         merged.program,
         merged.partition,
         parts.labels,
         _Remaining(named.rows, merged.rows),
-        _Remaining(named.columns, merged.columns),
+        _Remaining(named.columns, merged.namesakes(named.partition)),
     )
     return Structure(Survey(remaining, kept), tagging, remarks)
 
@@ -93,3 +97,6 @@ class _Remaining:
 
     def component(self, index: int) -> str:
         return self.names.component(int(self.original[index]))
+
+    def families(self) -> Ints:
+        return self.names.families()[self.original]

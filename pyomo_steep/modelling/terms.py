@@ -80,7 +80,7 @@ class Terms:
 
     def current(self) -> bool:
         """Tell whether every named Expression still holds what was walked."""
-        return identical(slot(self.named, "_arg"), self.contents)
+        return identical(contents(self.named), self.contents)
 
     @cached_property
     def appearing(self) -> Ints:
@@ -200,7 +200,7 @@ class _Walk:
             self._inner.entries(),
             self._constants.entries(),
             self._named,
-            slot(self._named, "_arg"),
+            contents(self._named),
             np.array(list(self._owner_of_named.values()), dtype=np.int64),
         )
 

@@ -31,6 +31,11 @@ class Merged:
         """Mark the remaining columns of which any copy is marked."""
         return np.bincount(self.target[original], minlength=len(self.columns)) > 0
 
+    def namesakes(self, partition: Partition) -> Ints:
+        """Return for each remaining column a shared copy, as a capacity is, or else its first."""
+        order = np.lexsort((partition.col_part != SHARED, self.target))
+        return order[np.searchsorted(self.target[order], np.arange(len(self.columns)))]
+
     def sharing(self, columns: Mask) -> Merged:
         col_part = np.where(columns, SHARED, self.partition.col_part)
         return replace(self, partition=replace(self.partition, col_part=col_part))

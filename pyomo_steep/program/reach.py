@@ -12,7 +12,7 @@ from scipy import sparse
 
 from pyomo_steep.program.linear import CANCELLED, Floats, LinearProgram, Matrix
 
-PASSES = 6  # over the rows; a bound travels one row further in each
+PASSES = 6  # over the rows; a bound travels one row further in each, until none is new
 LARGEST_QUANTITY = 1e15  # a larger number stands for infinity, and says nothing of a model's size
 
 
@@ -51,6 +51,7 @@ def _implied(program: LinearProgram, ceiling: float) -> tuple[Floats, Floats]:
     lower, upper, rising = program.col_lower.copy(), program.col_upper.copy(), terms.data > 0
     with np.errstate(over="ignore"):
         for _ in range(PASSES):
+            open_ends = np.count_nonzero(np.isinf(lower)) + np.count_nonzero(np.isinf(upper))
             least = terms.data * np.where(rising, lower[terms.indices], upper[terms.indices])
             endless = np.isinf(least)
             least[endless] = 0.0
@@ -59,6 +60,8 @@ def _implied(program: LinearProgram, ceiling: float) -> tuple[Floats, Floats]:
             limit = (spare[row] + least) / terms.data
             np.minimum.at(upper, terms.indices[limited & rising], limit[limited & rising])
             np.maximum.at(lower, terms.indices[limited & ~rising], limit[limited & ~rising])
+            if np.count_nonzero(np.isinf(lower)) + np.count_nonzero(np.isinf(upper)) == open_ends:
+                break
         least, most = activity_range(program.matrix, lower, upper)
     return np.concatenate([least, lower]), np.concatenate([most, upper])
 

@@ -132,16 +132,41 @@ def states(
         entry_columns[handed], -(values * weights[entry_rows])[handed], form.program.columns
     )
     quantities = np.unique(entry_columns[handed])
+    shown, rate = _opening_stocks(form, handed & (entry_columns >= columns), program.columns)
     return [
         State(
             stage=int(form.owner[j]),
-            column=int(j) if j < columns else None,
-            row=None if j < columns else int(form.origin[j - columns]),
-            value=float(x[j]),
-            marginal=None if duals is None else float(worth[j]),
+            column=int(shown[j]) if shown[j] < columns else None,
+            row=None if shown[j] < columns else int(form.origin[j - columns]),
+            value=float(x[shown[j]]),
+            marginal=None if duals is None else float(worth[j] * rate[j]),
         )
         for j in quantities[np.argsort(form.owner[quantities], kind="stable")]
     ]
+
+
+def _opening_stocks(form: Form, handed: Mask, own_columns: int) -> tuple[Ints, Floats]:
+    """Find the sums that only define a variable of the next stage, such as a store's content.
+
+    Return for each column the one to show in its place, and its change for a unit more of that.
+    """
+    program, matrix = form.program, form.program.matrix
+    rows, columns, values = entries_of(program)
+    staged = form.owner[columns] != SHARED
+    defines = (np.bincount(rows, staged, program.rows) == 2) & (
+        program.row_lower == program.row_upper
+    )
+    once = np.bincount(columns[handed], minlength=program.columns) == 1
+    shown, rate = np.arange(program.columns), np.ones(program.columns)
+    for entry in np.flatnonzero(handed & defines[rows] & once[columns]).tolist():
+        entries = range(*matrix.indptr[rows[entry] : rows[entry] + 2])
+        other = next(k for k in entries if staged[k] and k != entry)
+        if columns[other] < own_columns and not handed[other]:
+            shown[columns[entry]], rate[columns[entry]] = (
+                columns[other],
+                -values[other] / values[entry],
+            )
+    return shown, rate
 
 
 def _reported_form(program: LinearProgram, partition: Partition) -> Form:

@@ -83,7 +83,12 @@ class Course:
         progress.diagnosing = True
         diagnosis = diagnose(self.problem, self._auxiliary, self._alarm)
         if diagnosis.conflict is not None:
-            return Outcome(Status.INFEASIBLE, self._plan, conflict=diagnosis.conflict)
+            return Outcome(
+                Status.INFEASIBLE,
+                self._plan,
+                conflict=diagnosis.conflict,
+                weights=diagnosis.weights,
+            )
         if diagnosis.ray is not None:
             return Outcome(Status.UNBOUNDED, self._plan, ray=diagnosis.ray)
         progress.diagnosing = False

@@ -36,6 +36,7 @@ class Diagnosis:
     """With neither a conflict nor a ray, nothing was proved."""
 
     conflict: Ints | None = None
+    weights: Floats | None = None  # of those rows in the proof
     ray: Floats | None = None
     eased: LinearProgram | None = None  # feasible, and within the tolerance of the LP itself
 
@@ -64,8 +65,8 @@ def diagnose(problem: Problem, optimise: Optimise, alarm: Alarm) -> Diagnosis:
     if primal_residual(program, x) > CHECK_TOLERANCE:
         weights = cleaned(nearest.duals)
         if proves_infeasible(scaled, weights):
-            rows = np.flatnonzero(weights)
-            return Diagnosis(conflict=irreducible(scaled, rows, alarm, problem.tuning.search_work))
+            weights = irreducible(scaled, weights, alarm, problem.tuning.search_work) * scaling.row
+            return Diagnosis(np.flatnonzero(weights), weights[weights != 0])
         return Diagnosis()
 
     if (steepest := optimise(recession(scaled), partition)) is None:

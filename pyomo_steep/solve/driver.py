@@ -242,6 +242,7 @@ class Driver:
         """Try the nearest point that the known rays allow. The blocks accept it, or send rays."""
         state, rule = self._state, self._rule
         if self._refused is None:
+            self._termination.progress.working("solving the blocks for a first point")
             state.coordinates = rule.guess(state)
         point = nearest_allowed(state, state.coordinates)
         if self._refused is not None and np.array_equal(point, self._refused):
@@ -282,6 +283,9 @@ class Driver:
                 termination.record(state, ending)
             if ending is not None:
                 return ending
+        else:
+            value, violation = termination.objective(state.here.total), state.here.violations.sum()
+            termination.progress.working("starting on samples", value, float(violation))
         if advice := self._worked(direction):
             return advice
         self._take_step(direction)

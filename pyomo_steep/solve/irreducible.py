@@ -16,13 +16,13 @@ from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.needed import needed_rows
 
 
-def irreducible(program: LinearProgram, conflict: Ints, alarm: Alarm, most_work: float) -> Ints:
-    """Return rows that still provably conflict and, if the work allows, are all needed for it.
+def irreducible(program: LinearProgram, proof: Floats, alarm: Alarm, most_work: float) -> Floats:
+    """Return weights of fewer rows that prove a conflict and, if the work allows, are all needed.
 
     One solve picks a single conflict out of many. Then rows are left out, by halves and at last
     one by one, since other bounds may make up for them.
     """
-    trials = _Trials(program, conflict, alarm)
+    trials, conflict = _Trials(program, proof, alarm), np.flatnonzero(proof)
     with suppress(Stopped, SolverFailure):
         trials.pick_one()
         trials.try_without(conflict[:0])
@@ -31,19 +31,20 @@ def irreducible(program: LinearProgram, conflict: Ints, alarm: Alarm, most_work:
             chunk = (min(chunk, len(doubtful)) + 1) // 2
             for start in range(0, len(doubtful), chunk):
                 if trials.work > most_work:
-                    return trials.conflict
+                    return trials.weights
                 if len(rows := trials.doubtful(doubtful[start : start + chunk])):
                     trials.try_without(rows)
-    return trials.conflict
+    return trials.weights
 
 
 class _Trials:
     """A conflict, and what solves have shown about its rows."""
 
-    def __init__(self, program: LinearProgram, conflict: Ints, alarm: Alarm) -> None:
+    def __init__(self, program: LinearProgram, proof: Floats, alarm: Alarm) -> None:
         self._program, self._alarm = program, alarm
-        self._kept, self._needed = np.zeros((2, program.rows), dtype=bool)
-        self._kept[conflict] = True
+        self.weights = proof.copy()
+        self._kept: Mask = proof != 0
+        self._needed = np.zeros(program.rows, dtype=bool)
         self._loaded: tuple[Ints, LinearProgram, Solver] | None = None
         self.work = 0.0
 
@@ -52,7 +53,7 @@ class _Trials:
         return np.flatnonzero(self._kept)
 
     def doubtful(self, rows: Ints) -> Ints:
-        return rows[self._kept[rows] & ~self._needed[rows]]
+        return rows.compress(self._kept[rows] & ~self._needed[rows])
 
     def pick_one(self) -> None:
         rows, part = self._part()
@@ -86,7 +87,7 @@ class _Trials:
 
     def _keep_if_proved(self, rows: Ints, part: LinearProgram, weights: Floats) -> None:
         if proves_infeasible(part, weights):
-            self._kept[rows] = weights != 0
+            self.weights[rows], self._kept[rows] = weights, weights != 0
 
 
 def _only(program: LinearProgram, rows: Mask) -> LinearProgram:

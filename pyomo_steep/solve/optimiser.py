@@ -228,6 +228,7 @@ class Optimiser:
         problem, algorithm = task.problem, task.settings.whole
         if self._whole is None or self._whole.algorithm != algorithm:
             self._whole = Whole(self._alarm, algorithm)
+        progress.working("solving the whole LP")
         started = time.perf_counter()
         try:
             result, self.finished_by = self._whole.solve(task, progress.note)

@@ -50,6 +50,7 @@ class Round:
     incumbent: float | None  # the objective of the best feasible solution
     step: float  # the length of the move to the current point; 0 if the point stayed
     seconds: float  # since the solve began
+    violation: float | None = None  # of the pins at the current point, in scaled units
 
     @property
     def gap(self) -> float | None:
@@ -79,6 +80,9 @@ class Observer(Protocol):
 
     def round(self, record: Round) -> None: ...
 
+    def working(self, phase: str, value: float | None = None, violation: float = 0.0) -> None:
+        """Hear of work that makes no round."""
+
     def note(self, text: str) -> None:
         """Hear a sentence on something notable, such as the absorbing of blocks."""
 
@@ -96,6 +100,7 @@ class Outcome:
     history: tuple[Round, ...] = ()
     absorbed: int = 0  # parts that ended inside the restricted problem
     conflict: Ints | None = None  # when infeasible: rows that cannot all hold
+    weights: Floats | None = None  # of those rows in the proof, unless there is only one to see
     crossed: Ints | None = None  # when infeasible: columns whose lower bound exceeds the upper
     ray: Floats | None = None  # when unbounded: an improving direction, of largest entry 1
     seconds: dict[str, float] = field(default_factory=dict)  # "blocks", "restricted problem"

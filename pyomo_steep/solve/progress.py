@@ -59,7 +59,13 @@ class Progress:
         if self._observer:
             self._observer.note(text)
 
-    def record(self, value: float, bound: float, incumbent: float, step: float) -> None:
+    def working(self, phase: str, value: float = math.nan, violation: float = 0.0) -> None:
+        if self._observer:
+            self._observer.working(phase, self.signed(value), violation)
+
+    def record(
+        self, value: float, bound: float, incumbent: float, step: float, violation: float = 0.0
+    ) -> None:
         if self.diagnosing:
             figures: list[float | None] = [None] * 3
         elif self._shown:
@@ -69,9 +75,8 @@ class Progress:
         else:
             self.bound = max(self.bound, bound)
             figures = [self.signed(figure) for figure in (value, self.bound, incumbent)]
-        record = Round(
-            len(self.history) + 1, figures[0], figures[1], figures[2], step, self._elapsed()
-        )
+        shown = figures[0], figures[1], figures[2]
+        record = Round(len(self.history) + 1, *shown, step, self._elapsed(), violation)
         self.history.append(record)
         if self._observer:
             self._observer.round(record)

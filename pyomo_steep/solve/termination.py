@@ -60,7 +60,8 @@ class Termination:
             bound = self.proofs.bound(view, incumbent - claimed)
             if self._problem.tamed or self.proofs.are_cheap(view):
                 incumbent = self.proofs.incumbent(view)
-        self.progress.record(self.objective(view.here.total), bound, incumbent, view.moved)
+        value, violation = self.objective(view.here.total), float(view.here.violations.sum())
+        self.progress.record(value, bound, incumbent, view.moved, violation)
         if not answer:
             self.progress.check_limits()
 

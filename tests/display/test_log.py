@@ -148,7 +148,7 @@ def test_a_long_conflict_is_cut_short_but_shows_each_component(capsys):
     assert len(solved(m, tee=True).conflict) == 61
     out = capsys.readouterr().out
     assert ["order", "50", "to", "59", ">=", "60.5"] in [line.split() for line in out.splitlines()]
-    assert "60 of balance and 1 of order" in out
+    assert "1 of order and 60 of balance" in out
     assert "balance[i0,0]" in out
     assert "balance[i0,59]" in out
     assert "21 more in report.conflict" in out

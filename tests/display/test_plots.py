@@ -170,3 +170,25 @@ def test_states_are_followed_wherever_time_stands(name, lines):
     series = follow_states(trajectory)
     assert [name for name, _ in series] == lines
     assert [[state.value for state in states] for _, states in series] == [[10] * 4, [9] * 3]
+
+
+def test_long_names_in_a_legend_cover_nothing():
+    m = pyo.ConcreteModel()
+    m.weeks = pyo.RangeSet(0, 3)
+    stores = [f"seasonal_storage_in_district_{k}_of_the_northern_region" for k in range(8)]
+    m.add_component(
+        "GenericInvestmentStorageContent", level := pyo.Var(stores, m.weeks, bounds=(1, 9))
+    )
+    m.keep = pyo.Constraint(
+        stores, [1, 2, 3], rule=lambda m, s, w: level[s, w] >= level[s, w - 1] + 1
+    )
+    m.cost = pyo.Objective(expr=sum(level.values()))
+    steep.stages(m, by=m.weeks)
+    solver = pyo.SolverFactory("steep_ascent")
+    solver.solve(m)
+    axes = solver.report.plot()
+    axes[0].figure.canvas.draw()
+    legends = [ax.get_legend() for ax in axes[1:]]
+    assert len({text.get_text() for text in legends[0].get_texts()}) == 8
+    others = [legends[1], *axes, *axes[1].get_xticklabels()]
+    assert not any(legends[0].get_window_extent().overlaps(o.get_window_extent()) for o in others)

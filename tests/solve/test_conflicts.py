@@ -33,7 +33,8 @@ def cascade(reservoirs, hours):
 
 
 def shrunk(program, rows, alarm, most_work=INF):
-    return shrinking.irreducible(program, rows, alarm, most_work)
+    marks = np.isin(np.arange(program.rows), rows).astype(float)
+    return np.flatnonzero(shrinking.irreducible(program, marks, alarm, most_work))
 
 
 def counting_solves(monkeypatch):
@@ -113,5 +114,5 @@ def test_high_penalties_do_not_make_highs_cycle(monkeypatch):
     monkeypatch.setattr(Solver, "solve", counted)
     solver.solve(m, method="trajectory", absorb=False, load_solutions=False)
     chain = [week.water["glacier", hour] for week in m.week.values() for hour in hydro.HOURS]
-    assert list(solver.report.conflict) == chain
+    assert set(solver.report.conflict) == set(chain)
     assert max(pivots) < m.nvariables()

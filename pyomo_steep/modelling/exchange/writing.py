@@ -23,6 +23,7 @@ from pyomo_steep.modelling.exchange.placing import blocks_of_rows, rows_as_read
 from pyomo_steep.modelling.extraction import Extraction, extract
 from pyomo_steep.modelling.limits import INFINITE
 from pyomo_steep.modelling.parts import find_parts
+from pyomo_steep.modelling.self_check import check_this_pyomo
 from pyomo_steep.program.linear import Ints
 
 # zlib's own default: the highest level takes several times as long, to save a few per cent.
@@ -50,6 +51,7 @@ def write(model: Any, path: str | os.PathLike[str]) -> None:
         if target.is_dir():
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(target))
 
+    check_this_pyomo()
     extraction = extract(model)
     row_block = rows_as_read(model, extraction.constraints)
     if row_block is None:

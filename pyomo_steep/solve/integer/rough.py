@@ -44,7 +44,9 @@ class Rough(Termination):
 
     def record(self, view: View, answer: object = None) -> None:
         self._prove(view)
-        self._standing.record(self.objective(view.here.total), view.moved)
+        self._standing.record(
+            self.objective(view.here.total), view.moved, float(view.here.violations.sum())
+        )
 
     def _prove(self, view: View) -> None:
         claimed, incumbent = self._bracket(view)

@@ -73,8 +73,10 @@ class Standing:
     def withdraw_bound(self) -> None:
         self.bound = self.progress.bound = -np.inf
 
-    def record(self, value: float | None = None, step: float = 0.0) -> None:
+    def record(self, value: float | None = None, step: float = 0.0, violation: float = 0.0) -> None:
         """Close a round. A limit may stop the solve here."""
         bound = -np.inf if self.is_contradicted else min(self.bound, self.value)
-        self.progress.record(self.value if value is None else value, bound, self.value, step)
+        self.progress.record(
+            self.value if value is None else value, bound, self.value, step, violation
+        )
         self.progress.check_limits()

@@ -1,0 +1,45 @@
+"""Pyomo's private slots, which are read for speed, and the public ways to the same things."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import attrgetter, methodcaller
+from typing import Any
+
+from pyomo.core.expr.numeric_expr import NegationExpression
+
+
+@dataclass
+class Reading:
+    fast: bool = True  # until the self-check finds that this Pyomo's slots cannot be trusted
+
+
+READING = Reading()
+
+# Before Pyomo 6.11, every expression kept its arguments in one sequence.
+NAMES_ITS_ARGUMENTS = hasattr(NegationExpression, "_arg")
+ARGUMENTS = {"_arg": 0, "_l_arg": 0, "_r_arg": 1, "_lhs": 0, "_body": 1, "_rhs": 2}
+SUMMANDS = "_args" if NAMES_ITS_ARGUMENTS else "_args_"
+
+
+def _reference_to_component(member: Any) -> Any:
+    component = member.parent_component()
+    return None if component is None else weakref.ref(component)
+
+
+_PUBLIC: dict[str, Callable[[Any], Any]] = {
+    "_active": attrgetter("active"),
+    "_component": _reference_to_component,
+    "_domain": attrgetter("domain"),
+    "_fixed": attrgetter("fixed"),
+    "_index": methodcaller("index"),
+    "_lb": attrgetter("lower"),
+    "_ub": attrgetter("upper"),
+    "_value": attrgetter("value"),
+}
+
+
+def getter(name: str) -> Callable[[Any], Any]:
+    return attrgetter(name) if READING.fast or name not in _PUBLIC else _PUBLIC[name]
