@@ -15,6 +15,8 @@ from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.program.partition import SHARED, row_span
 from pyomo_steep.program.trajectory import states
 
+DEFINITION, AMOUNT, LIMIT = 1, 2, 3  # the ranks of rows with a price
+
 
 @stored("price")
 class Price(NamedTuple):
@@ -81,7 +83,9 @@ def importance(row: Price) -> tuple[int, float]:
     """Rank limits that bind, then amounts that must be met, then definitions, then all the rest."""
     if abs(row.price or 0.0) <= NOISE:
         return 0, 0.0
-    return 3 if row.lower != row.upper else 2 if row.lower else 1, abs(row.price or 0.0)
+    return LIMIT if row.lower != row.upper else AMOUNT if row.lower else DEFINITION, abs(
+        row.price or 0.0
+    )
 
 
 def allocations(named: NamedProgram, x: Floats, duals: Floats | None) -> list[Allocation]:

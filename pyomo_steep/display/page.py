@@ -135,7 +135,9 @@ def _section_html(section: Section) -> str:
 
 
 def _grid_html(grid: Grid) -> str:
-    styles = [_CELL + ("right" if numeric else "left") + _RULE for numeric in grid.numeric]
+    # A long name breaks, so that the table stays within the page.
+    ends = ["right" if numeric else "left;overflow-wrap:anywhere" for numeric in grid.numeric]
+    styles = [_CELL + end + _RULE for end in ends]
 
     def cells(tag: str, row: Sequence[str]) -> str:
         return "".join(_tag(tag, _escape(c), s) for c, s in zip(row, styles, strict=True))

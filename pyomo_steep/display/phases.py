@@ -8,7 +8,7 @@ from pyomo_steep.solve.outcome import Round
 def phase_of(record: Round) -> str:
     if record.value is None:
         return "testing for a conflict or a ray"
-    return "seeking a feasible point" if record.incumbent is None else "seeking a bound"
+    return "seeking a point" if record.incumbent is None else "seeking a bound"
 
 
 def where_it_stands(value: float | None, violation: float | None) -> str:

@@ -11,6 +11,7 @@ from pyomo_steep.display import accounts, verdict
 from pyomo_steep.display.accounts import Allocation, Cost, Price, SharedValue, StateValue
 from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.display.page import Page, Section, Tone
+from pyomo_steep.display.series import ranks_in_turn
 from pyomo_steep.display.suspects import Shortfall
 from pyomo_steep.display.table import Record, Shown, Table, grid
 from pyomo_steep.display.words import counted
@@ -158,10 +159,11 @@ class Report(Shown):
             shown = grid(table, largest=measure, without=without)
             return [Section(f"{title} (report.{field})", grid=shown)] if table else []
 
+        ranks = ranks_in_turn(self.trajectory)
         trajectory = section(
             "trajectory",
             f"State at each {noun}'s end, and {unit}",
-            lambda state: abs(state.value * state.marginal),
+            lambda state: ranks[id(state)],
             "component",
         )
         prices = [

@@ -27,6 +27,16 @@ def follow_states(trajectory: Sequence[StateValue]) -> list[Series]:
     return [(_common_name(states), states) for states in series]
 
 
+def ranks_in_turn(trajectory: Sequence[StateValue]) -> dict[int, tuple[int, float]]:
+    """Rank the records, by their ids, so that each state shows its dearest before any a second."""
+    ranks = {}
+    for _, states in follow_states(trajectory):
+        worths = {id(state): abs(state.value * (state.marginal or 0)) for state in states}
+        for turn, key in enumerate(sorted(worths, key=worths.__getitem__, reverse=True)):
+            ranks[key] = -turn if worths[key] else -len(trajectory), worths[key]
+    return ranks
+
+
 def dearest(series: list[Series], most: int) -> list[Series]:
     """Where not all states fit in a plot, keep those that matter to the objective."""
     if len(series) <= most:

@@ -139,7 +139,7 @@ def test_the_log_shows_the_phase_the_value_and_the_violation_before_there_is_a_g
     solver.solve(m, method="resource", absorb=False, tee=log)
     first = solver.report.history[0]
     assert first.incumbent is None and first.violation > 0
-    assert "(seeking a feasible point)" in log.getvalue()
+    assert "(seeking a point)" in log.getvalue()
     assert f"value {first.value:.3g}, violation {first.violation:.1g}\n" in log.getvalue()
 
 
@@ -149,3 +149,16 @@ def test_shortened_names_stay_apart(parts):
     names = ["Block{}.content{}[{},{}]".format(*each) for each in parts]
     labels = told_apart(names, 36)
     assert len(set(labels)) == len(set(names)) and all(len(label) <= 36 for label in labels)
+
+
+def test_a_long_trajectory_shows_every_state_and_not_only_the_dearest():
+    m = pyo.ConcreteModel()
+    m.weeks = pyo.RangeSet(0, 30)
+    m.level = pyo.Var(["gold", "sand"], m.weeks, bounds=(1, None))
+    m.keep = pyo.Constraint(
+        m.level.index_set(), rule=lambda m, k, w: m.level[k, w] >= 1 + (w and m.level[k, w - 1])
+    )
+    m.cost = pyo.Objective(expr=1e3 * m.level["gold", 30] + m.level["sand", 30])
+    steep.stages(m, by=m.weeks)
+    shown = str(solve_and_check(m, pyo.SolverFactory("steep_ascent")))
+    assert shown.count("level[gold,") == shown.count("level[sand,") == 6
