@@ -52,7 +52,7 @@ def test_threads_solving_again_untagged_and_dask(capsys):
     pytest.importorskip("distributed")
     assert main(["threads", "again", "untagged", "dask", *QUICK, "--models", "plants"]) == 0
     rows = rows_of(capsys)
-    assert [row["Answer"] for row in rows] == ["checked"] * 8
+    assert [row["Answer"] for row in rows] == ["checked"] * 10
     assert float(rows[1]["Bare HiGHS"].removesuffix("x")) > 0
 
 

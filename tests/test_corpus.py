@@ -1,5 +1,7 @@
 """Public LPs as tagged Pyomo models, checked without the product's own checker."""
 
+import os
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -9,6 +11,8 @@ from tests import corpus, oracle, random_lps
 
 pytestmark = corpus.needs_corpus
 HARD_TO_PIN = "stocfor2"  # slow without absorbing, so solved that way in one test only
+# By the ascent alone these take as long as all the others, so only a long run has them.
+LEFT_OUT = [HARD_TO_PIN, *([] if "STEEP_EXAMPLES" in os.environ else ["pds-06", "pilot4", "scsd8"])]
 
 
 def solve_and_check(name, disguise=None, solver=None, **options):
@@ -38,7 +42,7 @@ def solve_and_check(name, disguise=None, solver=None, **options):
     return solver.report
 
 
-@pytest.mark.parametrize("name", [name for name in corpus.names() if name != HARD_TO_PIN])
+@pytest.mark.parametrize("name", [name for name in corpus.names() if name not in LEFT_OUT])
 def test_the_ascent_alone(name):
     assert solve_and_check(name, absorb=False).absorbed == 0
 

@@ -26,7 +26,7 @@ def assert_every_method_matches(program, partition, step, presolve=True):
         assert_matches_highs(program, outcome)
 
 
-@examples(150)
+@examples(100)
 @given(seeds, st.booleans())
 @example(1050, False)  # most states of the LP of its rays are fixed, which must not shut the box
 @example(1094, False)

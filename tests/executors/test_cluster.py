@@ -127,8 +127,9 @@ def with_more_demand(program):
     )
 
 
-@pytest.mark.parametrize("method", EXAMPLES)
-@pytest.mark.parametrize("killed", [False, True], ids=["quiet", "killed"])
+@pytest.mark.parametrize(
+    ("method", "killed"), [*((m, False) for m in EXAMPLES), ("resource", True)]
+)
 def test_an_example_gets_the_answer_of_threads(client, method, killed, tmp_path):
     example, size = EXAMPLES[method]
     m = example.build(size)

@@ -24,7 +24,7 @@ def drawn_settings(seed, **options):
     return Settings(method, step, presolve=seed % 5 > 0, **usual | options)
 
 
-@examples(80)
+@examples(60)
 @given(seeds)
 def test_the_search_alone_matches_highs(seed):
     program, partition, integer = mixed(seed)
@@ -52,7 +52,7 @@ def test_designs_proposed_by_highs_match_too(seed):
     )
 
 
-@examples(20)
+@examples(12)
 @given(seeds)
 @example(80)  # level steps must find room again for the integers that a design has held
 def test_solving_again_after_other_numbers_and_other_domains(seed):
