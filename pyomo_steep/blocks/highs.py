@@ -302,10 +302,12 @@ def statuses_of(basis: highspy.HighsBasis) -> tuple[Statuses, Statuses]:
 
 
 def basis_of(columns: Statuses, rows: Statuses) -> highspy.HighsBasis:
-    """HiGHS repairs it first, since it may be singular or have the wrong size for its LP."""
     basis = highspy.HighsBasis()
     basis.col_status, basis.row_status = (_STATUS_OF_CODE[own].tolist() for own in (columns, rows))
-    basis.valid = basis.alien = basis.was_alien = True
+    # One of the wrong size HiGHS repairs first. A singular one it mends as it solves.
+    basic = np.count_nonzero(columns == BASIC) + np.count_nonzero(rows == BASIC)
+    basis.alien = basis.was_alien = bool(basic != len(rows))
+    basis.valid = True
     return basis
 
 

@@ -38,20 +38,20 @@ def name_keys(members: Sequence[Any]) -> Key:
     stretches = [where for _, where in runs(slot(members, "_component"))]
     components = (members[where.start].parent_component() for where in stretches)
     names = (DELETED if component is None else full_name(component) for component in components)
-    keys = np.repeat(_hashed(names), [where.stop - where.start for where in stretches])
+    keys = np.repeat(text_keys(names), [where.stop - where.start for where in stretches])
 
     indices = [i if type(i) is tuple else (i,) for i in slot(members, "_index").tolist()]
     lengths = np.fromiter(map(len, indices), np.int64, len(indices))
     items = objects(chain.from_iterable(indices), int(lengths.sum()))
     _, first, back = np.unique(identities(items), return_index=True, return_inverse=True)
-    hashes, starts = _hashed(map(str, items[first].tolist()))[back], np.cumsum(lengths) - lengths
+    hashes, starts = text_keys(map(str, items[first].tolist()))[back], np.cumsum(lengths) - lengths
     for position in range(int(lengths.max(initial=0))):
         longer = np.flatnonzero(lengths > position)
         keys[longer] = mixed(keys[longer], hashes[starts[longer] + position])
     return distinct(keys)
 
 
-def _hashed(texts: Iterable[str]) -> Key:
+def text_keys(texts: Iterable[str]) -> Key:
     listed = list(texts)
     digests = {
         text: blake2b(text.encode("utf-8", "surrogatepass"), digest_size=8).digest()

@@ -25,6 +25,7 @@ from pyomo_steep.modelling.config import flat_options
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.lineage import full_name
 from pyomo_steep.modelling.loader import SUFFIXES
+from pyomo_steep.modelling.scenarios.public import Scenarios
 from pyomo_steep.modelling.solver import NAME, Solved, SteepAscent
 from pyomo_steep.modelling.stored import Figures, keep_solution
 from pyomo_steep.pickles import stored
@@ -70,6 +71,8 @@ class LegacySteepAscent(SteepAscent):
             solved = self._solve(model, _relevant(options))
         results = _legacy_results(model, solved)
         new, extraction = solved.results, solved.extraction
+        if isinstance(model, Scenarios):  # it keeps the solution itself
+            return results
         if extraction is None or not new.solution_loader.get_number_of_solutions():
             return results
         imported = {suffix.local_name for suffix in extraction.suffixes}
@@ -152,7 +155,7 @@ def _legacy_results(model: Any, solved: Solved) -> SolverResults:
     solver.termination_condition = legacy_termination_condition_map[new.termination_condition]
     solver.termination_message = solved.summary
     solver.time = solver.wallclock_time = new.timing_info.wall_time
-    problem.name = full_name(model)
+    problem.name = "scenarios" if isinstance(model, Scenarios) else full_name(model)
     results._smap_id = None
     results.timing_info = new.timing_info.value()
     if solved.extraction is None:

@@ -12,7 +12,7 @@ import numpy as np
 from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
 
-from pyomo_steep.display.naming import NamedProgram
+from pyomo_steep.display.naming import NamedProgram, Names
 from pyomo_steep.display.page import Page
 from pyomo_steep.display.report import Report
 from pyomo_steep.display.suspects import Shortfall, suspects
@@ -66,9 +66,14 @@ def name_program(extraction: Extraction, parts: Parts) -> NamedProgram:
         extraction.program,
         parts.partition,
         parts.labels,
-        _ComponentNames(extraction.constraints),
-        _ComponentNames(extraction.variables),
+        _names_of(extraction.constraints),
+        _names_of(extraction.variables),
     )
+
+
+def _names_of(members: Any) -> Names:
+    """The members of scenarios are not at hand, and have their own way to their names."""
+    return _ComponentNames(members) if isinstance(members, list) else members
 
 
 class _ComponentNames:

@@ -28,6 +28,7 @@ from pyomo_steep.display.log import Log
 from pyomo_steep.display.report import Report
 from pyomo_steep.display.verdict import ray_columns
 from pyomo_steep.keep.checkpoint import Checkpoint
+from pyomo_steep.keep.keys import Keys
 from pyomo_steep.modelling.collector import older_objects_set_aside
 from pyomo_steep.modelling.config import SteepConfig, configured, flat_options, settings_of
 from pyomo_steep.modelling.copying import config_of, plain_config, shared_handles
@@ -40,6 +41,7 @@ from pyomo_steep.modelling.limits import range_warning
 from pyomo_steep.modelling.loader import Loader
 from pyomo_steep.modelling.parts import PartFinder, Parts
 from pyomo_steep.modelling.reporting import build_report, unread_report
+from pyomo_steep.modelling.scenarios.public import Scenarios
 from pyomo_steep.modelling.self_check import check_this_pyomo
 from pyomo_steep.modelling.stopping import watched_by
 from pyomo_steep.modelling.stored import forget_solutions
@@ -185,7 +187,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
             log = stack.enter_context(Log(streams, config.rel_gap))
             log.working("reading the model")
             with _timed(timer, "extraction", seconds):
-                read = self._read(model, config.time_limit, started)
+                read = self._read(model, config, started)
             if isinstance(read, Status):
                 extraction, outcome = Extraction.empty(), _unread(read, config.step)
                 loader = Loader(model, extraction, None, None)
@@ -197,8 +199,8 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
                     log.aim_at(max(config.rel_gap, config.mip_gap))
                 log.working("splitting it")
                 with _timed(timer, "ascent", {}), older_objects_set_aside():
-                    guess = guess_of(model, extraction) if config.warmstart else None
-                    outcome = self._ascend(extraction, parts, settings, log, guess, file)
+                    known = self._known_of(model, extraction, config)
+                    outcome = self._ascend(extraction, parts, settings, log, *known, file)
                 with _timed(timer, "loading", seconds):
                     loader = _loaded(model, extraction, outcome, config.load_solutions)
                 seconds["total"] = perf_counter() - started
@@ -227,14 +229,14 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         self._file.open()
         return self._file
 
-    def _read(
-        self, model: Any, time_limit: float | None, started: float
-    ) -> tuple[Extraction, Parts] | Status:
+    def _read(self, model: Any, config: Any, started: float) -> tuple[Extraction, Parts] | Status:
         """Return the LP and its parts, or the status with which the solve ends before that."""
-        alarm = Alarm()
+        alarm, time_limit = Alarm(), config.time_limit
         alarm.set(inf if time_limit is None else started + time_limit - perf_counter())
         try:
             with watched_by(alarm):
+                if isinstance(model, Scenarios):
+                    return model._read(config.client)
                 extraction = self._extractor.extract(model)
                 return extraction, self._finder.find(model, extraction)
         except Stopped:
@@ -244,12 +246,22 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
             self._extractor, self._finder = Extractor(), PartFinder()
             return Status.INTERRUPTED
 
+    def _known_of(
+        self, model: Any, extraction: Extraction, config: Any
+    ) -> tuple[Keys, Solution | None]:
+        """Return the keys of the rows and columns, and any values to start from."""
+        if isinstance(model, Scenarios):
+            return model._keys(), None
+        keys = self._identifier.keys(extraction, by_name=config.checkpoint is not None)
+        return keys, guess_of(model, extraction) if config.warmstart else None
+
     def _ascend(
         self,
         extraction: Extraction,
         parts: Parts,
         settings: Settings,
         log: Log,
+        keys: Keys,
         guess: Solution | None,
         file: Checkpoint | None,
     ) -> Outcome:
@@ -263,7 +275,6 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
             self._close_engine()
         self._engine, self._parts = self._engine or Engine(), parts
         program, integer = extraction.program, extraction.undecided
-        keys = self._identifier.keys(extraction, by_name=file is not None)
         return self._engine.solve(
             program,
             parts.partition,
@@ -320,6 +331,8 @@ def _unread(status: Status, step: str) -> Outcome:
 def _loaded(model: Any, extraction: Extraction, outcome: Outcome, load: bool) -> Loader:
     # A point of an unbounded model is feasible, but no answer.
     x = None if outcome.status is Status.UNBOUNDED else outcome.x
+    if isinstance(model, Scenarios):
+        return model._keep(x, outcome.duals)
     loader = Loader(model, extraction, x, outcome.duals)
     StaleFlagManager.mark_all_as_stale()
     if load:

@@ -19,6 +19,7 @@ pytest.importorskip("distributed")
 import dask.config
 from distributed import Client, LocalCluster
 
+import pyomo_steep as steep
 from benchmarks import warehouse
 from examples import expansion, hydro, location, plants
 from pyomo_steep.blocks.alarm import Alarm, Stopped
@@ -34,7 +35,7 @@ from pyomo_steep.solve.settings import Settings
 from tests import oracle, random_lps, random_mips
 from tests.ascent.test_partial_evaluation import markets, try_freely
 from tests.ascent.test_sampling import SAMPLING_TINY_MODELS
-from tests.modelling import answers
+from tests.modelling import answers, test_scenarios
 from tests.modelling.answers import arrays
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
@@ -466,3 +467,24 @@ def test_a_search_for_integers_runs_on_workers(client, monkeypatch, losing):
     random_mips.assert_matches_highs(model[0], integer, outcome, gap=settings.mip_gap)
     here = Engine().solve(*model, Settings(absorb=False), None, integer)
     assert losses if losing else np.array_equal(outcome.x, here.x)
+
+
+def test_workers_build_scenarios_though_one_dies_at_it(client, tmp_path):
+    here, mark = os.getpid(), tmp_path / "died"
+
+    def build(name):
+        from tests.modelling import test_scenarios
+
+        if name == "scen3" and os.getpid() != here and not mark.exists():
+            mark.touch()
+            os._exit(1)
+        return test_scenarios.build(name)
+
+    names, weights = test_scenarios.NAMES, test_scenarios.WEIGHTS
+    problem = steep.scenarios(build, names, lambda m: [m.size, m.spare], weights)
+    solver = pyo.SolverFactory("steep_ascent", client=client, absorb=False)
+    with pytest.raises(ValueError, match="Scenario 'scenX' cannot be used"):
+        solver.solve(steep.scenarios(build, ["scenX"], lambda m: [m.size]))
+    solver.solve(problem)
+    assert mark.exists()
+    test_scenarios.assert_like_the_whole(problem, solver.report)

@@ -1,0 +1,1 @@
+"""Two-stage models that are never built whole: each scenario is built, read and dropped."""
