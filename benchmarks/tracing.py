@@ -50,8 +50,8 @@ def counted_bytes(exchanges: list[Exchange]) -> Iterator[None]:
         blocks = len(requests) if verb == "evaluate" else 0
         return exchange(executor, verb, requests, bases)
 
-    def counted_ask(links: Links, orders: Any) -> Any:
-        replies = ask(links, orders)
+    def counted_ask(links: Links, verb: str, orders: Any) -> Any:
+        replies = ask(links, verb, orders)
         sent, received = sum(map(len, orders.values())), sum(map(len, replies.values()))
         exchanges.append(Exchange(sent, received, blocks))
         return replies

@@ -3,27 +3,24 @@
 from __future__ import annotations
 
 import pickle
-import time
 import weakref
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import dask.config
 import numpy as np
-from dask.utils import parse_timedelta
 
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.executors.assignment import assign
-from pyomo_steep.executors.cluster_links import ClusterError, Link, Links
+from pyomo_steep.executors.cluster_links import Link, Links
+from pyomo_steep.executors.cluster_tasks import ClusterError
 from pyomo_steep.executors.cluster_worker import Order
 from pyomo_steep.executors.executor import BlocksLost, Requests
 from pyomo_steep.executors.seeding import seeded_batches
 from pyomo_steep.tuning import TUNING, Tuning
 
 MOST_LOSSES = 5  # of one block in one solve; more, and it is probably what kills its workers
-RETRY_SECONDS = 0.1  # between looks for a worker that may be restarting
 
 
 class ClusterExecutor:
@@ -40,7 +37,6 @@ class ClusterExecutor:
         self._posts: dict[Link, list[tuple[str, Requests]]] = defaultdict(list)
         self._lost: set[int] = set()  # that the ascent has not heard of yet
         self._losses: Counter[int] = Counter()
-        self._connected = False  # ever
 
     def assign(self, blocks: Mapping[int, BlockData]) -> None:
         self.close()
@@ -101,7 +97,7 @@ class ClusterExecutor:
             starts = {number: bases[number] for number in blocks if number in bases}
             order = Order(threads, blocks, starts, self._posts.pop(link, []), verb, share)
             orders[link] = pickle.dumps(order, pickle.HIGHEST_PROTOCOL)
-        replies = self._links.ask(orders)
+        replies = self._links.ask(verb, orders)
         self._homes = homes
         self._mourn(orders.keys() - replies.keys())
 
@@ -135,37 +131,12 @@ class ClusterExecutor:
     def _assign_workers(self, new: list[int]) -> dict[int, Link]:
         if not new:
             return {}
-        links = self._workers()
+        links = self._links.connect()
         position = {link: k for k, link in enumerate(links)}
         homes = {n: position[link] for n, link in self._homes.items() if link in position}
         sizes = {number: self._data[number].size for number in (*homes, *new)}
         assigned = assign(new, sizes, homes, [link.threads for link in links])
         return {number: links[k] for number, k in assigned.items()}
-
-    def _workers(self) -> list[Link]:
-        """Return the links to all workers. After losing the last, wait a while for a restart."""
-        timeout = parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
-        deadline = time.monotonic() + (timeout if self._connected else 0.0)
-        while True:
-            links, workers = self._links.connect()
-            if links:
-                self._connected = True
-                return links
-            self._alarm.check()
-            if time.monotonic() >= deadline:
-                break
-            time.sleep(RETRY_SECONDS)
-        if self._connected:
-            raise ClusterError(f"All Dask workers were lost, and none came back in {timeout:g} s.")
-        if workers:
-            raise ClusterError(
-                "No Dask worker can be reached. This process connects straight to their ports, so "
-                "run it inside the cluster's network."
-            )
-        raise ClusterError(
-            "The Dask cluster has no running workers. Start some, and call "
-            "client.wait_for_workers(n) before solving."
-        )
 
 
 def _by_worker(requests: Requests, homes: Mapping[int, Link]) -> dict[Link, Requests]:

@@ -1,219 +1,190 @@
-"""Connections from the calling process straight to Dask workers, on the client's event loop.
-
-A task through the scheduler costs more than a small round does, and could not be interrupted.
-"""
+"""Orders to the workers that hold a solver's blocks, each as a Dask task."""
 
 from __future__ import annotations
 
-import asyncio
 import concurrent.futures
-import logging
-import threading
-from collections.abc import Callable, Coroutine, Mapping
-from contextlib import suppress
-from functools import partial
-from typing import Any, TypeVar
+import time
+from collections.abc import Mapping
+from concurrent.futures import Future
+from operator import methodcaller
+from typing import Any
 
-from distributed.protocol.serialize import to_serialize
+from distributed import KilledWorker
 
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.executors import cluster_worker
+from pyomo_steep.executors.cluster_tasks import (
+    FIRST,
+    POLL_SECONDS,
+    ROLL_CALL_SECONDS,
+    ClusterError,
+    Roll,
+    check_client,
+    patience,
+    running_workers,
+    submit_packed,
+    task_key,
+)
 
-POLL_SECONDS = 0.02  # between looks at the alarm
-ROLL_CALL_SECONDS = 1.0  # between asking the scheduler who is left, while a reply is awaited
 STOP_SECONDS = 5.0  # a worker that ignores a stop for so long is given up
-SPARE_CONNECTIONS = 16  # of the client's pool, left for its own use
-
-T = TypeVar("T")
-Job = Callable[[], Coroutine[Any, Any, T]]
-
-logger = logging.getLogger("pyomo.steep_ascent")
-
-
-class ClusterError(RuntimeError):
-    """The Dask cluster cannot do the work."""
+PIECE_BYTES = 4 * 2**20  # of an order in one task, as the scheduler keeps copies of each
 
 
 class Link:
-    """The connection to one worker. Its methods run on the event loop."""
+    """The tasks that keep a `Host` on one worker."""
 
     def __init__(self, client: Any, address: str, threads: int) -> None:
         self.address, self.threads, self._client = address, threads, client
-        self._comm: Any = None
-        self.closed = False
+        name = task_key("host")
+        self._host = submit_packed(client, "blocks", address, cluster_worker.host_named, name)
+        self._executor = client.get_executor(workers=[address])
+        self._hold: Any = None
+        self._holds = self._orders = 0
 
-    async def open(self) -> bool:
-        """Connect, and tell whether that worked."""
-        replies = await self._client.run(
-            cluster_worker.install, workers=[self.address], on_error="return"
+    @property
+    def closed(self) -> bool:
+        return self._host is None
+
+    @property
+    def held(self) -> bool:
+        return self._hold is not None
+
+    def hold(self) -> Future[str | None]:
+        """Begin a solve. Once the worker has told its version, it can hear a stop."""
+        self._holds += 1
+        self._hold = self._client.submit(
+            methodcaller("hold", self._holds),
+            self._host,
+            key=task_key("hold"),
+            workers=[self.address],
+            priority=FIRST,
         )
-        theirs, ours = replies[self.address], cluster_worker.package_version()
-        if isinstance(theirs, OSError):  # it has just died
-            return False
-        if isinstance(theirs, Exception):
-            raise ClusterError(
-                f"The Dask worker {self.address} cannot load pyomo-steep ({theirs!r}). Install "
-                "'pyomo-steep[dask]' on every worker."
-            )
-        if theirs and ours and theirs != ours:
-            raise ClusterError(
-                f"The Dask worker {self.address} has pyomo-steep {theirs}, but this process has "
-                f"{ours}. Install the same version everywhere."
-            )
-        try:
-            self._comm = await self._client.rpc.connect(self.address)
-        except OSError as error:
-            logger.warning("The Dask worker %s cannot be reached: %s", self.address, error)
-            return False
-        await self._comm.write({"op": cluster_worker.OPERATION, "reply": False})
-        return True
+        return self._call("version", "version")
 
-    async def ask(self, order: bytes, seconds: float) -> bytes:
-        if self.closed:
-            raise OSError("the connection is closed")
-        message = {"kind": cluster_worker.ORDER, "seconds": seconds, "order": to_serialize(order)}
-        await self._comm.write(message)
-        reply: bytes = (await self._comm.read())["reply"]
-        return reply
+    def send(self, piece: bytes) -> Future[None]:
+        return self._call("send", "receive", piece)
 
-    async def tell(self, kind: str) -> None:
-        if self._comm is not None:
-            with suppress(OSError):  # the next order finds that out
-                await self._comm.write({"kind": kind})
+    def ask(self, verb: str, last_piece: bytes, seconds: float) -> Future[bytes | None]:
+        self._orders += 1
+        return self._call(verb, "serve", self._orders, seconds, last_piece)
+
+    def release(self) -> None:
+        """Stop any work, and keep the blocks."""
+        hold, self._hold = self._hold, None
+        if hold is not None:
+            hold.release()
 
     def close(self) -> None:
-        comm, self._comm, self.closed = self._comm, None, True
-        if comm is not None:
-            comm.abort()
-            if comm in self._client.rpc.occupied.get(self.address, ()):
-                self._client.rpc.reuse(self.address, comm)  # gives the pool its place back
+        self.release()
+        host, self._host = self._host, None
+        if host is not None:
+            host.release()
+
+    def _call(self, name: str, method: str, *arguments: Any) -> Future[Any]:
+        call = methodcaller(method, *arguments)
+        future: Future[Any] = self._executor.submit(call, self._host, key=task_key(name))
+        return future
 
 
 class Links:
-    """All the connections of one executor. Its public methods are for the solving thread."""
+    """All the links of one executor. A worker that is lost has its link closed."""
 
     def __init__(self, client: Any, alarm: Alarm) -> None:
         self._client, self._alarm = client, alarm
-        self._loop: asyncio.AbstractEventLoop = client.loop.asyncio_loop
-        self._turn = asyncio.Lock()  # an exchange may outlive the call that Ctrl-C cut short
         self._links: list[Link] = []
+        self._had_some = False
 
-    def connect(self) -> tuple[list[Link], int]:
-        """Connect to any new workers. Return all open links, and how many workers there are."""
-        return self._wait_for(self._connect)
+    def connect(self) -> list[Link]:
+        """Take on any new workers, and return the links to all."""
+        while True:
+            running = running_workers(self._client, self._alarm.check, self._had_some)
+            self._links, self._had_some = self._open(), True
+            known = {link.address for link in self._links}
+            self._links += [Link(self._client, a, n) for a, n in running.items() if a not in known]
+            self._hold()
+            if links := [link for link in self._open() if link.address in running]:
+                return links
+            self._alarm.check()
 
-    def ask(self, orders: Mapping[Link, bytes]) -> dict[Link, bytes]:
-        """Return each worker's reply. A worker that was lost has none, and its link is closed."""
+    def ask(self, verb: str, orders: Mapping[Link, bytes]) -> dict[Link, bytes]:
+        """Return the reply of each worker that is not lost."""
+        self._hold()
+        last = {link: (len(order) - 1) // PIECE_BYTES for link, order in orders.items()}
+        for piece in range(max(last.values(), default=0)):
+            span = slice(piece * PIECE_BYTES, (piece + 1) * PIECE_BYTES)
+            senders = [link for link in orders if piece < last[link] and not link.closed]
+            self._results({link: link.send(orders[link][span]) for link in senders})
         seconds = self._alarm.remaining()
-        jobs = {link: partial(link.ask, order, seconds) for link, order in orders.items()}
-        return self._wait_for(partial(self._gather, jobs, STOP_SECONDS))
+        asked = {
+            link: link.ask(verb, order[last[link] * PIECE_BYTES :], seconds)
+            for link, order in orders.items()
+            if not link.closed
+        }
+        replies = self._results(asked, stoppable=seconds > 0)
+        for link in [link for link, reply in replies.items() if reply is None]:
+            link.close()
+        return {link: reply for link, reply in replies.items() if reply is not None}
 
     def rest(self) -> None:
-        async def tell(_: threading.Event) -> None:
-            for link in self._links:
-                await link.tell(cluster_worker.REST)
-
-        with suppress(ClusterError):
-            self._start(tell, threading.Event())
+        for link in self._links:
+            link.release()
 
     def close(self) -> None:
-        """Hang up without waiting, as the garbage collector may call this from any thread."""
+        """Never wait, as the garbage collector may call this from any thread."""
+        for link in self._links:
+            link.close()
 
-        def hang_up() -> None:
-            for link in self._links:
+    def _open(self) -> list[Link]:
+        return [link for link in self._links if not link.closed]
+
+    def _hold(self) -> None:
+        check_client(self._client)
+        greetings = {link: link.hold() for link in self._open() if not link.held}
+        for link, greeting in self._finished(greetings).items():
+            if error := greeting.exception():
+                raise ClusterError(
+                    f"The Dask worker {link.address} cannot load pyomo-steep ({error!r}). Install "
+                    "'pyomo-steep[dask]' on every worker."
+                )
+            theirs, ours = greeting.result(), cluster_worker.package_version()
+            if theirs and ours and theirs != ours:
+                raise ClusterError(
+                    f"The Dask worker {link.address} has pyomo-steep {theirs}, but this process "
+                    f"has {ours}. Install the same version everywhere."
+                )
+
+    def _results(
+        self, futures: Mapping[Link, Future[Any]], stoppable: bool = False
+    ) -> dict[Link, Any]:
+        return {link: done.result() for link, done in self._finished(futures, stoppable).items()}
+
+    def _finished(
+        self, futures: Mapping[Link, Future[Any]], stoppable: bool = False
+    ) -> dict[Link, Future[Any]]:
+        """Wait for these tasks. One that is bound to a lost worker would wait for ever."""
+        waiting, called, stopped = dict(futures), time.monotonic(), float("inf")
+        ran = dict.fromkeys(futures, called)  # when each was last seen to take tasks
+        try:
+            while waiting:
+                concurrent.futures.wait(waiting.values(), POLL_SECONDS)
+                check_client(self._client)
+                waiting = {link: future for link, future in waiting.items() if not future.done()}
+                now = time.monotonic()
+                if waiting and not self._alarm.remaining():
+                    stopped = min(stopped, now)
+                    for link in waiting if stoppable else ():
+                        link.release()
+                if waiting and now > called + ROLL_CALL_SECONDS:
+                    called, roll = now, Roll.call(self._client)
+                    ran |= {link: now for link in waiting if link.address in roll.running}
+                    for link, future in waiting.items():
+                        stuck = now > min(ran[link] + patience(), stopped + STOP_SECONDS)
+                        if stuck or link.address not in roll.present:
+                            future.cancel()
+        finally:
+            for future in waiting.values():
+                future.cancel()
+        for link, future in futures.items():
+            if future.cancelled() or isinstance(future.exception(), KilledWorker):
                 link.close()
-
-        with suppress(RuntimeError):  # the client has closed its loop, and its connections
-            self._loop.call_soon_threadsafe(hang_up)
-
-    def _check_client(self) -> None:
-        if self._client.status != "running":
-            raise ClusterError("The Dask client is closed, or has lost its scheduler.")
-
-    def _start(
-        self, work: Callable[[threading.Event], Coroutine[Any, Any, T]], left: threading.Event
-    ) -> concurrent.futures.Future[T]:
-        async def in_turn() -> T:
-            async with self._turn:
-                return await work(left)
-
-        self._check_client()
-        return asyncio.run_coroutine_threadsafe(in_turn(), self._loop)
-
-    def _wait_for(self, work: Callable[[threading.Event], Coroutine[Any, Any, T]]) -> T:
-        left = threading.Event()  # set once nobody waits for the result
-        try:
-            future = self._start(work, left)
-            while not concurrent.futures.wait([future], POLL_SECONDS).done:
-                self._check_client()
-            if future.cancelled() or future.exception():
-                self._check_client()
-            return future.result()
-        finally:
-            left.set()
-
-    async def _connect(self, left: threading.Event) -> tuple[list[Link], int]:
-        try:
-            workers = await self._client.scheduler.ncores_running()
-        except OSError as error:
-            raise ClusterError(f"The Dask scheduler cannot be reached: {error}") from error
-        self._links = [link for link in self._links if not link.closed]
-        pool = self._client.rpc
-        room = max(0, pool.limit - pool.active - SPARE_CONNECTIONS)
-        addresses = sorted(workers.keys() - {link.address for link in self._links})[:room]
-        new = [Link(self._client, address, workers[address]) for address in addresses]
-        self._links += new
-        opened: dict[Link, bool] = {}
-        try:
-            opened = await self._gather({link: link.open for link in new}, 0.0, left)
-        finally:
-            for link in new:
-                if not opened.get(link):
-                    link.close()
-        return [link for link in self._links if not link.closed], len(workers)
-
-    async def _gather(
-        self, jobs: Mapping[Link, Job[T]], patience: float, left: threading.Event
-    ) -> dict[Link, T]:
-        """Run a job on each link, and close the links whose worker is gone."""
-        tasks = {link: asyncio.create_task(job()) for link, job in jobs.items()}
-        watchers = [
-            asyncio.create_task(self._call_the_roll(tasks)),
-            asyncio.create_task(self._pass_on_stop(tasks, patience, left)),
-        ]
-        try:
-            await asyncio.gather(*tasks.values(), return_exceptions=True)
-        finally:
-            for watcher in watchers:
-                watcher.cancel()
-        results = {}
-        for link, task in tasks.items():
-            if task.cancelled() or isinstance(task.exception(), OSError):
-                link.close()
-            else:
-                results[link] = task.result()
-        return results
-
-    async def _call_the_roll(self, tasks: Mapping[Link, asyncio.Task[T]]) -> None:
-        """Give up a worker once the scheduler has: a frozen one never closes its connection."""
-        while True:
-            await asyncio.sleep(ROLL_CALL_SECONDS)
-            with suppress(Exception):  # without a scheduler, the workers close by themselves
-                present = await asyncio.shield(self._client.scheduler.ncores())
-                for link, task in tasks.items():
-                    if link.address not in present:
-                        task.cancel()
-
-    async def _pass_on_stop(
-        self, tasks: Mapping[Link, asyncio.Task[T]], patience: float, left: threading.Event
-    ) -> None:
-        while self._alarm.remaining() and not left.is_set():
-            await asyncio.sleep(POLL_SECONDS)
-        with suppress(TimeoutError):
-            async with asyncio.timeout(patience):
-                while True:  # again and again, as a stop can overtake a large order
-                    busy = [link for link, task in tasks.items() if not task.done()]
-                    await asyncio.gather(*(link.tell(cluster_worker.STOP) for link in busy))
-                    await asyncio.sleep(POLL_SECONDS)
-        for task in tasks.values():
-            task.cancel()
+        return {link: future for link, future in futures.items() if not link.closed}

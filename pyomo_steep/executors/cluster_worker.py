@@ -1,31 +1,28 @@
-"""What runs on a Dask worker: an executor of threads that lives as long as one connection does.
+"""What runs on a Dask worker: an executor of threads, held as the result of a task.
 
-However the caller goes away, the connection closes, and that stops the work and frees the blocks.
+So Dask frees the blocks when the caller drops that task, or goes away.
 """
 
 from __future__ import annotations
 
-import asyncio
 import pickle
+import threading
 import traceback
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+import weakref
 from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from distributed.comm.core import Comm
-from distributed.protocol.serialize import to_serialize
-
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import BlockData
+from pyomo_steep.blocks.highs import release_threads
 from pyomo_steep.executors.cluster_basis import PlainBasis
 from pyomo_steep.executors.cluster_heap import roomy_heap
+from pyomo_steep.executors.cluster_tasks import wait_until_released
 from pyomo_steep.executors.executor import Requests
 from pyomo_steep.executors.threads import ThreadExecutor
 
-OPERATION = "pyomo_steep"  # the name of our handler on a worker
-ORDER, STOP, REST = "order", "stop", "rest"  # the kinds of message; only an order is answered
+_hosts: weakref.WeakValueDictionary[str, Host] = weakref.WeakValueDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +35,6 @@ class Order:
     requests: Requests
 
 
-def install(dask_worker: Any) -> str | None:
-    """Let a worker accept our connections, and return its version of the package."""
-    dask_worker.handlers[OPERATION] = _serve
-    return package_version()
-
-
 def package_version() -> str | None:
     try:
         return version("pyomo-steep")
@@ -51,42 +42,59 @@ def package_version() -> str | None:
         return None
 
 
-async def _serve(comm: Comm) -> None:
-    alarm = Alarm()
-    executor = ThreadExecutor(alarm)
-    # The event loop stays free for the worker's heartbeat, and to hear a stop.
-    dispatcher = ThreadPoolExecutor(1, thread_name_prefix="steep")
-    answering: set[asyncio.Task[None]] = set()
-
-    async def answer(order: bytes) -> None:
-        reply = await asyncio.wrap_future(dispatcher.submit(_carry_out, executor, order))
-        with suppress(OSError):
-            await comm.write({"reply": to_serialize(reply)})
-
-    try:
-        with roomy_heap(), suppress(OSError):
-            while True:
-                message = await comm.read()
-                if message["kind"] == ORDER:
-                    alarm.set(message["seconds"])
-                    task = asyncio.create_task(answer(message.pop("order")))
-                    answering.add(task)
-                    task.add_done_callback(answering.discard)
-                elif message["kind"] == STOP:
-                    alarm.stop_requested = True
-                else:
-                    dispatcher.submit(executor.rest)
-    finally:
-        alarm.stop_requested = True
-        for task in answering:
-            task.cancel()
-        with suppress(RuntimeError):  # the process is ending anyway
-            dispatcher.submit(executor.close)
-        dispatcher.shutdown(wait=False)
-        comm.abort()
+def host_named(name: str) -> Host:
+    return _hosts.setdefault(name, Host(name))
 
 
-def _carry_out(executor: ThreadExecutor, packed: bytes) -> bytes:
+class Host:
+    """One solver's blocks on one worker. Its public methods are run as tasks."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._alarm = name, Alarm()
+        self._executor = ThreadExecutor(self._alarm)
+        self._served, self._pieces = 0, bytearray()
+        self._holds = self._last_released = 0
+        self._working, self._signalling = threading.Lock(), threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Solvers cannot travel. A host that Dask moves, or spills between solves, is empty."""
+        return host_named, (self._name,)
+
+    def version(self) -> str | None:
+        return package_version()
+
+    def hold(self, number: int) -> None:
+        """Last as long as the solve. The caller releases this task to stop the work at hand."""
+        with self._signalling:
+            self._holds = max(self._holds, number)
+        with roomy_heap():
+            wait_until_released()
+        with self._signalling:
+            self._last_released = max(self._last_released, number)
+            self._alarm.stop_requested |= number == self._holds
+        with self._working:
+            self._executor.rest()
+
+    def receive(self, piece: bytes) -> None:
+        self._pieces += piece
+
+    def serve(self, number: int, seconds: float, last_piece: bytes) -> bytes | None:
+        """Return the reply to an order, or nothing if this host has missed earlier ones."""
+        with self._working:
+            packed, self._pieces = self._pieces + last_piece, bytearray()
+            if number != self._served + 1:
+                return None
+            self._served = number
+            with self._signalling:
+                self._alarm.set(seconds)
+                self._alarm.stop_requested = 0 < self._holds == self._last_released
+            try:
+                return _carry_out(self._executor, packed)
+            finally:
+                release_threads()  # the thread is Dask's, and other tasks may run HiGHS on it
+
+
+def _carry_out(executor: ThreadExecutor, packed: bytearray) -> bytes:
     """Return the pickled results, or the pickled exception."""
     try:
         order: Order = pickle.loads(packed)

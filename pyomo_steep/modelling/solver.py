@@ -48,6 +48,7 @@ from pyomo_steep.modelling.stored import forget_solutions
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Solution
 from pyomo_steep.solve.engine import Engine
+from pyomo_steep.solve.extensions import reservation
 from pyomo_steep.solve.outcome import Outcome, Plan, Status
 from pyomo_steep.solve.settings import Settings
 
@@ -186,6 +187,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
                 streams.append(stack.enter_context(open(config.logfile, "w", encoding="utf-8")))
             log = stack.enter_context(Log(streams, config.rel_gap))
             log.working("reading the model")
+            stack.enter_context(reservation(settings))
             with _timed(timer, "extraction", seconds):
                 read = self._read(model, config, started)
             if isinstance(read, Status):
@@ -194,6 +196,8 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
                 self.report = unread_report(outcome, seconds | {"total": perf_counter() - started})
             else:
                 extraction, parts = read
+                if isinstance(model, Scenarios):  # an adaptive cluster has grown to build them
+                    stack.enter_context(reservation(settings))
                 screen_integers(extraction, parts.partition, settings)
                 if extraction.undecided.any():
                     log.aim_at(max(config.rel_gap, config.mip_gap))

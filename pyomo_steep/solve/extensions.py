@@ -9,6 +9,7 @@ Executor         `Executor` in executors/executor.py
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 
 from pyomo_steep.accelerate.absorbing import Absorbing
@@ -68,3 +69,12 @@ def executor(settings: Settings, alarm: Alarm) -> Executor:
     from pyomo_steep.executors.cluster import ClusterExecutor  # Dask is an extra
 
     return ClusterExecutor(settings.client, alarm, settings.threads, settings.tuning)
+
+
+def reservation(settings: Settings) -> AbstractContextManager[None]:
+    """Keep the executor's workers at hand, also while they have nothing to do."""
+    if settings.client is None:
+        return nullcontext()
+    from pyomo_steep.executors.cluster_tasks import reserved
+
+    return reserved(settings.client)

@@ -26,7 +26,8 @@ from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import Block, BlockData
 from pyomo_steep.executors import cluster_worker
 from pyomo_steep.executors.cluster import ClusterExecutor
-from pyomo_steep.executors.cluster_links import ClusterError, Links
+from pyomo_steep.executors.cluster_links import Links
+from pyomo_steep.executors.cluster_tasks import ClusterError
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.solve.engine import Engine
@@ -91,10 +92,9 @@ def kill(client, workers=1):
 def hang_up(client):
     """Make a worker drop its blocks: to the solve a death, but without the wait for a restart."""
 
-    def drop(dask_worker):
-        for comm, operation in list(dask_worker._comms.items()):
-            if operation == cluster_worker.OPERATION:
-                comm.abort()
+    def drop():
+        for host in cluster_worker._hosts.values():
+            host._served = -1
 
     client.run(drop, workers=[min(client.nthreads())])
 
@@ -335,8 +335,8 @@ def test_blocks_travel_once_and_a_round_is_one_small_message_for_each_worker(cli
     program, partition = arrays(expansion.build(2))
     ask, exchanges, marks = Links.ask, [], []
 
-    def counted(links, orders):
-        replies = ask(links, orders)
+    def counted(links, verb, orders):
+        replies = ask(links, verb, orders)
         exchanges.append([len(orders[link]) + len(replies[link]) for link in orders])
         return replies
 
@@ -386,6 +386,7 @@ def test_no_workers_is_an_error():
     with (
         LocalCluster(n_workers=0, **LOOPBACK) as empty,
         Client(empty, set_as_default=False) as client,
+        dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
         pytest.raises(ClusterError, match="no running workers"),
     ):
         pyo.SolverFactory("steep_ascent").solve(answers.plants(), client=client)

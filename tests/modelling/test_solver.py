@@ -44,7 +44,14 @@ def test_pyomos_own_suite():
 
 
 def test_the_public_names():
-    assert sorted(steep.__all__) == ["divisions", "read", "stages", "structure", "write"]
+    assert sorted(steep.__all__) == [
+        "divisions",
+        "read",
+        "scenarios",
+        "stages",
+        "structure",
+        "write",
+    ]
 
 
 @both_factories

@@ -107,7 +107,7 @@ def state(m):
 def test_a_stop_anywhere_in_the_reading(build, places, stop, monkeypatch):
     with monkeypatch.context() as patch:
         m, callers = build(patch), at_check(patch)
-        SteepAscent()._read(m, None, 0.0)
+        SteepAscent()._read(m, SteepAscent.CONFIG(), 0.0)
     optimum = highs_optimum(m)
     for place in places:
         m, solver = with_suffixes(build(monkeypatch)), pyo.SolverFactory("steep_ascent")

@@ -1,50 +1,76 @@
-"""Reads all scenarios in their order: one at a time, or as tasks on a Dask cluster."""
+"""Reads all scenarios in their order, as tasks on a Dask cluster."""
 
 from __future__ import annotations
 
+import concurrent.futures
+import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from concurrent.futures import Future
+from operator import methodcaller
+from pickle import PicklingError
 from typing import Any
 
+from distributed import KilledWorker
+
+from pyomo_steep.executors.cluster_tasks import (
+    POLL_SECONDS,
+    ROLL_CALL_SECONDS,
+    ClusterError,
+    check_client,
+    running_workers,
+    submit_packed,
+    task_key,
+)
+from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.scenarios.reading import Recipe, Scenario
 from pyomo_steep.modelling.stopping import check_limits
 
 TASKS_PER_THREAD = 8  # enough to even out the loads, and for a lost worker to cost little
-POLL_SECONDS = 0.05  # between looks at the time limit
+LARGEST_TASK = 32  # scenarios; a running task cannot be stopped, or shared with a new worker
 
 
 def gathered(recipe: Recipe, names: Sequence[Any], client: Any) -> Iterator[Scenario]:
-    if client is None:
-        for name in names:
-            check_limits()
-            yield from recipe.read([name])
-        return
-    threads = max(1, sum(client.nthreads().values()))
-    size = max(1, len(names) // (TASKS_PER_THREAD * threads))
+    threads = sum(running_workers(client, check_limits, had_some=False).values())
+    size = min(max(1, len(names) // (TASKS_PER_THREAD * threads)), LARGEST_TASK)
     batches = [names[start : start + size] for start in range(0, len(names), size)]
-    waiting = deque(client.submit(recipe.read, batch, pure=False) for batch in batches)
+    try:  # once, as the functions may carry much data
+        sent = submit_packed(client, "recipe", None, Recipe, recipe.build, recipe.shared)
+    except (PicklingError, TypeError) as error:
+        raise ModelError(f"build and shared cannot be sent to the workers: {error}") from error
+    executor = client.get_executor()
+    waiting = deque(
+        executor.submit(methodcaller("read", batch), sent, key=task_key("build"), priority=-k)
+        for k, batch in enumerate(batches)
+    )
     try:
         for batch in batches:
-            yield from _result(waiting[0], batch)
-            waiting.popleft().release()
+            yield from _result(client, waiting[0], batch)
+            waiting.popleft()
     finally:
         for future in waiting:
-            future.release()
+            future.cancel()
+        sent.release()
 
 
-def _result(future: Any, names: Sequence[Any]) -> list[Scenario]:
-    from distributed import KilledWorker, wait  # Dask is an extra
-
+def _result(client: Any, future: Future[list[Scenario]], names: Sequence[Any]) -> list[Scenario]:
+    called = time.monotonic()
     while not future.done():
         check_limits()
-        with suppress(TimeoutError):
-            wait([future], POLL_SECONDS)
+        if time.monotonic() > called + ROLL_CALL_SECONDS:
+            running_workers(client, check_limits, had_some=True)
+            called = time.monotonic()
+        concurrent.futures.wait([future], POLL_SECONDS)
+    check_client(client)
     try:
-        scenarios: list[Scenario] = future.result()
+        return future.result()
     except KilledWorker as error:
-        raise RuntimeError(
+        raise ClusterError(
             f"Workers died again and again while they built the scenarios {names[0]!r} to "
             f"{names[-1]!r}. See the workers' logs: they may be short of memory."
         ) from error
-    return scenarios
+    except (ImportError, AttributeError) as error:  # those within `build` name their scenario
+        raise ClusterError(
+            f"A Dask worker cannot load build or shared ({error!r}). Install their module and "
+            "'pyomo-steep[dask]' on every worker."
+        ) from error

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -16,10 +16,10 @@ from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.loader import Loader
 from pyomo_steep.modelling.parts import Parts
-from pyomo_steep.modelling.scenarios.gathering import gathered
 from pyomo_steep.modelling.scenarios.joining import Joined, joined
 from pyomo_steep.modelling.scenarios.members import as_extraction, rebuilt
-from pyomo_steep.modelling.scenarios.reading import Recipe
+from pyomo_steep.modelling.scenarios.reading import Recipe, Scenario
+from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Floats
 
@@ -110,11 +110,19 @@ class Scenarios:
 
     def _read(self, client: Any) -> tuple[Extraction, Parts]:
         self._lp = self._x = self._duals = None
-        lp = self._lp = joined(
-            self._names, gathered(self._recipe, self._names, client), self._weights
-        )
+        lp = self._lp = joined(self._names, self._each(client), self._weights)
         parts = Parts(lp.partition, [str(name) for name in self._names], "tags")
         return as_extraction(self._recipe, self._names, lp), parts
+
+    def _each(self, client: Any) -> Iterator[Scenario]:
+        if client is None:
+            for name in self._names:
+                check_limits()
+                yield from self._recipe.read([name])
+        else:
+            from pyomo_steep.modelling.scenarios.gathering import gathered  # Dask is an extra
+
+            yield from gathered(self._recipe, self._names, client)
 
     def _keys(self) -> Keys:
         assert self._lp is not None
