@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from pyomo_steep.ascent.layout import Indices
 from pyomo_steep.ascent.split import Split
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE
 from pyomo_steep.program.check import (
@@ -13,41 +14,48 @@ from pyomo_steep.program.check import (
     backing_bounds,
     dual_infeasibilities,
 )
-from pyomo_steep.program.linear import Floats, Matrix, magnitudes
+from pyomo_steep.program.linear import Floats, Ints, Matrix, magnitudes
 
 
 class Derivation:
     """Works on all blocks at once, which is far quicker than asking each."""
 
     def __init__(self, split: Split) -> None:
-        self._count = len(split.blocks)
-        self._rows, columns = np.concatenate(split.rows[:-1]), np.concatenate(split.columns[:-1])
-        heights, widths = (
-            [len(own) for own in lines[:-1]] for lines in (split.rows, split.columns)
-        )
-        self._row_block = np.repeat(np.arange(self._count), heights)
-        self._col_block = np.repeat(np.arange(self._count), widths)
-        self._starts = np.cumsum([0, *heights])
-        self._own = split.program.select(self._rows, columns)
-        self._charges = self._own.matrix.T.tocsr()
-        self._sizes = magnitudes(self._charges)
-        self._coupling = split.program.matrix[self._rows][:, split.quantities]
+        self._program, self._count = split.program, len(split.blocks)
+        self._rows = np.concatenate(split.rows[:-1])
+        self._row_block = _block_of(split.rows, split.program.rows)
+        self._col_block = _block_of(split.columns, split.program.columns)
+        self._starts = np.cumsum([0, *map(len, split.rows[:-1])])
+        self._coupling = split.program.matrix[:, split.quantities][self._rows]
 
     def cuts(self, duals: Floats, ray: bool = False) -> tuple[Floats, Matrix]:
         """Return each block's constant, which is -inf for no cut, and its gradient."""
-        own, duals = self._own, duals[self._rows]
-        duals[dual_infeasibilities(duals, own.row_lower, own.row_upper) > 0] = 0.0
-        cost = np.zeros(own.columns) if ray else own.cost
-        reduced = cost - self._charges @ duals
-        rounding = ROUNDING * (self._sizes @ np.abs(duals))
-        reduced[np.abs(reduced) <= SOLVER_TOLERANCE + rounding] = 0.0
-        wrong = dual_infeasibilities(reduced, own.col_lower, own.col_upper)
-        of_rows = duals * backing_bounds(duals, own.row_lower, own.row_upper)
-        of_columns = reduced * backing_bounds(reduced, own.col_lower, own.col_upper)
-        constants = np.zeros(self._count)
-        constants += np.bincount(self._row_block, of_rows, self._count)
-        constants += np.bincount(self._col_block, of_columns, self._count)
-        constants[self._col_block[wrong > CHECK_TOLERANCE * (1 + np.abs(cost))]] = -np.inf
-        entries = -duals, np.arange(own.rows), self._starts
-        gradients: Matrix = sparse.csr_array(entries, (self._count, own.rows)) @ self._coupling
-        return constants, gradients
+        lp, count = self._program, self._count
+        unusable = dual_infeasibilities(duals, lp.row_lower, lp.row_upper) > 0
+        duals = np.where(unusable | (self._row_block == count), 0.0, duals)
+        cost = np.zeros(lp.columns) if ray else lp.cost
+        rounding = ROUNDING * (magnitudes(lp.matrix).T @ np.abs(duals))
+        reduced = cost - lp.matrix.T @ duals
+        # Most columns rest at a bound of 0, and add nothing.
+        rising = reduced > 0
+        moved = (rising & (lp.col_lower != 0)) | (~rising & (lp.col_upper != 0))
+        moved = np.flatnonzero(moved & (np.abs(reduced) > SOLVER_TOLERANCE + rounding))
+        reduced, bounds = reduced[moved], (lp.col_lower[moved], lp.col_upper[moved])
+        wrong = dual_infeasibilities(reduced, *bounds) > CHECK_TOLERANCE * (1 + np.abs(cost[moved]))
+        of_rows = duals * backing_bounds(duals, lp.row_lower, lp.row_upper)
+        of_columns, block = reduced * backing_bounds(reduced, *bounds), self._col_block[moved]
+        constants = np.zeros(count + 1)
+        constants += np.bincount(self._row_block, of_rows, count + 1)
+        constants += np.bincount(block, of_columns, count + 1)
+        constants[block[wrong]] = -np.inf
+        entries = -duals[self._rows], np.arange(len(self._rows)), self._starts
+        gradients: Matrix = sparse.csr_array(entries, (count, len(self._rows))) @ self._coupling
+        return constants[:count], gradients
+
+
+def _block_of(members: list[Ints], size: int) -> Indices:
+    """The master comes last, as if it were one more block."""
+    block = np.empty(size, dtype=np.int32)
+    for number, own in enumerate(members):
+        block[own] = number
+    return block

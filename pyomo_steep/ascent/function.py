@@ -41,8 +41,8 @@ class Evaluation:
 class Function:
     def __init__(self, split: Split, executor: Executor, alarm: Alarm) -> None:
         self.split, self._executor, self._alarm, self._stamp = split, executor, alarm, 0
-        self.work = _counter(split)
-        executor.assign(dict(enumerate(split.blocks)))
+        self.work = WorkCounter(split.blocks.sizes)
+        executor.assign(split.blocks)
 
     def next_stamp(self) -> int:
         self._stamp += 1
@@ -119,11 +119,10 @@ class Function:
 
     def update(self, split: Split, cuts: Cuts, blocks: list[int]) -> Floats:
         """Take new numbers. Return the cuts' new constants, or NaN where one is not valid."""
-        old, self.split, self.work = self.split, split, _counter(split)
+        old, self.split, self.work = self.split, split, WorkCounter(split.blocks.sizes)
         held, constants = by_block(cuts.block, len(split.blocks)), cuts.constant.copy()
-        changed = [t for t in blocks if not split.blocks[t].equals(old.blocks[t])]
-        requests = {t: (split.blocks[t], cuts.key[held[t]]) for t in changed}
-        for block, renewed in self._executor.run("update", requests).items():
+        keys = {t: cuts.key[held[t]] for t in split.blocks.changed(old.blocks, blocks)}
+        for block, renewed in self._executor.update(split.blocks, keys).items():
             constants[held[block]] = renewed
         return constants
 
@@ -133,7 +132,3 @@ class Function:
             answers = self._executor.run(verb, requests)
         self.work.count_blocks(answers)
         return answers
-
-
-def _counter(split: Split) -> WorkCounter:
-    return WorkCounter(np.array([block.size for block in split.blocks]))

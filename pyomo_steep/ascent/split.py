@@ -10,10 +10,18 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from pyomo_steep.ascent.cutting import Blocks
 from pyomo_steep.ascent.layout import Layout
-from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.program.dual import dual_program
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix, Solution
+from pyomo_steep.program.linear import (
+    Floats,
+    Ints,
+    LinearProgram,
+    Mask,
+    Matrix,
+    Solution,
+    largest_below,
+)
 
 STAND_IN_FOR_INFINITY = 1e6  # A number this many times the typical one stands for infinity.
 
@@ -23,7 +31,7 @@ class Split:
     priced: bool
     reduced: bool
     program: LinearProgram  # the form's, scaled
-    blocks: list[BlockData]
+    blocks: Blocks
     coordinates: list[Ints]  # for each block: the columns of the master that it depends on
     rows: list[Ints]  # for each block, and last for the master: its rows in the program
     columns: list[Ints]
@@ -31,24 +39,9 @@ class Split:
 
     @classmethod
     def of(cls, layout: Layout, program: LinearProgram) -> Split:
-        rows, columns, values = layout.rows, layout.columns, program.matrix.data
-        if layout.priced:
-            lower, upper = np.full((2, len(rows[-1])), [[-np.inf], [np.inf]])
-        else:
-            lower, upper = program.col_lower[columns[-1]], program.col_upper[columns[-1]]
-        blocks = []
-        for t, z in enumerate(layout.coordinates):
-            r, c = rows[t], columns[t]
-            matrix, coupling = layout.matrices[t].filled(values), layout.couplings[t].filled(values)
-            bounds = program.row_lower[r], program.row_upper[r]
-            alone = LinearProgram(
-                program.cost[c], matrix, *bounds, program.col_lower[c], program.col_upper[c]
-            )
-            blocks.append(
-                BlockData(layout.priced, alone, coupling, lower[z], upper[z], layout.reduced)
-            )
-        kind = layout.priced, layout.reduced
-        return cls(*kind, program, blocks, layout.coordinates, rows, columns, layout.parts)
+        kind, blocks = (layout.priced, layout.reduced), Blocks(layout, program)
+        members = layout.coordinates, layout.rows, layout.columns
+        return cls(*kind, program, blocks, *members, layout.parts)
 
     def parts_in(self, blocks: Mask) -> int:
         """Count the model's parts that these blocks hold; a piece of one counts as one."""
@@ -77,8 +70,8 @@ class Split:
         """Return the largest number in the data that a coordinate might have to match."""
         program = self.program
         sides = program.row_lower, program.row_upper, program.col_lower, program.col_upper
-        numbers = np.abs(program.cost if self.priced else np.concatenate(sides))
-        return float(numbers[numbers < STAND_IN_FOR_INFINITY].max(initial=1.0))
+        numbers = (program.cost,) if self.priced else sides
+        return largest_below(STAND_IN_FOR_INFINITY, numbers)
 
     @cached_property
     def cuts_needed(self) -> Floats:

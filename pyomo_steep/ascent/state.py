@@ -315,7 +315,7 @@ class State:
             factor = 1.0 if self._step == "level" else factor
             largest = [np.abs(split.program.cost).max()] * len(split.blocks)
         else:
-            largest = [np.abs(block.program.cost).max() for block in split.blocks]
+            largest = [np.abs(split.program.cost[own]).max() for own in split.columns[:-1]]
         # A huge cost is itself a penalty, which may never be paid.
         return _read_only(factor * np.clip(largest, 1.0, STAND_IN_FOR_INFINITY))
 

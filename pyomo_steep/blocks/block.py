@@ -39,17 +39,14 @@ class BlockData:
         program = self.program
         return program.matrix.nnz + self.coupling.nnz + program.rows + program.columns
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Blocks of one shape can use each other's bases."""
+        return *self.program.matrix.shape, *self.coupling.shape
+
     def same_matrices(self, other: BlockData) -> bool:
         own = same_matrix(self.program.matrix, other.program.matrix)
         return own and same_matrix(self.coupling, other.coupling)
-
-    def equals(self, other: BlockData) -> bool:
-        return np.array_equal(self._vectors(), other._vectors()) and self.same_matrices(other)
-
-    def _vectors(self) -> Floats:
-        own = self.program
-        bounds = own.row_lower, own.row_upper, own.col_lower, own.col_upper, self.lower, self.upper
-        return np.concatenate([own.cost, *bounds])
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,10 +17,12 @@ from pyomo_steep.executors.cluster_links import Link, Links
 from pyomo_steep.executors.cluster_tasks import ClusterError
 from pyomo_steep.executors.cluster_worker import Order
 from pyomo_steep.executors.executor import BlocksLost, Requests
-from pyomo_steep.executors.seeding import seeded_batches
+from pyomo_steep.executors.seeding import Shape, seeded_batches
+from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.tuning import TUNING, Tuning
 
 MOST_LOSSES = 5  # of one block in one solve; more, and it is probably what kills its workers
+UPDATED_SIZE = 250_000  # of the blocks that travel to a worker in one update
 
 
 class ClusterExecutor:
@@ -32,7 +34,9 @@ class ClusterExecutor:
         self.threads, self._alarm, self._tuning = threads, alarm, tuning
         self._links = Links(client, alarm)
         weakref.finalize(self, self._links.close)
-        self._data: dict[int, BlockData] = {}
+        self._data: Mapping[int, BlockData] = {}  # which may make each anew when asked
+        self._shapes: dict[int, Shape] = {}
+        self._sizes: dict[int, int] = {}
         self._homes: dict[int, Link] = {}
         self._posts: dict[Link, list[tuple[str, Requests]]] = defaultdict(list)
         self._lost: set[int] = set()  # that the ascent has not heard of yet
@@ -40,17 +44,33 @@ class ClusterExecutor:
 
     def assign(self, blocks: Mapping[int, BlockData]) -> None:
         self.close()
-        self._data.update(blocks)
+        self._data = blocks
+        for number, data in blocks.items():
+            self._shapes[number], self._sizes[number] = data.shape, data.size
 
     def run(self, verb: str, requests: Requests) -> dict[int, Any]:
-        if verb == "update":
-            return self._update(requests)
         results: dict[int, Any] = {}
-        for batch, donors in seeded_batches(self._data, requests, self._homes, self._tuning):
+        for batch, donors in seeded_batches(self._shapes, requests, self._homes, self._tuning):
             bases = self._ask("basis", dict.fromkeys(donors.values(), ()), {})
             starts = {number: bases[donor] for number, donor in donors.items()}
             results |= self._ask(verb, {number: requests[number] for number in batch}, starts)
         return {number: results[number] for number in requests}
+
+    def update(
+        self, blocks: Mapping[int, BlockData], keys: Mapping[int, Ints]
+    ) -> dict[int, Floats]:
+        """Never fail half way: a lost block has no valid cut, and the next request tells of it."""
+        self._data = blocks
+        results: dict[int, Floats] = {}
+        loads: Counter[Link] = Counter()
+        batches: dict[int, list[int]] = defaultdict(list)
+        for number in filter(self._homes.__contains__, keys):
+            batches[loads[self._homes[number]] // UPDATED_SIZE].append(number)
+            loads[self._homes[number]] += self._sizes[number]
+        for batch in batches.values():
+            housed = {n: (blocks[n], keys[n]) for n in batch if n in self._homes}
+            results |= self._exchange("update", housed, {})
+        return {n: results.get(n, np.full(len(own), np.nan)) for n, own in keys.items()}
 
     def post(self, verb: str, requests: Requests) -> None:
         for link, share in _by_worker(requests, self._homes).items():
@@ -68,6 +88,7 @@ class ClusterExecutor:
     def close(self) -> None:
         self._links.close()
         self._data, self._homes, self._lost = {}, {}, set()
+        self._shapes, self._sizes = {}, {}
         self._posts.clear()
 
     def _ask(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
@@ -77,13 +98,6 @@ class ClusterExecutor:
             lost, self._lost = sorted(self._lost), set()
             raise BlocksLost(lost)
         return results
-
-    def _update(self, requests: Requests) -> dict[int, Any]:
-        """Never fail half way: a lost block has no valid cut, and the next request tells of it."""
-        self._data |= {number: data for number, (data, _) in requests.items()}
-        housed = {number: request for number, request in requests.items() if number in self._homes}
-        results = self._exchange("update", housed, {})
-        return {n: results.get(n, np.full(len(keys), np.nan)) for n, (_, keys) in requests.items()}
 
     def _exchange(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
         """Send one message to each worker concerned, and return the results that come back."""
@@ -134,8 +148,7 @@ class ClusterExecutor:
         links = self._links.connect()
         position = {link: k for k, link in enumerate(links)}
         homes = {n: position[link] for n, link in self._homes.items() if link in position}
-        sizes = {number: self._data[number].size for number in (*homes, *new)}
-        assigned = assign(new, sizes, homes, [link.threads for link in links])
+        assigned = assign(new, self._sizes, homes, [link.threads for link in links])
         return {number: links[k] for number, k in assigned.items()}
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, Protocol
 
 from pyomo_steep.blocks.block import BlockData
+from pyomo_steep.program.linear import Floats, Ints
 
 Requests = Mapping[int, tuple[Any, ...]]  # the arguments for each block, by its number
 
@@ -24,6 +25,11 @@ class Executor(Protocol):
 
     def run(self, verb: str, requests: Requests) -> dict[int, Any]:
         """Call a method of `Block` on each block named, and return what each returns."""
+
+    def update(
+        self, blocks: Mapping[int, BlockData], keys: Mapping[int, Ints]
+    ) -> dict[int, Floats]:
+        """Take new numbers. The blocks with keys have changed, and renew those cuts."""
 
     def post(self, verb: str, requests: Requests) -> None:
         """Like `run`, for housekeeping that may wait to travel with the next request."""

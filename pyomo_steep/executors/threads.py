@@ -13,7 +13,8 @@ from pyomo_steep.blocks.pinned import PinnedBlock
 from pyomo_steep.blocks.priced import PricedBlock
 from pyomo_steep.blocks.reduced import ReducedBlock
 from pyomo_steep.executors.executor import Requests
-from pyomo_steep.executors.seeding import seeded_batches
+from pyomo_steep.executors.seeding import Shape, seeded_batches
+from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.tuning import TUNING, Tuning
 
 # Below this size a block's solve is mostly Python, and threads only fight over the GIL.
@@ -25,6 +26,7 @@ class ThreadExecutor:
         self._tuning = tuning
         self.threads, self._alarm = threads, alarm
         self._data: dict[int, BlockData] = {}
+        self._shapes: dict[int, Shape] = {}
         self._blocks: dict[int, Block] = {}
         self._posts: dict[int, list[tuple[str, tuple[Any, ...]]]] = {}  # that wait for a request
         self._pool: ThreadPoolExecutor | None = None
@@ -37,16 +39,22 @@ class ThreadExecutor:
         """Take on more blocks. Each is built when it is first asked for something."""
         self._data.update(blocks)
         for number in blocks:  # it may have come before, with other numbers
+            self._shapes[number] = self._data[number].shape
             self._blocks.pop(number, None)
             self._posts.pop(number, None)
 
     def run(self, verb: str, requests: Requests) -> dict[int, Any]:
         results: dict[int, Any] = {}
-        for batch, donors in seeded_batches(self._data, requests, self._blocks, self._tuning):
+        for batch, donors in seeded_batches(self._shapes, requests, self._blocks, self._tuning):
             bases = {donor: self._ready(donor).basis() for donor in set(donors.values())}
             starts = {number: bases[donor] for number, donor in donors.items()}
             results |= self.serve(verb, {number: requests[number] for number in batch}, starts)
         return {number: results[number] for number in requests}
+
+    def update(
+        self, blocks: Mapping[int, BlockData], keys: Mapping[int, Ints]
+    ) -> dict[int, Floats]:
+        return self.run("update", {number: (blocks[number], own) for number, own in keys.items()})
 
     def post(self, verb: str, requests: Requests) -> None:
         for number in requests.keys() & self._blocks.keys():
@@ -62,7 +70,7 @@ class ThreadExecutor:
 
     def close(self) -> None:
         self.rest()
-        self._data, self._blocks, self._posts = {}, {}, {}
+        self._data, self._shapes, self._blocks, self._posts = {}, {}, {}, {}
 
     def serve(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
         """Serve these blocks side by side. A new one starts from the basis given for it."""

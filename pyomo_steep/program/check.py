@@ -12,7 +12,6 @@ from pyomo_steep.program.linear import (
     Floats,
     LinearProgram,
     Mask,
-    Matrix,
     Solution,
     magnitudes,
     with_values,
@@ -55,12 +54,11 @@ class Checked:
 
 def examine(program: LinearProgram, solution: Solution, reach: Reach | None = None) -> Checked:
     """Measure how far a solution is from proving itself optimal."""
-    x, sizes = solution.x, magnitudes(program.matrix)
-    prices = _Prices(program, sizes, solution.duals)
+    x, prices = solution.x, _Prices(program, solution.duals)
     gain = prices.gain(x, reach or Reach(program))
     rounding = float(np.abs(program.cost) @ np.abs(x)) * (ROUNDING / CHECK_TOLERANCE)
     gap = abs(gain) / max(gap_scale(float(program.cost @ x), program.offset), rounding)
-    errors = Residuals(_primal_residual(program, sizes, x), prices.residual, gap)
+    errors = Residuals(primal_residual(program, x), prices.residual, gap)
     return Checked(solution, errors, program.objective(x) - gain)
 
 
@@ -70,7 +68,7 @@ def residuals(program: LinearProgram, solution: Solution) -> Residuals:
 
 def proven_bound(program: LinearProgram, duals: Floats, reach: Reach) -> float:
     """Return what these duals prove of the minimum, or -inf."""
-    prices = _Prices(program, magnitudes(program.matrix), duals)
+    prices = _Prices(program, duals)
     if prices.residual > CHECK_TOLERANCE:
         return -np.inf
     x = np.clip(0.0, program.col_lower, program.col_upper)
@@ -83,27 +81,28 @@ def proven_bound(program: LinearProgram, duals: Floats, reach: Reach) -> float:
 class _Prices:
     """The duals of the rows, and then the reduced costs."""
 
-    def __init__(self, program: LinearProgram, sizes: Matrix, duals: Floats) -> None:
-        self._program = program
-        reduced, terms, noise = _reduced_costs(program, sizes, duals)
-        size = 1 + np.abs(program.cost) + terms * (ROUNDING / CHECK_TOLERANCE)
+    def __init__(self, program: LinearProgram, duals: Floats) -> None:
+        self._program, matrix = program, program.matrix
+        reduced, terms, noise = _reduced_costs(program, duals)
         wrong_columns = dual_infeasibilities(reduced, program.col_lower, program.col_upper)
+        wrong_columns /= 1 + np.abs(program.cost) + terms * (ROUNDING / CHECK_TOLERANCE)
         wrong_rows = dual_infeasibilities(duals, program.row_lower, program.row_upper)
-        self.residual = max(_largest(wrong_columns / size), _largest(wrong_rows))
+        self.residual = max(_largest(wrong_columns), _largest(wrong_rows))
         self._values = np.concatenate([duals, reduced])
         self._noise = np.abs(self._values) <= min(CANCELLED * _largest(terms), LOUDEST_NOISE)
         self._noise[program.rows :] |= noise
-        self._room = np.ones(len(self._values))  # how far noise counts, in its variable's sizes
-        if (faint := sizes.data <= FAINTEST).any():
-            from_faint = with_values(sizes, faint * sizes.data).T @ np.abs(duals)
+        # Noise counts over its variable's size, or if roomy over `FAR` times that.
+        self._roomy = np.zeros(len(self._values), dtype=bool)
+        if (faint := (matrix.data >= -FAINTEST) & (matrix.data <= FAINTEST)).any():
+            from_faint = with_values(matrix, faint * np.abs(matrix.data)).T @ np.abs(duals)
             owed = program.rows + np.flatnonzero(np.abs(reduced) <= 2 * from_faint)
             # A huge dual makes such a price large enough to matter over an ordinary way.
-            self._room[owed[~self._noise[owed]]] = FAR
+            self._roomy[owed[~self._noise[owed]]] = True
             self._noise[owed] = True
 
     def turnover(self, reach: Reach) -> float:
         """Add up the sizes of the dual objective's terms."""
-        sides = backing_bounds(self._values, reach.lower, reach.upper)
+        sides = np.nan_to_num(reach.backing(self._values), copy=False, posinf=0.0, neginf=0.0)
         sizes = np.where(np.abs(sides) <= LARGEST_QUANTITY, 1 + np.abs(sides), 0.0)
         held = sides != 0  # a column at 0 never misses its bound
         held[: self._program.rows] = True
@@ -113,9 +112,11 @@ class _Prices:
         """Return the most that any feasible point can cost less than x, by these prices."""
         at, size = np.concatenate([self._program.matrix @ x, x]), np.abs(self._values)
         falls, near = self._values > 0, 1 + np.abs(at)
-        way = np.where(falls, at - reach.lower, reach.upper - at)
+        way = reach.backing(self._values) - at
+        np.negative(way, out=way, where=falls)
         # Rounding must not be multiplied by a far bound such as 1e12.
-        way = np.where(self._noise, np.minimum(way, self._room * near), way)
+        room = self._roomy * (FAR - 1) * near + near if self._roomy.any() else near
+        np.minimum(way, room, out=way, where=self._noise)
         far = np.flatnonzero(way > np.maximum(FAR * near, FAR_WAY))
         ways, way[far] = way[far], 0.0
         gain = float(size @ way)
@@ -132,16 +133,14 @@ class _Prices:
 
 def clean_reduced_costs(program: LinearProgram, duals: Floats) -> Floats:
     """Return the reduced costs, with zero for those that are only rounding."""
-    reduced, _, noise = _reduced_costs(program, magnitudes(program.matrix), duals)
+    reduced, _, noise = _reduced_costs(program, duals)
     return np.where(noise, 0.0, reduced)
 
 
-def _reduced_costs(
-    program: LinearProgram, sizes: Matrix, duals: Floats
-) -> tuple[Floats, Floats, Mask]:
+def _reduced_costs(program: LinearProgram, duals: Floats) -> tuple[Floats, Floats, Mask]:
     """Return the reduced costs, the sizes of the duals' terms in them, and which are rounding."""
+    terms = magnitudes(program.matrix).T @ np.abs(duals)
     reduced = program.reduced_costs(duals)
-    terms = sizes.T @ np.abs(duals)
     return reduced, terms, np.abs(reduced) <= ROUNDING * (terms + np.abs(program.cost))
 
 
@@ -152,13 +151,9 @@ def gap_scale(value: float, offset: float) -> float:
 
 def primal_residual(program: LinearProgram, x: Floats) -> float:
     """Return the largest violation, relative to the bound that is violated."""
-    return _primal_residual(program, magnitudes(program.matrix), x)
-
-
-def _primal_residual(program: LinearProgram, sizes: Matrix, x: Floats) -> float:
     if not np.isfinite(x).all():
         return np.inf
-    terms = sizes @ np.abs(x) * (ROW_ROUNDING / CHECK_TOLERANCE)
+    terms = magnitudes(program.matrix) @ np.abs(x) * (ROW_ROUNDING / CHECK_TOLERANCE)
     activity = program.matrix @ x
     rows = np.clip(activity, program.row_lower, program.row_upper)
     columns = np.clip(x, program.col_lower, program.col_upper)

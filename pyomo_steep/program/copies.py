@@ -13,7 +13,16 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import spsolve
 
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution, product
+from pyomo_steep.program.linear import (
+    Floats,
+    Ints,
+    LinearProgram,
+    Mask,
+    Solution,
+    all_indices,
+    or_same,
+    product,
+)
 from pyomo_steep.program.partition import SHARED, Partition, row_span
 
 
@@ -37,7 +46,8 @@ class Merged:
         return order[np.searchsorted(self.target[order], np.arange(len(self.columns)))]
 
     def sharing(self, columns: Mask) -> Merged:
-        col_part = np.where(columns, SHARED, self.partition.col_part)
+        before = self.partition.col_part
+        col_part = or_same(np.where(columns, SHARED, before), before)
         return replace(self, partition=replace(self.partition, col_part=col_part))
 
     def restore_x(self, x: Floats) -> Floats:
@@ -78,8 +88,8 @@ class Merged:
 def merge_copies(program: LinearProgram, partition: Partition) -> Merged:
     ties, group = _find_copies(program, partition)
     if not len(ties):
-        columns = np.arange(program.columns)
-        return Merged(program, partition, np.arange(program.rows), columns, program, columns, ties)
+        rows, columns = all_indices(program.rows), all_indices(program.columns)
+        return Merged(program, partition, rows, columns, program, columns, ties)
 
     columns, target = np.unique(group, return_inverse=True)
     count = len(columns)
@@ -111,7 +121,7 @@ def _ends(program: LinearProgram, rows: Ints) -> tuple[Ints, Ints]:
 def _find_copies(program: LinearProgram, partition: Partition) -> tuple[Ints, Ints]:
     """Return the ties to remove, and each column's first copy."""
     matrix, part = program.matrix, partition.col_part
-    itself = np.arange(program.columns)
+    itself = all_indices(program.columns)
     ties = np.flatnonzero(
         (np.diff(matrix.indptr) == 2) & (program.row_lower == 0) & (program.row_upper == 0)
     )

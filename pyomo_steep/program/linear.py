@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +23,8 @@ _Number = TypeVar("_Number", bound=np.generic)
 
 # What is left of a sum at this share of its terms' sizes is rounding.
 CANCELLED = 1e-14
+
+_indices: WeakValueDictionary[int, Ints] = WeakValueDictionary()
 
 
 @stored("linear program")
@@ -108,6 +112,25 @@ class Solution:
 
     x: Floats
     duals: Floats
+
+
+def all_indices(count: int) -> Ints:
+    """Return ``arange(count)``, in one array for all the stages that leave an LP as it is."""
+    indices = _indices.get(count)
+    if indices is None:
+        indices = _indices[count] = np.arange(count)
+        indices.flags.writeable = False
+    return indices
+
+
+def or_same(new: NDArray[_Number], old: NDArray[_Number]) -> NDArray[_Number]:
+    """Return the old array in place of an equal new one, so that only one is kept."""
+    return old if np.array_equal(new, old) else new
+
+
+def largest_below(limit: float, vectors: Iterable[Floats]) -> float:
+    """Return the largest size under a limit, and at least 1."""
+    return max(float(own.max(initial=1.0, where=own < limit)) for own in map(np.abs, vectors))
 
 
 def with_values(matrix: Matrix, values: NDArray[Any]) -> Matrix:

@@ -66,4 +66,6 @@ def with_strays_placed(program: LinearProgram, partition: Partition) -> Partitio
     np.minimum.at(first, columns, span.first[rows])
     np.maximum.at(last, columns, span.last[rows])
     stray = (first == last) & (last != SHARED)
+    if not stray.any():
+        return partition
     return replace(partition, col_part=np.where(stray, last, partition.col_part))

@@ -5,14 +5,17 @@ A price of the wrong sign may be tiny and still matter: what counts is its produ
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise, starmap
 
 import numpy as np
 from scipy import sparse
 
-from pyomo_steep.program.linear import CANCELLED, Floats, LinearProgram, Matrix
+from pyomo_steep.program.linear import CANCELLED, Floats, LinearProgram, Matrix, largest_below
 
 PASSES = 6  # over the rows; a bound travels one row further in each, until none is new
+SLAB = 2**17  # entries that are worked on at once, as each needs many temporary numbers
 LARGEST_QUANTITY = 1e15  # a larger number stands for infinity, and says nothing of a model's size
 
 
@@ -21,49 +24,72 @@ class Reach:
 
     def __init__(self, program: LinearProgram) -> None:
         self._program = program
-        self.lower = np.concatenate([program.row_lower, program.col_lower])
-        self.upper = np.concatenate([program.row_upper, program.col_upper])
         self._implied: tuple[float, Floats, Floats] | None = None
+
+    def backing(self, prices: Floats) -> Floats:
+        """Return the lower bound where a price is positive, and else the upper."""
+        lp, rising = self._program, prices > 0
+        bounds = np.concatenate([lp.row_upper, lp.col_upper])
+        np.copyto(bounds[: lp.rows], lp.row_lower, where=rising[: lp.rows])
+        np.copyto(bounds[lp.rows :], lp.col_lower, where=rising[lp.rows :])
+        return bounds
 
     @cached_property
     def extent(self) -> float:
         """Return the model's largest quantity, which stands in where nothing limits a way."""
-        sizes = np.abs(np.concatenate([self.lower, self.upper]))
-        return float(sizes[sizes <= LARGEST_QUANTITY].max(initial=1.0))
+        lp = self._program
+        bounds = lp.row_lower, lp.row_upper, lp.col_lower, lp.col_upper
+        return largest_below(np.nextafter(LARGEST_QUANTITY, np.inf), bounds)
 
     def implied(self, cost: float) -> tuple[Floats, Floats]:
         """Return bounds that hold for every feasible point that costs no more than this."""
         if self._implied is None or self._implied[0] < cost:
             ceiling = cost + abs(cost) + 1  # with room for the bounds of later rounds
             self._implied = ceiling, *_implied(self._program, ceiling)
-        return np.maximum(self.lower, self._implied[1]), np.minimum(self.upper, self._implied[2])
+        return self._implied[1:]
 
 
 def _implied(program: LinearProgram, ceiling: float) -> tuple[Floats, Floats]:
     """Write every finite side as ``terms @ x <= side``, and tighten the columns by each."""
-    capped, floored = (
-        np.flatnonzero(np.isfinite(b)) for b in (program.row_upper, program.row_lower)
-    )
-    parts = program.matrix[capped], -program.matrix[floored], sparse.csr_array(program.cost[None])
-    terms: Matrix = sparse.vstack(parts, format="csr")
-    sides = np.concatenate([program.row_upper[capped], -program.row_lower[floored], [ceiling]])
-    row = np.repeat(np.arange(len(sides)), np.diff(terms.indptr))
-    lower, upper, rising = program.col_lower.copy(), program.col_upper.copy(), terms.data > 0
+    lower, upper = program.col_lower.copy(), program.col_upper.copy()
     with np.errstate(over="ignore"):
         for _ in range(PASSES):
             open_ends = np.count_nonzero(np.isinf(lower)) + np.count_nonzero(np.isinf(upper))
-            least = terms.data * np.where(rising, lower[terms.indices], upper[terms.indices])
-            endless = np.isinf(least)
-            least[endless] = 0.0
-            spare = sides + np.bincount(row, CANCELLED * np.abs(least) - least, len(sides))
-            limited = np.bincount(row, endless, len(sides))[row] == endless
-            limit = (spare[row] + least) / terms.data
-            np.minimum.at(upper, terms.indices[limited & rising], limit[limited & rising])
-            np.maximum.at(lower, terms.indices[limited & ~rising], limit[limited & ~rising])
+            for terms, sides in _inequalities(program, ceiling):
+                _tighten(terms, sides, lower, upper)
             if np.count_nonzero(np.isinf(lower)) + np.count_nonzero(np.isinf(upper)) == open_ends:
                 break
-        least, most = activity_range(program.matrix, lower, upper)
+        least, most = program.row_lower.copy(), program.row_upper.copy()
+        for rows in _slabs(program.matrix):
+            low, high = activity_range(program.matrix[rows], lower, upper)
+            least[rows], most[rows] = np.maximum(least[rows], low), np.minimum(most[rows], high)
     return np.concatenate([least, lower]), np.concatenate([most, upper])
+
+
+def _slabs(matrix: Matrix) -> Iterator[slice]:
+    ends = np.searchsorted(matrix.indptr, np.arange(SLAB, matrix.nnz, SLAB))
+    return starmap(slice, pairwise(np.unique([0, *ends, matrix.shape[0]]).tolist()))
+
+
+def _inequalities(program: LinearProgram, ceiling: float) -> Iterator[tuple[Matrix, Floats]]:
+    for rows in _slabs(program.matrix):
+        slab = program.matrix[rows]
+        for sign, sides in (1, program.row_upper[rows]), (-1, program.row_lower[rows]):
+            finite = np.flatnonzero(np.isfinite(sides))
+            yield sign * slab[finite], sign * sides[finite]
+    yield sparse.csr_array(program.cost[None]), np.array([ceiling])
+
+
+def _tighten(terms: Matrix, sides: Floats, lower: Floats, upper: Floats) -> None:
+    row, rising = np.repeat(np.arange(len(sides)), np.diff(terms.indptr)), terms.data > 0
+    least = terms.data * np.where(rising, lower[terms.indices], upper[terms.indices])
+    endless = np.isinf(least)
+    least[endless] = 0.0
+    spare = sides + np.bincount(row, CANCELLED * np.abs(least) - least, len(sides))
+    limited = np.bincount(row, endless, len(sides))[row] == endless
+    limit = (spare[row] + least) / terms.data
+    np.minimum.at(upper, terms.indices[limited & rising], limit[limited & rising])
+    np.maximum.at(lower, terms.indices[limited & ~rising], limit[limited & ~rising])
 
 
 def activity_range(matrix: Matrix, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

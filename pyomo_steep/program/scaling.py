@@ -11,6 +11,7 @@ from pyomo_steep.program.linear import (
     LinearProgram,
     Matrix,
     Solution,
+    or_same,
     with_values,
     without_entries,
 )
@@ -47,21 +48,21 @@ class Scaling:
 
     def suits(self, ideal: Scaling, drift: int = TOLERATED_DRIFT) -> bool:
         """Tell whether this scaling is near enough to the ideal one to be kept."""
-        ratios = np.concatenate(
-            [self.row / ideal.row, self.column / ideal.column, [self.objective / ideal.objective]]
-        )
-        return bool(np.abs(np.log2(ratios)).max() <= drift)
+        ratios = self.row / ideal.row, self.column / ideal.column, self.objective / ideal.objective
+        return all(np.all((2.0**-drift <= own) & (own <= 2.0**drift)) for own in ratios)
 
     def apply(self, program: LinearProgram) -> LinearProgram:
         matrix = program.matrix
-        values = program.per_entry(self.row) * matrix.data * self.column[matrix.indices]
+        values = self.column[matrix.indices]
+        values *= matrix.data
+        values *= program.per_entry(self.row)
         return LinearProgram(
             cost=program.cost * self.column / self.objective,
             matrix=with_values(matrix, values),
             row_lower=program.row_lower * self.row,
             row_upper=program.row_upper * self.row,
-            col_lower=program.col_lower / self.column,
-            col_upper=program.col_upper / self.column,
+            col_lower=or_same(program.col_lower / self.column, program.col_lower),
+            col_upper=or_same(program.col_upper / self.column, program.col_upper),
             offset=program.offset / self.objective,
         )
 

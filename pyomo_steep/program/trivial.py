@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_steep.program.check import CHECK_TOLERANCE
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, without_entries
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, or_same, without_entries
 
 NOISE = 1e-14  # a coefficient or bound this small is what rounding has left of a 0
 MARGIN = CHECK_TOLERANCE / 10
@@ -35,8 +35,8 @@ def without_rounding_faults(program: LinearProgram) -> LinearProgram:
         matrix=matrix,
         row_lower=np.where(void, -np.inf, row_lower),
         row_upper=np.where(void, np.inf, row_upper),
-        col_lower=np.minimum(_quiet(program.col_lower), col_upper),
-        col_upper=col_upper,
+        col_lower=or_same(np.minimum(_quiet(program.col_lower), col_upper), program.col_lower),
+        col_upper=or_same(col_upper, program.col_upper),
     )
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from pyomo_steep.keep.keys import MISSING, Key, Keys, mixed
@@ -67,22 +68,36 @@ def joined(
     return joiner.finish(_weights(names, weights, joiner.probabilities))
 
 
+class _Growing:
+    """An array that grows in place, so that its pieces need not be kept beside it."""
+
+    def __init__(self, dtype: type[np.generic]) -> None:
+        self._bytes, self._dtype = bytearray(), dtype
+
+    def add(self, values: ArrayLike) -> None:
+        self._bytes += np.asarray(values, self._dtype).tobytes()
+
+    def finish(self) -> NDArray[Any]:
+        return np.frombuffer(self._bytes, self._dtype)
+
+
 class _SideBuilder:
     def __init__(self) -> None:
-        self._keys: list[Key] = []
-        self._family: list[Ints] = []
+        self._keys, self._family = _Growing(np.uint64), _Growing(np.int32)
         self._numbers: dict[str, int] = {}
+        self.lower, self.upper = _Growing(np.float64), _Growing(np.float64)
         self.ends = [0]
 
-    def add(self, keys: Key, families: Families, kept: Mask) -> None:
+    def add(self, keys: Key, families: Families, bounds: tuple[Floats, Floats], kept: Mask) -> None:
         numbers = [self._numbers.setdefault(name, len(self._numbers)) for name, _ in families]
-        family = np.repeat(np.array(numbers, dtype=np.int64), [count for _, count in families])
-        self._keys.append(keys[kept])
-        self._family.append(family[kept])
-        self.ends.append(self.ends[-1] + len(self._keys[-1]))
+        self._family.add(np.repeat(numbers, [count for _, count in families])[kept])
+        self._keys.add(keys[kept])
+        self.lower.add(bounds[0][kept])
+        self.upper.add(bounds[1][kept])
+        self.ends.append(self.ends[-1] + int(np.count_nonzero(kept)))
 
     def finish(self, count: int) -> Side:
-        keys, family = np.concatenate(self._keys), np.concatenate(self._family)
+        keys, family = self._keys.finish(), self._family.finish()
         return Side(np.array(self.ends[-count - 1 :]), keys, family, list(self._numbers))
 
 
@@ -95,9 +110,16 @@ class _Joiner:
         self._shared_integer = np.zeros(count, dtype=bool)
         self._rows, self._columns = _SideBuilder(), _SideBuilder()
         families = [(variable.partition("[")[0], 1) for variable in self._names]
-        self._columns.add(text_keys(self._names), families, np.ones(count, dtype=bool))
+        bounds, everything = (self._lower, self._upper), np.ones(count, dtype=bool)
+        self._columns.add(text_keys(self._names), families, bounds, everything)
         self._first_stage: set[bytes] = set()  # its rows so far, which most scenarios repeat
-        self._parts: list[tuple[LinearProgram, Ints, Mask, Mask]] = []
+        self._cost, self._integer = _Growing(np.float64), _Growing(np.bool_)
+        self._cost.add(np.zeros(count))
+        self._integer.add(self._shared_integer)
+        self._values, self._indices = _Growing(np.float64), _Growing(np.int32)
+        self._counts, self._nonzeros = _Growing(np.int32), 0  # of each row's entries, and of all
+        # What waits for the weights: the constant, and the shared columns with their costs.
+        self._unweighted: list[tuple[float, Ints, Floats]] = []
         self.probabilities: list[float | None] = []
 
     def add(self, name: Any, scenario: Scenario) -> None:
@@ -105,33 +127,39 @@ class _Joiner:
         column = np.append(order, MISSING)[scenario.shared_places]
         column[own] = self._columns.ends[-1] + np.arange(np.count_nonzero(own))
         program, kept = scenario.program, self._new_rows(scenario.program, column, own)
-        self._rows.add(scoped(name, scenario.keys.rows), scenario.families[0], kept)
-        self._columns.add(scoped(name, scenario.keys.columns), scenario.families[1], own)
-        program = program if kept.all() else program.with_rows(np.flatnonzero(kept))
-        self._parts.append((program, column, own, scenario.integer[own]))
+        keys, (of_rows, of_columns) = scenario.keys, scenario.families
+        sides = program.row_lower, program.row_upper
+        bounds = program.col_lower, program.col_upper
+        self._rows.add(scoped(name, keys.rows), of_rows, sides, kept)
+        self._columns.add(scoped(name, keys.columns), of_columns, bounds, own)
+        matrix = program.matrix if kept.all() else program.matrix[np.flatnonzero(kept)]
+        self._nonzeros += matrix.nnz
+        screen_size(self._rows.ends[-1], self._columns.ends[-1], self._nonzeros)
+        self._values.add(matrix.data)
+        self._indices.add(column[matrix.indices])
+        self._counts.add(np.diff(matrix.indptr))
+        self._cost.add(program.cost[own])
+        self._integer.add(scenario.integer[own])
+        self._unweighted.append((program.offset, column[~own], program.cost[~own]))
         self.probabilities.append(scenario.probability)
 
     def finish(self, weights: Floats) -> Joined:
-        programs, columns, owns, integers = zip(*self._parts, strict=True)
-        shape = self._rows.ends[-1], self._columns.ends[-1]
-        screen_size(*shape, sum(program.matrix.nnz for program in programs))
-        cost, indices, lower, upper = np.zeros(shape[1]), [], [self._lower], [self._upper]
-        for program, column, own, weight in zip(programs, columns, owns, weights, strict=True):
-            cost[column] += weight * program.cost
-            indices.append(column[program.matrix.indices].astype(np.int32))
-            lower.append(program.col_lower[own])
-            upper.append(program.col_upper[own])
-        join = np.concatenate
-        pointers = np.cumsum(join([[0], *(np.diff(p.matrix.indptr) for p in programs)]))
-        entries = join([p.matrix.data for p in programs]), join(indices), pointers.astype(np.int32)
-        matrix = sparse.csr_array(entries, shape)
+        rows, columns = (side.finish(len(weights)) for side in (self._rows, self._columns))
+        cost, integer, shared = self._cost.finish(), self._integer.finish(), len(self._names)
+        for number, (_, places, of_shared) in enumerate(self._unweighted):
+            cost[columns.of(number)] *= weights[number]
+            cost[places] += weights[number] * of_shared
+        offset = float(weights @ [constant for constant, _, _ in self._unweighted])
+        lower, upper = self._columns.lower.finish(), self._columns.upper.finish()
+        lower[:shared], upper[:shared] = self._lower, self._upper
+        integer[:shared] = self._shared_integer
+        pointers = np.append(0, np.cumsum(self._counts.finish())).astype(np.int32)
+        entries = self._values.finish(), self._indices.finish(), pointers
+        matrix = sparse.csr_array(entries, (len(rows.keys), len(cost)))
         matrix.sort_indices()
-        sides = join([p.row_lower for p in programs]), join([p.row_upper for p in programs])
-        offset = float(weights @ [program.offset for program in programs])
-        whole = LinearProgram(cost, matrix, *sides, join(lower), join(upper), offset, self._sense)
-        rows, own_columns = (side.finish(len(weights)) for side in (self._rows, self._columns))
-        integer = join([self._shared_integer, *integers])
-        return Joined(whole, integer, rows, own_columns, self._names, weights)
+        sides = self._rows.lower.finish(), self._rows.upper.finish()
+        whole = LinearProgram(cost, matrix, *sides, lower, upper, offset, self._sense)
+        return Joined(whole, integer, rows, columns, self._names, weights)
 
     def _agreed(self, name: Any, scenario: Scenario) -> Ints:
         """Return the column of each of its shared variables, and take in their bounds."""

@@ -8,7 +8,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pyomo_steep.program.check import clean_reduced_costs
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix, Solution, same_pattern
+from pyomo_steep.program.linear import (
+    Floats,
+    Ints,
+    LinearProgram,
+    Matrix,
+    Solution,
+    all_indices,
+    same_pattern,
+)
 
 
 class Duals(NamedTuple):
@@ -52,7 +60,8 @@ class Chain:
 
     @classmethod
     def starting_at(cls, program: LinearProgram) -> Chain:
-        return cls(program, np.arange(program.rows), np.arange(program.columns), (), program.matrix)
+        rows, columns = all_indices(program.rows), all_indices(program.columns)
+        return cls(program, rows, columns, (), program.matrix)
 
     def then(self, step: Rewritten | None) -> Chain:
         if step is None:

@@ -56,6 +56,8 @@ def _worth_another(before: Chain, after: Chain, col_part: Ints) -> bool:
 
 
 def remaining(partition: Partition, chain: Chain) -> Partition:
+    if not chain.rewrites:
+        return partition
     return replace(partition, col_part=partition.col_part[chain.columns])
 
 
