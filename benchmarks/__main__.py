@@ -32,6 +32,7 @@ from benchmarks.sections import (
     large,
     no_regret,
     scaling,
+    scenarios,
     threads,
     untagged,
 )
@@ -45,6 +46,7 @@ SECTIONS = {
     "threads": threads.run,
     "again": again.run,
     "untagged": untagged.run,
+    "scenarios": scenarios.run,
     "dask": cluster.run,
     "heuristics": heuristics.run,
 }

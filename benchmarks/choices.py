@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from benchmarks.corpus import TWO_STAGE, Corpus
@@ -21,6 +21,7 @@ SIZES = {
     "ssn": (200, 3),
     "20term": (200, 3),
     "warehouse": (52, 3),
+    "location": (1500, 4),
 }
 QUICK_CORPUS = ("sc50a", "ship04s", "lands", "woodinfe")
 QUICK_CAP = 5.0  # seconds
@@ -53,6 +54,9 @@ class Choices:
 
     def cases(self, names: Iterable[str]) -> list[Case]:
         return [self.case(name) for name in self.chosen(names)]
+
+    def scenarios(self) -> Case:
+        return replace(self.case("location"), integer=True, apart=True)
 
     def stored_cases(self) -> list[Case]:
         names = self.chosen(self.corpus.names())

@@ -39,6 +39,7 @@ class Case:
     anonymous: bool = False  # one Var and one Constraint, numbered in order, and no tag
     corpus: Corpus = field(default_factory=Corpus)
     integer: bool = False  # whether it has integers; those of a stored LP are its shared variables
+    apart: bool = False  # whether it is `steep.scenarios`, and no whole model
 
     def __str__(self) -> str:
         return self.name if self.size is None else f"{self.name} {self.size:,}"
@@ -49,6 +50,8 @@ class Case:
         return self.name in BUILDERS and self.size is not None
 
     def build(self) -> Any:
+        if self.apart:
+            return location.scenarios(self.size or 1, self.seed)
         with PauseGC():  # the collector would scan the growing model over and over
             if self.name in BUILDERS and self.size is not None:
                 m = BUILDERS[self.name](self.size, self.seed)

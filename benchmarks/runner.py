@@ -108,9 +108,10 @@ class Runner:
         """Every solver must find the optimum that our checked answer has."""
         if job.again or done.objective is None or not done.answered:
             return
+        case = replace(job.case, apart=False)
         if job.solver == OURS:
-            self._optima.setdefault(job.case, done.objective)
-        optimum = self._optima.get(job.case)
+            self._optima.setdefault(case, done.objective)
+        optimum = self._optima.get(case)
         tolerance = MIP_GAP if job.case.integer else TOLERANCE
         if optimum is not None and differ(done.objective, optimum, tolerance):
             done.fault = f"objective {done.objective:.9g}, not {optimum:.9g}"

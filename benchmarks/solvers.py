@@ -133,7 +133,7 @@ def _check_optimum(case: Case, m: Any, measurement: Measurement, optimum: float 
     program, solution = _loaded(case, m)
     measurement.objective = value = program.objective(solution.x)
     if case.integer:
-        return checks.design_fault(program, extract(m).integer, solution)
+        return checks.design_fault(program, (m._lp if case.apart else extract(m)).integer, solution)
     if fault := checks.optimality_fault(program, solution.x, solution.duals):
         return fault
     if checks.differ(value, pyo.value(next(m.component_data_objects(pyo.Objective, active=True)))):
@@ -160,6 +160,9 @@ def _check_unfinished(
 
 def _loaded(case: Case, m: Any) -> tuple[LinearProgram, Solution]:
     """Return a model's LP, from the corpus's arrays where it has them, and the loaded solution."""
+    if case.apart:
+        unknown = np.full(m._lp.program.rows, np.nan)
+        return m._lp.program, Solution(m._x, unknown if m._duals is None else m._duals)
     if case.generated or case.anonymous or case.integer:
         extraction = extract(m)
         return extraction.program, checks.loaded_solution(m, extraction)

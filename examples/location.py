@@ -7,6 +7,8 @@ the mean cost with its conditional value at risk (CVaR), which is the mean of th
 """
 
 import argparse
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -19,22 +21,37 @@ HANDLING, FREIGHT, BUYING_IN = 2.0, 0.06, 70.0  # euros for a pallet; freight is
 WORST_SHARE = 0.1  # of the scenarios, which the CVaR is the mean of
 
 
-def build(size: int = 50, seed: int = 0, caution: float = 0.5) -> pyo.ConcreteModel:
-    """Return the model over ``size`` scenarios. ``caution`` is the CVaR's weight, from 0 to 1."""
+@dataclass(frozen=True)
+class Region:
+    rent: list[float]  # of each depot
+    room: list[float]
+    delivery: list[list[float]]  # from each depot to each town
+    demands: list[list[float]]  # in each scenario, of each town
+
+
+def region(size: int, seed: int) -> Region:
     rng = np.random.default_rng(seed)
     sites, places = (rng.uniform(0, REGION, (len(names), 2)) for names in (DEPOTS, TOWNS))
     delivery = HANDLING + FREIGHT * np.linalg.norm(sites[:, None] - places, axis=2)
     usual = rng.uniform(30, 90, len(TOWNS))
     room = rng.uniform(0.16, 0.32, len(DEPOTS)) * usual.sum()
     rent = rng.uniform(700, 1300, len(DEPOTS)) + 1.2 * room
+    demands = [
+        (usual * rng.lognormal(0, 0.2) * rng.lognormal(0, 0.3, len(TOWNS))).tolist()
+        for _ in range(size)
+    ]
+    return Region(rent.tolist(), room.tolist(), delivery.tolist(), demands)
 
+
+def build(size: int = 50, seed: int = 0, caution: float = 0.5) -> pyo.ConcreteModel:
+    """Return the model over ``size`` scenarios. ``caution`` is the CVaR's weight, from 0 to 1."""
+    data = region(size, seed)
     m = pyo.ConcreteModel("location")
-    m.rent = pyo.Param(DEPOTS, initialize=dict(enumerate(rent.tolist())), mutable=True)
+    m.rent = pyo.Param(DEPOTS, initialize=dict(enumerate(data.rent)), mutable=True)
     m.open = pyo.Var(DEPOTS, within=pyo.Binary)
     m.scenario = pyo.Block(range(size))
-    for scenario in m.scenario.values():
-        demand = usual * rng.lognormal(0, 0.2) * rng.lognormal(0, 0.3, len(TOWNS))
-        add_shipping(scenario, m.open, room.tolist(), delivery.tolist(), demand.tolist())
+    for scenario, demand in zip(m.scenario.values(), data.demands, strict=True):
+        add_shipping(scenario, m.open, data.room, data.delivery, demand)
 
     m.mean = pyo.Expression(expr=sum(s.cost for s in m.scenario.values()) / size)
     goal = sum(m.rent[d] * m.open[d] for d in DEPOTS) + (1 - caution) * m.mean
@@ -50,6 +67,20 @@ def build(size: int = 50, seed: int = 0, caution: float = 0.5) -> pyo.ConcreteMo
 
     steep.divisions(m.scenario)
     return m
+
+
+def scenarios(size: int = 50, seed: int = 0) -> Any:
+    """Return the model without caution, for a solver to build one scenario at a time."""
+    data = region(size, seed)
+
+    def build_one(k: int) -> pyo.ConcreteModel:
+        m = pyo.ConcreteModel()
+        m.open = pyo.Var(DEPOTS, within=pyo.Binary)
+        add_shipping(m, m.open, data.room, data.delivery, data.demands[k])
+        m.goal = pyo.Objective(expr=sum(data.rent[d] * m.open[d] for d in DEPOTS) + m.cost)
+        return m
+
+    return steep.scenarios(build_one, range(size), shared=lambda m: [m.open])
 
 
 def add_shipping(

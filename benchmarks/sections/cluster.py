@@ -1,13 +1,15 @@
 """Dask workers against threads, and an estimate for more workers than this machine has."""
 
 import math
-from statistics import median
+from statistics import geometric_mean, median
 
 from benchmarks import tables
 from benchmarks.choices import EXAMPLES, Choices
+from benchmarks.models import Case
 from benchmarks.records import Exchange, Job, Measurement
 from benchmarks.runner import Runner
 
+MODELS = ("stormG2_1000", "oemof_seasonal_year", "location")
 TARGET = 1.3
 ESTIMATED_WORKERS = (2, 16, 128)
 # Assumptions of the estimate.
@@ -22,15 +24,18 @@ def run(choices: Choices, runner: Runner) -> None:
         f"Each time is the best of {choices.turns}, taken in turns.",
     )
     tables.header("Model", "Blocks run on", "Time against threads", *tables.DETAILS)
-    cases = choices.cases(EXAMPLES if choices.models else ["expansion", "hydro"])
+    cases, ratios = _cases(choices), []
     for case in cases:
         jobs = [Job(case, threads=2), Job(case, workers=2)]
         threads, workers = runner.in_turns(jobs, choices.turns)
         tables.row(case, "2 threads", tables.NOTHING, *tables.details(threads))
         ratio = tables.NOTHING
         if threads.answered and workers.answered:
-            ratio = tables.at_most(workers.seconds / threads.seconds, TARGET)
+            ratios.append(workers.seconds / threads.seconds)
+            ratio = f"{ratios[-1]:.2f}x"
         tables.row(case, "2 workers of 1 thread", ratio, *tables.details(workers))
+    if ratios:
+        print(f"\nGeometric mean: {tables.at_most(geometric_mean(ratios), TARGET)}.")
 
     print(
         "\nBytes and the serial share are measured; the speed-ups are an **estimate**. They are "
@@ -62,6 +67,14 @@ def run(choices: Choices, runner: Runner) -> None:
                     for s in saved
                 ),
             )
+
+
+def _cases(choices: Choices) -> list[Case]:
+    names = choices.models or (("expansion", "location") if choices.quick else MODELS)
+    large = [name for name in names if name in choices.corpus.large_names()]
+    cases = choices.cases(name for name in EXAMPLES if name in names)
+    cases += [Case(name, corpus=choices.corpus) for name in large]
+    return cases + [choices.scenarios()] * ("location" in names)
 
 
 def median_round(exchanges: list[Exchange]) -> tuple[float, float]:

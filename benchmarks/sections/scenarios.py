@@ -1,0 +1,40 @@
+"""Scenarios that are built one at a time: their memory against the whole model's, and growth."""
+
+from dataclasses import replace
+
+from benchmarks import tables
+from benchmarks.choices import Choices
+from benchmarks.records import Job
+from benchmarks.runner import Runner
+
+ALONE, WITH_A_CLIENT = 3 / 4, 1 / 3  # of the whole model's peak
+SIZES, QUICK_SIZES, GROWTH = (1_000, 10_000), (2, 20), 12
+LIMIT = 900.0  # seconds
+
+
+def run(choices: Choices, runner: Runner) -> None:
+    if not choices.chosen(["location"]):
+        return
+    tables.heading(
+        "Scenarios",
+        "The time of `steep.scenarios` includes building them, and that of the whole model does "
+        "not. With a client the memory is the caller's, with Dask's scheduler in the same process.",
+    )
+    tables.header("Model", "Built", "Against the first", *tables.DETAILS)
+    case = choices.scenarios()
+    whole = runner.run(Job(replace(case, apart=False)))
+    tables.row(case, "whole", tables.NOTHING, *tables.details(whole))
+    for how, workers, target in ("one at a time", 0, ALONE), ("on 2 workers", 2, WITH_A_CLIENT):
+        done, ratio = runner.run(Job(case, workers=workers)), tables.NOTHING
+        if whole.answered and done.answered:
+            ratio = f"memory {tables.at_most(done.peak / whole.peak, round(target, 3))}"
+        tables.row(case, how, ratio, *tables.details(done))
+
+    tables.header("Model", "Against the first", *tables.DETAILS)
+    few, many = (replace(case, size=size) for size in (QUICK_SIZES if choices.quick else SIZES))
+    first = runner.run(Job(few, limit=LIMIT))
+    tables.row(few, tables.NOTHING, *tables.details(first))
+    last, ratio = runner.run(Job(many, limit=LIMIT)), tables.NOTHING
+    if first.answered and last.answered:
+        ratio = f"time {tables.at_most(last.seconds / first.seconds, GROWTH)}"
+    tables.row(many, ratio, *tables.details(last))
