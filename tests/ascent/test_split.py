@@ -46,7 +46,7 @@ def test_tiny_parts_share_solvers():
 def test_each_block_gets_its_own_entries_and_the_coordinates_that_it_touches(seed, method):
     form = coordinate(*awkward(seed), method)
     split, whole = Split.of(Layout.of(form, TUNING), form.program), form.program.matrix.toarray()
-    for t, block in enumerate(split.blocks):
+    for t, block in split.blocks.items():
         rows, columns = split.rows[t], split.columns[t]
         assert np.array_equal(block.program.matrix.toarray(), whole[np.ix_(rows, columns)])
         across = (whole.T[columns] if form.priced else whole[rows])[:, split.quantities]

@@ -1,8 +1,5 @@
 """A new block starts from the basis of the nearest solved one of its shape."""
 
-from types import SimpleNamespace
-
-import numpy as np
 import pytest
 
 from examples import hydro
@@ -13,9 +10,7 @@ from tests.modelling.answers import arrays
 
 
 def shaped(*heights):
-    matrices = (np.zeros((height, 3)) for height in heights)
-    blocks = (SimpleNamespace(program=SimpleNamespace(matrix=m), coupling=m) for m in matrices)
-    return dict(enumerate(blocks))
+    return {number: (height, 3) for number, height in enumerate(heights)}
 
 
 def test_all_but_the_first_of_each_shape_borrow_from_a_solved_block_of_that_shape():
