@@ -68,6 +68,7 @@ class Measurement:
     blocks: int | None = None
     absorbed: int | None = None
     split: dict[str, float] = field(default_factory=dict)  # seconds, as in `report.seconds`
+    building: float = 0.0  # seconds in which one thread built and read scenarios
     calls: list[Call] = field(default_factory=list)
     exchanges: list[Exchange] = field(default_factory=list)
     first: "Measurement | None" = None  # the solve before this one, by the same solver

@@ -31,7 +31,7 @@ from benchmarks.records import (
     Measurement,
 )
 from benchmarks.stopwatch import Stopwatch
-from benchmarks.tracing import counted_bytes, timed_calls
+from benchmarks.tracing import counted_bytes, timed_builds, timed_calls
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.program.linear import LinearProgram, Solution
 
@@ -64,18 +64,21 @@ def measure(job: Job, watch: Stopwatch, matrix_file: Path | None) -> Measurement
     options = dict(job.options) | {name: v for name, v in fixed.items() if v is not None}
     calls: list[Call] = []
     exchanges: list[Exchange] = []
+    builds: list[float] = []
     with ExitStack() as stack:
         if job.workers:
             options["client"] = _warm_client(job.workers, stack)
             stack.enter_context(counted_bytes(exchanges))
         elif job.threads == 1:
             stack.enter_context(timed_calls(calls))
+            stack.enter_context(timed_builds(builds))
         measurement = _through_pyomo(job, m, solver, options, watch)
         if job.again and measurement.answered:
             (_add_row if job.adding else _move_bounds)(m, job.case.seed)
             first, measurement = measurement, _through_pyomo(job, m, solver, options, watch)
             measurement.first = first
     measurement.calls, measurement.exchanges = calls, exchanges
+    measurement.building = sum(builds)
     return measurement
 
 

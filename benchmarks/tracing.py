@@ -9,6 +9,7 @@ from unittest.mock import patch
 from benchmarks.records import Call, Exchange
 from pyomo_steep.blocks.block import Block
 from pyomo_steep.executors.threads import ThreadExecutor
+from pyomo_steep.modelling.scenarios.reading import Recipe
 
 
 @contextmanager
@@ -38,6 +39,20 @@ def timed_calls(calls: list[Call]) -> Iterator[None]:
 
 
 @contextmanager
+def timed_builds(seconds: list[float]) -> Iterator[None]:
+    read = Recipe.read
+
+    def timed_read(*arguments: Any) -> Any:
+        started = time.perf_counter()
+        scenarios = read(*arguments)
+        seconds.append(time.perf_counter() - started)
+        return scenarios
+
+    with patch.object(Recipe, "read", timed_read):
+        yield
+
+
+@contextmanager
 def counted_bytes(exchanges: list[Exchange]) -> Iterator[None]:
     from pyomo_steep.executors.cluster import ClusterExecutor  # Dask is an extra
     from pyomo_steep.executors.cluster_links import Links
@@ -45,15 +60,20 @@ def counted_bytes(exchanges: list[Exchange]) -> Iterator[None]:
     exchange, ask = ClusterExecutor._exchange, Links.ask
     blocks = 0
 
-    def counted_exchange(executor: ClusterExecutor, verb: str, requests: Any, bases: Any) -> Any:
+    def counted_exchange(executor: ClusterExecutor, verb: str, requests: Any, *rest: Any) -> Any:
         nonlocal blocks
         blocks = len(requests) if verb == "evaluate" else 0
-        return exchange(executor, verb, requests, bases)
+        return exchange(executor, verb, requests, *rest)
 
     def counted_ask(links: Links, verb: str, orders: Any) -> Any:
-        replies = ask(links, verb, orders)
-        sent, received = sum(map(len, orders.values())), sum(map(len, replies.values()))
-        exchanges.append(Exchange(sent, received, blocks))
+        sizes: list[int] = []
+
+        def counted(piece: bytes) -> bytes:
+            sizes.append(len(piece))
+            return piece
+
+        replies = ask(links, verb, {link: map(counted, order) for link, order in orders.items()})
+        exchanges.append(Exchange(sum(sizes), sum(map(len, replies.values())), blocks))
         return replies
 
     with (

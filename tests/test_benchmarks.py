@@ -15,7 +15,12 @@ from benchmarks.models import Case, flat_model, tagged_model
 from benchmarks.records import BARE, OURS, Call, Exchange, Job, Measurement
 from benchmarks.results import Results
 from benchmarks.runner import Runner
-from benchmarks.sections.cluster import MESSAGE_SECONDS, median_round, seconds_saved
+from benchmarks.sections.cluster import (
+    MESSAGE_SECONDS,
+    REQUEST_SECONDS,
+    median_round,
+    seconds_saved,
+)
 from benchmarks.solvers import read_report
 from benchmarks.speed_ups import SpeedUp, speed_up
 from pyomo_steep.modelling.extraction import extract
@@ -54,6 +59,12 @@ def test_threads_solving_again_untagged_and_dask(capsys):
     rows = rows_of(capsys)
     assert [row["Answer"] for row in rows] == ["checked"] * 10
     assert float(rows[1]["Bare HiGHS"].removesuffix("x")) > 0
+
+
+def test_scenarios_are_compared_with_the_whole_model(capsys):
+    pytest.importorskip("distributed")
+    assert main(["scenarios", *QUICK]) == 0
+    assert [row["Answer"] for row in rows_of(capsys)] == ["checked"] * 5
 
 
 def test_heuristics_are_turned_off_one_at_a_time(capsys):
@@ -181,8 +192,11 @@ def test_losses_and_open_questions_are_marked():
 
 def test_the_estimate_waits_for_the_fullest_worker_and_the_slowest_block():
     one = Measurement(calls=[Call(blocks=10, seconds=10.0, slowest=2.0)])
-    assert seconds_saved(one, 0, 4) == pytest.approx(10 - 3 - 4 * MESSAGE_SECONDS)
-    assert seconds_saved(one, 0, 128) == pytest.approx(10 - 2 - 10 * MESSAGE_SECONDS)
+    assert seconds_saved(one, 0, 4) == pytest.approx(10 - 3 - REQUEST_SECONDS - 4 * MESSAGE_SECONDS)
+    assert seconds_saved(one, 0, 128) == pytest.approx(
+        10 - 2 - REQUEST_SECONDS - 10 * MESSAGE_SECONDS
+    )
+    assert seconds_saved(Measurement(building=8.0), 0, 4) == 6
 
 
 def test_the_bytes_of_a_round_leave_out_samples_scouts_and_the_answer():

@@ -14,7 +14,9 @@ TARGET = 1.3
 ESTIMATED_WORKERS = (2, 16, 128)
 # Assumptions of the estimate.
 BYTES_PER_SECOND = 1e9 / 8
-MESSAGE_SECONDS = 1e-3  # on the calling machine, for each worker and request
+# From empty requests to a local cluster of 1, 2 and 8 workers.
+REQUEST_SECONDS = 0.01  # that Dask holds messages back, to send them in batches
+MESSAGE_SECONDS = 4e-3  # of the caller and the scheduler, for each worker
 
 
 def run(choices: Choices, runner: Runner) -> None:
@@ -39,7 +41,7 @@ def run(choices: Choices, runner: Runner) -> None:
 
     print(
         "\nBytes and the serial share are measured; the speed-ups are an **estimate**. They are "
-        "over one thread, for the whole `solve()` and, in brackets, for the ascent."
+        "over one thread, for the whole `solve()`."
     )
     tables.header(
         "Model",
@@ -54,18 +56,15 @@ def run(choices: Choices, runner: Runner) -> None:
         if workers.exchanges and (one := runner.run(Job(case, threads=1))).answered:
             sent, received = median_round(workers.exchanges)
             traffic = sum(e.sent + e.received for e in workers.exchanges)
-            serial = 1 - sum(call.seconds for call in one.calls) / one.seconds
-            saved = [seconds_saved(one, traffic, count) for count in ESTIMATED_WORKERS]
+            serial = 1 - (one.building + sum(call.seconds for call in one.calls)) / one.seconds
+            left = [one.seconds - seconds_saved(one, traffic, n) for n in ESTIMATED_WORKERS]
             tables.row(
                 case,
                 f"{sent / 1e3:.1f} + {received / 1e3:.1f}",
                 f"{traffic / 1e6:.1f}",
                 tables.seconds(one),
                 f"{serial:.0%}",
-                *(
-                    f"{one.seconds / (one.seconds - s):.1f}x ({one.ascent / (one.ascent - s):.1f}x)"
-                    for s in saved
-                ),
+                *(f"{one.seconds / seconds:.1f}x" for seconds in left),
             )
 
 
@@ -86,9 +85,9 @@ def median_round(exchanges: list[Exchange]) -> tuple[float, float]:
 
 def seconds_saved(one: Measurement, traffic: int, workers: int) -> float:
     """Estimate the gain over one thread: a request waits for its fullest worker or worst block."""
-    saved = -traffic / BYTES_PER_SECOND
+    saved = one.building * (1 - 1 / workers) - traffic / BYTES_PER_SECOND
     for call in one.calls:
         fullest = call.seconds * math.ceil(call.blocks / workers) / call.blocks
-        messages = MESSAGE_SECONDS * min(workers, call.blocks)
+        messages = REQUEST_SECONDS + MESSAGE_SECONDS * min(workers, call.blocks)
         saved += call.seconds - max(fullest, call.slowest) - messages
     return saved

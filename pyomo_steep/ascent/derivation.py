@@ -34,12 +34,14 @@ class Derivation:
         unusable = dual_infeasibilities(duals, lp.row_lower, lp.row_upper) > 0
         duals = np.where(unusable | (self._row_block == count), 0.0, duals)
         cost = np.zeros(lp.columns) if ray else lp.cost
-        rounding = ROUNDING * (magnitudes(lp.matrix).T @ np.abs(duals))
         reduced = cost - lp.matrix.T @ duals
         # Most columns rest at a bound of 0, and add nothing.
-        rising = reduced > 0
-        moved = (rising & (lp.col_lower != 0)) | (~rising & (lp.col_upper != 0))
-        moved = np.flatnonzero(moved & (np.abs(reduced) > SOLVER_TOLERANCE + rounding))
+        moved = (reduced > SOLVER_TOLERANCE) & (lp.col_lower != 0)
+        moved |= (reduced < -SOLVER_TOLERANCE) & (lp.col_upper != 0)
+        moved = np.flatnonzero(moved & (self._col_block != count))
+        if len(moved):
+            rounding = ROUNDING * (magnitudes(lp.matrix).T @ np.abs(duals))[moved]
+            moved = moved[np.abs(reduced[moved]) > SOLVER_TOLERANCE + rounding]
         reduced, bounds = reduced[moved], (lp.col_lower[moved], lp.col_upper[moved])
         wrong = dual_infeasibilities(reduced, *bounds) > CHECK_TOLERANCE * (1 + np.abs(cost[moved]))
         of_rows = duals * backing_bounds(duals, lp.row_lower, lp.row_upper)

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from pyomo_steep.ascent.grouping import Grouping
 from pyomo_steep.program.coordinated import MASTER, Form
-from pyomo_steep.program.linear import Floats, Ints, Matrix, with_values
+from pyomo_steep.program.linear import Floats, Ints, Matrix, all_indices, with_values
 from pyomo_steep.tuning import Tuning
 
 Indices = NDArray[np.int32]  # as HiGHS takes them
@@ -71,9 +71,15 @@ def _empty(height: int, width: int) -> Matrix:
 def _members(block: Ints, count: int) -> tuple[Ints, list[Ints]]:
     """Return the members of all blocks in turn, and those of each block with the master's last."""
     block = np.where(block == MASTER, count, block)
-    order = np.argsort(block, kind="stable")
+    order, indices = np.argsort(block, kind="stable"), all_indices(len(block))
     starts = np.searchsorted(block[order], np.arange(count + 2))
-    return order[: starts[count]], [order[start:end] for start, end in pairwise(starts)]
+    return order[: starts[count]], [_shared(order[a:b], indices) for a, b in pairwise(starts)]
+
+
+def _shared(members: Ints, indices: Ints) -> Ints:
+    """Members that follow each other need no memory of their own."""
+    consecutive = len(members) and members[-1] - members[0] == len(members) - 1
+    return indices[members[0] : members[-1] + 1] if consecutive else members
 
 
 def _diagonal(matrix: Matrix, rows: list[Ints], columns: list[Ints]) -> list[Pattern]:

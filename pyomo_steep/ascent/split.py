@@ -133,8 +133,9 @@ class Split:
         else:
             x[columns], duals[rows] = point, master_duals
         for block, (own, mixed) in recovered.items():
-            x[self.columns[block]] = mixed if self.priced else own
-            duals[self.rows[block]] = own if self.priced else mixed
+            values, prices = (mixed, own) if self.priced else (own, mixed)
+            x[self.columns[block][: len(values)]] = values
+            duals[self.rows[block][: len(prices)]] = prices
         return Solution(x, duals)
 
     def _master_members(self, absorbed: Mask) -> tuple[Ints, Ints]:

@@ -136,16 +136,19 @@ class Block(ABC):
         return replace(answer, cuts=(self._cut(stamp, duals, cut.constant, cut.gradient, True),))
 
     def recover(self, at: int | None, keys: Ints, weights: Floats) -> tuple[Floats, Floats]:
-        """Return the block's own solution at a stamp, and the weighted sum behind some cuts."""
+        """Return the block's own solution at a stamp, and the weighted sum behind some cuts.
+
+        Without a stamp the first is empty, and without cuts the second, as both may travel.
+        """
         program = self.data.program
         own, other = program.columns, program.rows
         if self.data.priced:
             own, other = other, own
-        mixed = np.zeros(other)
+        mixed = np.zeros(other if len(keys) else 0)
         for key, weight in zip(keys.tolist(), weights.tolist(), strict=True):
             mixed += weight * self._vectors[key][:other]
         if at is None:
-            return np.zeros(own), mixed
+            return np.empty(0), mixed
         vertex = self._vertices[at]
         return (vertex.duals if self.data.priced else vertex.x)[:own], mixed
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pickle
 import weakref
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,14 @@ from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.executors.assignment import assign
 from pyomo_steep.executors.cluster_links import Link, Links
+from pyomo_steep.executors.cluster_orders import Cargo, Edit, Order
 from pyomo_steep.executors.cluster_tasks import ClusterError
-from pyomo_steep.executors.cluster_worker import Order
 from pyomo_steep.executors.executor import BlocksLost, Requests
 from pyomo_steep.executors.seeding import Shape, seeded_batches
 from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.tuning import TUNING, Tuning
 
 MOST_LOSSES = 5  # of one block in one solve; more, and it is probably what kills its workers
-UPDATED_SIZE = 250_000  # of the blocks that travel to a worker in one update
 
 
 class ClusterExecutor:
@@ -60,16 +59,13 @@ class ClusterExecutor:
         self, blocks: Mapping[int, BlockData], keys: Mapping[int, Ints]
     ) -> dict[int, Floats]:
         """Never fail half way: a lost block has no valid cut, and the next request tells of it."""
-        self._data = blocks
-        results: dict[int, Floats] = {}
-        loads: Counter[Link] = Counter()
-        batches: dict[int, list[int]] = defaultdict(list)
-        for number in filter(self._homes.__contains__, keys):
-            batches[loads[self._homes[number]] // UPDATED_SIZE].append(number)
-            loads[self._homes[number]] += self._sizes[number]
-        for batch in batches.values():
-            housed = {n: (blocks[n], keys[n]) for n in batch if n in self._homes}
-            results |= self._exchange("update", housed, {})
+        old, self._data = self._data, blocks
+
+        def edits(numbers: Iterable[int]) -> Iterator[tuple[int, Cargo]]:
+            return ((number, Edit.between(old[number], blocks[number])) for number in numbers)
+
+        housed = {number: (own,) for number, own in keys.items() if number in self._homes}
+        results = self._exchange("update", housed, {}, edits)
         return {n: results.get(n, np.full(len(own), np.nan)) for n, own in keys.items()}
 
     def post(self, verb: str, requests: Requests) -> None:
@@ -93,13 +89,22 @@ class ClusterExecutor:
 
     def _ask(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
         """Return every block's result, or tell of all losses so far."""
-        results = {} if self._lost else self._exchange(verb, requests, bases)
+        results = {} if self._lost else self._exchange(verb, requests, bases, self._if_new)
         if self._lost:
             lost, self._lost = sorted(self._lost), set()
             raise BlocksLost(lost)
         return results
 
-    def _exchange(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
+    def _if_new(self, numbers: Iterable[int]) -> Iterator[tuple[int, Cargo]]:
+        return ((number, self._data[number]) for number in numbers if number not in self._homes)
+
+    def _exchange(
+        self,
+        verb: str,
+        requests: Requests,
+        bases: Mapping[int, Any],
+        cargo: Callable[[Iterable[int]], Iterator[tuple[int, Cargo]]],
+    ) -> dict[int, Any]:
         """Send one message to each worker concerned, and return the results that come back."""
         if not requests:
             return {}
@@ -107,10 +112,9 @@ class ClusterExecutor:
         homes, orders = self._homes | new, {}
         for link, share in _by_worker(requests, homes).items():
             threads = min(link.threads, self.threads or link.threads)
-            blocks = {number: self._data[number] for number in share if number in new}
-            starts = {number: bases[number] for number in blocks if number in bases}
-            order = Order(threads, blocks, starts, self._posts.pop(link, []), verb, share)
-            orders[link] = pickle.dumps(order, pickle.HIGHEST_PROTOCOL)
+            starts = {number: bases[number] for number in share if number in bases}
+            order = Order(threads, starts, self._posts.pop(link, []), verb, share)
+            orders[link] = order.packed(cargo(share))
         replies = self._links.ask(verb, orders)
         self._homes = homes
         self._mourn(orders.keys() - replies.keys())

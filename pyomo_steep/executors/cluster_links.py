@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import concurrent.futures
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Future
 from operator import methodcaller
 from typing import Any
@@ -27,7 +27,6 @@ from pyomo_steep.executors.cluster_tasks import (
 )
 
 STOP_SECONDS = 5.0  # a worker that ignores a stop for so long is given up
-PIECE_BYTES = 4 * 2**20  # of an order in one task, as the scheduler keeps copies of each
 
 
 class Link:
@@ -106,20 +105,15 @@ class Links:
                 return links
             self._alarm.check()
 
-    def ask(self, verb: str, orders: Mapping[Link, bytes]) -> dict[Link, bytes]:
+    def ask(self, verb: str, orders: Mapping[Link, Iterator[bytes]]) -> dict[Link, bytes]:
         """Return the reply of each worker that is not lost."""
         self._hold()
-        last = {link: (len(order) - 1) // PIECE_BYTES for link, order in orders.items()}
-        for piece in range(max(last.values(), default=0)):
-            span = slice(piece * PIECE_BYTES, (piece + 1) * PIECE_BYTES)
-            senders = [link for link in orders if piece < last[link] and not link.closed]
-            self._results({link: link.send(orders[link][span]) for link in senders})
+        last = {link: next(order) for link, order in orders.items()}
+        while more := {k: piece for k in last if not k.closed and (piece := next(orders[k], b""))}:
+            self._results({link: link.send(last[link]) for link in more})
+            last |= more
         seconds = self._alarm.remaining()
-        asked = {
-            link: link.ask(verb, order[last[link] * PIECE_BYTES :], seconds)
-            for link, order in orders.items()
-            if not link.closed
-        }
+        asked = {link: link.ask(verb, last[link], seconds) for link in last if not link.closed}
         replies = self._results(asked, stoppable=seconds > 0)
         for link in [link for link, reply in replies.items() if reply is None]:
             link.close()

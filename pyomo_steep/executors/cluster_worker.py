@@ -9,7 +9,6 @@ import pickle
 import threading
 import traceback
 import weakref
-from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
@@ -18,21 +17,11 @@ from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.blocks.highs import release_threads
 from pyomo_steep.executors.cluster_basis import PlainBasis
 from pyomo_steep.executors.cluster_heap import roomy_heap
+from pyomo_steep.executors.cluster_orders import Edit, unpacked
 from pyomo_steep.executors.cluster_tasks import wait_until_released
-from pyomo_steep.executors.executor import Requests
 from pyomo_steep.executors.threads import ThreadExecutor
 
 _hosts: weakref.WeakValueDictionary[str, Host] = weakref.WeakValueDictionary()
-
-
-@dataclass(frozen=True, eq=False)
-class Order:
-    threads: int
-    blocks: dict[int, BlockData]  # that the worker does not have yet
-    bases: dict[int, PlainBasis]  # for those to start from
-    posts: list[tuple[str, Requests]]
-    verb: str
-    requests: Requests
 
 
 def package_version() -> str | None:
@@ -52,7 +41,8 @@ class Host:
     def __init__(self, name: str) -> None:
         self._name, self._alarm = name, Alarm()
         self._executor = ThreadExecutor(self._alarm)
-        self._served, self._pieces = 0, bytearray()
+        self._served = 0
+        self._pieces: list[bytes] = []
         self._holds = self._last_released = 0
         self._working, self._signalling = threading.Lock(), threading.Lock()
 
@@ -76,12 +66,12 @@ class Host:
             self._executor.rest()
 
     def receive(self, piece: bytes) -> None:
-        self._pieces += piece
+        self._pieces.append(piece)
 
     def serve(self, number: int, seconds: float, last_piece: bytes) -> bytes | None:
         """Return the reply to an order, or nothing if this host has missed earlier ones."""
         with self._working:
-            packed, self._pieces = self._pieces + last_piece, bytearray()
+            packed, self._pieces = b"".join([*self._pieces, last_piece]), []
             if number != self._served + 1:
                 return None
             self._served = number
@@ -94,17 +84,21 @@ class Host:
                 release_threads()  # the thread is Dask's, and other tasks may run HiGHS on it
 
 
-def _carry_out(executor: ThreadExecutor, packed: bytearray) -> bytes:
+def _carry_out(executor: ThreadExecutor, packed: bytes) -> bytes:
     """Return the pickled results, or the pickled exception."""
     try:
-        order: Order = pickle.loads(packed)
+        order, cargo = unpacked(packed)
         executor.resume(order.threads)
-        executor.adopt(order.blocks)
+        executor.adopt({n: data for n, data in cargo.items() if isinstance(data, BlockData)})
         for verb, requests in order.posts:
             executor.post(verb, requests)
         restored = {basis: basis.restored() for basis in set(order.bases.values())}
         bases = {number: restored[basis] for number, basis in order.bases.items()}
-        results = executor.serve(order.verb, order.requests, bases)
+        requests = dict(order.requests)
+        for number, edit in cargo.items():
+            if isinstance(edit, Edit):
+                requests[number] = edit.applied_to(executor.data[number]), *requests[number]
+        results = executor.serve(order.verb, requests, bases)
         if order.verb == "basis":
             results = {number: PlainBasis.of(basis) for number, basis in results.items()}
         return pickle.dumps(results, pickle.HIGHEST_PROTOCOL)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -15,6 +14,7 @@ from pyomo_steep.blocks.reduced import ReducedBlock
 from pyomo_steep.executors.executor import Requests
 from pyomo_steep.executors.seeding import Shape, seeded_batches
 from pyomo_steep.program.linear import Floats, Ints
+from pyomo_steep.program.slabs import cores
 from pyomo_steep.tuning import TUNING, Tuning
 
 # Below this size a block's solve is mostly Python, and threads only fight over the GIL.
@@ -25,7 +25,7 @@ class ThreadExecutor:
     def __init__(self, alarm: Alarm, threads: int | None = None, tuning: Tuning = TUNING) -> None:
         self._tuning = tuning
         self.threads, self._alarm = threads, alarm
-        self._data: dict[int, BlockData] = {}
+        self.data: dict[int, BlockData] = {}
         self._shapes: dict[int, Shape] = {}
         self._blocks: dict[int, Block] = {}
         self._posts: dict[int, list[tuple[str, tuple[Any, ...]]]] = {}  # that wait for a request
@@ -37,9 +37,9 @@ class ThreadExecutor:
 
     def adopt(self, blocks: Mapping[int, BlockData]) -> None:
         """Take on more blocks. Each is built when it is first asked for something."""
-        self._data.update(blocks)
+        self.data.update(blocks)
         for number in blocks:  # it may have come before, with other numbers
-            self._shapes[number] = self._data[number].shape
+            self._shapes[number] = self.data[number].shape
             self._blocks.pop(number, None)
             self._posts.pop(number, None)
 
@@ -70,12 +70,12 @@ class ThreadExecutor:
 
     def close(self) -> None:
         self.rest()
-        self._data, self._shapes, self._blocks, self._posts = {}, {}, {}, {}
+        self.data, self._shapes, self._blocks, self._posts = {}, {}, {}, {}
 
     def serve(self, verb: str, requests: Requests, bases: Mapping[int, Any]) -> dict[int, Any]:
         """Serve these blocks side by side. A new one starts from the basis given for it."""
         if verb == "update":
-            self._data |= {number: request[0] for number, request in requests.items()}
+            self.data |= {number: request[0] for number, request in requests.items()}
         results: dict[int, Any] = {}
         errors: dict[int, Exception] = {}
         queue = iter(list(requests.items()))
@@ -89,8 +89,8 @@ class ThreadExecutor:
                 except Exception as error:
                     errors[number] = error
 
-        threads = self.threads or _cores()
-        largest = max((self._data[number].size for number in requests), default=0)
+        threads = self.threads or cores()
+        largest = max((self.data[number].size for number in requests), default=0)
         helpers = min(threads, len(requests)) - 1 if largest >= THREADED_SIZE else 0
         if helpers > 0 and self._pool is None:
             self._pool = ThreadPoolExecutor(threads - 1, thread_name_prefix="steep")
@@ -118,15 +118,9 @@ class ThreadExecutor:
 
     def _build(self, number: int, basis: Any) -> Block:
         self._alarm.check()
-        data = self._data[number]
+        data = self.data[number]
         kind = PricedBlock if data.priced else ReducedBlock if data.reduced else PinnedBlock
         block = self._blocks[number] = kind(data, self._alarm)
         if basis is not None:
             block.start_from(basis)
         return block
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

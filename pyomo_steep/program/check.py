@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import (
     CANCELLED,
     Floats,
+    Ints,
     LinearProgram,
     Mask,
     Solution,
@@ -17,6 +20,9 @@ from pyomo_steep.program.linear import (
     with_values,
 )
 from pyomo_steep.program.reach import LARGEST_QUANTITY, Reach
+from pyomo_steep.program.slabs import band, row_slabs, side_by_side, slabs
+
+_Result = TypeVar("_Result")
 
 # The most that a checked answer may miss by; HiGHS's default feasibility tolerance.
 CHECK_TOLERANCE = 1e-7
@@ -54,11 +60,12 @@ class Checked:
 
 def examine(program: LinearProgram, solution: Solution, reach: Reach | None = None) -> Checked:
     """Measure how far a solution is from proving itself optimal."""
-    x, prices = solution.x, _Prices(program, solution.duals)
-    gain = prices.gain(x, reach or Reach(program))
+    x = solution.x
     rounding = float(np.abs(program.cost) @ np.abs(x)) * (ROUNDING / CHECK_TOLERANCE)
+    primal, prices = primal_residual(program, x), _Prices(program, solution.duals)
+    gain = prices.gain(x, reach or Reach(program))
     gap = abs(gain) / max(gap_scale(float(program.cost @ x), program.offset), rounding)
-    errors = Residuals(primal_residual(program, x), prices.residual, gap)
+    errors = Residuals(primal, prices.residual, gap)
     return Checked(solution, errors, program.objective(x) - gain)
 
 
@@ -74,8 +81,49 @@ def proven_bound(program: LinearProgram, duals: Floats, reach: Reach) -> float:
     x = np.clip(0.0, program.col_lower, program.col_upper)
     bound = float(program.cost @ x) - prices.gain(x, reach)
     # Where huge terms cancel, a point that misses its rows within the tolerance may cost less.
-    cancelled = prices.turnover(reach) - USUAL_TURNOVER * abs(bound)
+    cancelled = prices.turnover() - USUAL_TURNOVER * abs(bound)
     return bound - CHECK_TOLERANCE * max(0.0, cancelled) + program.offset
+
+
+class _Far(NamedTuple):
+    """The rows and columns whose ways are so long that the rows may cut them short."""
+
+    places: Ints  # among the rows and then the columns
+    prices: Floats
+    at: Floats
+    ways: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Slab:
+    """The duals of some rows, or the reduced costs of some columns."""
+
+    of_rows: bool
+    span: slice
+    prices: Floats
+    lower: Floats
+    upper: Floats
+    noise: Mask
+    roomy: Mask  # Noise counts over its variable's size, or if roomy over `FAR` times that.
+    residual: float
+
+    def turnover(self) -> float:
+        sides = backing_bounds(self.prices, self.lower, self.upper)
+        sizes = np.where(np.abs(sides) <= LARGEST_QUANTITY, 1 + np.abs(sides), 0.0)
+        held = self.of_rows | (sides != 0)  # a column at 0 never misses its bound
+        return float(np.abs(self.prices) @ (sizes * held * ~self.noise))
+
+    def gain(self, activity: Floats, x: Floats) -> tuple[float, float, _Far]:
+        """Return the gain over the ordinary ways, the largest size, and the other ways."""
+        at, first = (activity[self.span], 0) if self.of_rows else (x[self.span], len(activity))
+        near, way = 1 + np.abs(at), np.where(self.prices > 0, at - self.lower, self.upper - at)
+        # Rounding must not be multiplied by a far bound such as 1e12.
+        room = self.roomy * (FAR - 1) * near + near if self.roomy.any() else near
+        np.minimum(way, room, out=way, where=self.noise)
+        far = np.flatnonzero(way > np.maximum(FAR * near, FAR_WAY))
+        others = _Far(first + self.span.start + far, self.prices[far], at[far], way[far])
+        way[far] = 0.0
+        return float(np.abs(self.prices) @ way), float(near.max(initial=1.0)), others
 
 
 class _Prices:
@@ -83,65 +131,70 @@ class _Prices:
 
     def __init__(self, program: LinearProgram, duals: Floats) -> None:
         self._program, matrix = program, program.matrix
-        reduced, terms, noise = _reduced_costs(program, duals)
-        wrong_columns = dual_infeasibilities(reduced, program.col_lower, program.col_upper)
-        wrong_columns /= 1 + np.abs(program.cost) + terms * (ROUNDING / CHECK_TOLERANCE)
-        wrong_rows = dual_infeasibilities(duals, program.row_lower, program.row_upper)
-        self.residual = max(_largest(wrong_columns), _largest(wrong_rows))
-        self._values = np.concatenate([duals, reduced])
-        self._noise = np.abs(self._values) <= min(CANCELLED * _largest(terms), LOUDEST_NOISE)
-        self._noise[program.rows :] |= noise
-        # Noise counts over its variable's size, or if roomy over `FAR` times that.
-        self._roomy = np.zeros(len(self._values), dtype=bool)
+        terms, reduced = _terms(program, duals), program.reduced_costs(duals)
+        loudest = min(CANCELLED * _largest(terms), LOUDEST_NOISE)
+        owed = np.zeros(program.columns, dtype=bool)
         if (faint := (matrix.data >= -FAINTEST) & (matrix.data <= FAINTEST)).any():
             from_faint = with_values(matrix, faint * np.abs(matrix.data)).T @ np.abs(duals)
-            owed = program.rows + np.flatnonzero(np.abs(reduced) <= 2 * from_faint)
-            # A huge dual makes such a price large enough to matter over an ordinary way.
-            self._roomy[owed[~self._noise[owed]]] = True
-            self._noise[owed] = True
+            owed = np.abs(reduced) <= 2 * from_faint
 
-    def turnover(self, reach: Reach) -> float:
+        def of_rows(span: slice) -> _Slab:
+            own = duals[span], program.row_lower[span], program.row_upper[span]
+            noise, wrong = np.abs(duals[span]) <= loudest, dual_infeasibilities(*own)
+            return _Slab(True, span, *own, noise, np.zeros_like(noise), _largest(wrong))
+
+        def of_columns(span: slice) -> _Slab:
+            own = reduced[span], program.col_lower[span], program.col_upper[span]
+            cost, wrong = np.abs(program.cost[span]), dual_infeasibilities(*own)
+            wrong /= 1 + cost + terms[span] * (ROUNDING / CHECK_TOLERANCE)
+            noise = np.abs(reduced[span]) <= np.maximum(loudest, ROUNDING * (terms[span] + cost))
+            # A huge dual makes such a price large enough to matter over an ordinary way.
+            roomy = owed[span] & ~noise
+            return _Slab(False, span, *own, noise | roomy, roomy, _largest(wrong))
+
+        self._slabs = side_by_side(of_rows, slabs(program.rows))
+        self._slabs += side_by_side(of_columns, slabs(program.columns))
+        self.residual = max(slab.residual for slab in self._slabs)
+
+    def turnover(self) -> float:
         """Add up the sizes of the dual objective's terms."""
-        sides = np.nan_to_num(reach.backing(self._values), copy=False, posinf=0.0, neginf=0.0)
-        sizes = np.where(np.abs(sides) <= LARGEST_QUANTITY, 1 + np.abs(sides), 0.0)
-        held = sides != 0  # a column at 0 never misses its bound
-        held[: self._program.rows] = True
-        return float(np.abs(self._values) @ (sizes * held * ~self._noise))
+        return sum(self._each(_Slab.turnover))
 
     def gain(self, x: Floats, reach: Reach) -> float:
         """Return the most that any feasible point can cost less than x, by these prices."""
-        at, size = np.concatenate([self._program.matrix @ x, x]), np.abs(self._values)
-        falls, near = self._values > 0, 1 + np.abs(at)
-        way = reach.backing(self._values) - at
-        np.negative(way, out=way, where=falls)
-        # Rounding must not be multiplied by a far bound such as 1e12.
-        room = self._roomy * (FAR - 1) * near + near if self._roomy.any() else near
-        np.minimum(way, room, out=way, where=self._noise)
-        far = np.flatnonzero(way > np.maximum(FAR * near, FAR_WAY))
-        ways, way[far] = way[far], 0.0
-        gain = float(size @ way)
-        if not len(far):
+        activity = self._program.matrix @ x
+        gains, sizes, others = zip(*self._each(lambda slab: slab.gain(activity, x)), strict=True)
+        gain, far = float(sum(gains)), _Far(*map(np.concatenate, zip(*others, strict=True)))
+        if not len(far.places):
             return gain
-        extent, cost = max(reach.extent, float(near.max())), float(self._program.cost @ x) - gain
-        rough = float(size[far] @ np.where(np.isinf(ways), FAR * extent, ways))
+        extent, cost = max(reach.extent, *sizes), float(self._program.cost @ x) - gain
+        rough = float(np.abs(far.prices) @ np.where(np.isinf(far.ways), FAR * extent, far.ways))
         if not rough > ROUNDING * abs(cost):  # it is not worth a pass over the rows
             return gain + rough
-        lower, upper = (bound[far] for bound in reach.implied(cost))
-        ways = np.maximum(np.where(falls[far], at[far] - lower, upper - at[far]), 0.0)
-        return gain + float(size[far] @ np.where(np.isinf(ways), extent, ways))
+        lower, upper = (bound[far.places] for bound in reach.implied(cost))
+        ways = np.maximum(np.where(far.prices > 0, far.at - lower, upper - far.at), 0.0)
+        return gain + float(np.abs(far.prices) @ np.where(np.isinf(ways), extent, ways))
+
+    def _each(self, work: Callable[[_Slab], _Result]) -> list[_Result]:
+        few = len(self._slabs) <= 2  # the rows and the columns of a small LP
+        return list(map(work, self._slabs)) if few else side_by_side(work, self._slabs)
 
 
 def clean_reduced_costs(program: LinearProgram, duals: Floats) -> Floats:
     """Return the reduced costs, with zero for those that are only rounding."""
-    reduced, _, noise = _reduced_costs(program, duals)
+    reduced = program.reduced_costs(duals)
+    noise = np.abs(reduced) <= ROUNDING * (_terms(program, duals) + np.abs(program.cost))
     return np.where(noise, 0.0, reduced)
 
 
-def _reduced_costs(program: LinearProgram, duals: Floats) -> tuple[Floats, Floats, Mask]:
-    """Return the reduced costs, the sizes of the duals' terms in them, and which are rounding."""
-    terms = magnitudes(program.matrix).T @ np.abs(duals)
-    reduced = program.reduced_costs(duals)
-    return reduced, terms, np.abs(reduced) <= ROUNDING * (terms + np.abs(program.cost))
+def _terms(program: LinearProgram, duals: Floats) -> Floats:
+    """Return the sizes of the duals' terms in each reduced cost."""
+    terms = np.zeros(program.columns)
+    for rows in row_slabs(program.matrix):
+        matrix = band(program.matrix, rows)
+        products = matrix.data * np.repeat(duals[rows], np.diff(matrix.indptr))
+        np.add.at(terms, matrix.indices, np.abs(products))
+    return terms
 
 
 def gap_scale(value: float, offset: float) -> float:
@@ -153,14 +206,23 @@ def primal_residual(program: LinearProgram, x: Floats) -> float:
     """Return the largest violation, relative to the bound that is violated."""
     if not np.isfinite(x).all():
         return np.inf
-    terms = magnitudes(program.matrix) @ np.abs(x) * (ROW_ROUNDING / CHECK_TOLERANCE)
-    activity = program.matrix @ x
-    rows = np.clip(activity, program.row_lower, program.row_upper)
-    columns = np.clip(x, program.col_lower, program.col_upper)
-    return max(
-        _largest(np.abs(activity - rows) / (1 + np.abs(rows) + terms)),
-        _largest(np.abs(x - columns) / (1 + np.abs(columns))),
-    )
+    sizes = np.abs(x)
+
+    def of_rows(span: slice) -> float:
+        matrix = band(program.matrix, span)
+        terms = magnitudes(matrix) @ sizes * (ROW_ROUNDING / CHECK_TOLERANCE)
+        return _violation(matrix @ x, program.row_lower[span], program.row_upper[span], terms)
+
+    def of_columns(span: slice) -> float:
+        return _violation(x[span], program.col_lower[span], program.col_upper[span], 0.0)
+
+    rows = side_by_side(of_rows, row_slabs(program.matrix))
+    return max(rows + side_by_side(of_columns, slabs(program.columns)))
+
+
+def _violation(values: Floats, lower: Floats, upper: Floats, terms: Floats | float) -> float:
+    nearest = np.clip(values, lower, upper)
+    return _largest(np.abs(values - nearest) / (1 + np.abs(nearest) + terms))
 
 
 def proves_infeasible(program: LinearProgram, weights: Floats) -> bool:

@@ -52,7 +52,7 @@ class Merged:
 
     def restore_x(self, x: Floats) -> Floats:
         """Return a point or a ray in the original columns."""
-        return x[self.target]
+        return x if self.program is self.original else x[self.target]
 
     def restore(self, solution: Solution) -> Solution:
         """Return the original program's solution, with duals for the ties.

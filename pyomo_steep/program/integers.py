@@ -37,7 +37,10 @@ def whole_bounds(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
 
 
 def rounded(x: Floats, integer: Mask) -> Floats:
-    return np.where(integer, np.round(x), x) + 0.0
+    whole = x.copy()
+    whole[integer] = np.round(x[integer])
+    whole += 0.0  # turns -0.0 into 0.0
+    return whole
 
 
 def with_design(program: LinearProgram, integer: Mask, x: Floats) -> LinearProgram:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pyomo_steep.pickles import stored
+from pyomo_steep.program.slabs import band, row_slabs, side_by_side
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -64,7 +65,7 @@ class LinearProgram:
 
     def reduced_costs(self, duals: Floats) -> Floats:
         charges: Floats = self.matrix.T @ duals
-        return self.cost - charges
+        return np.subtract(self.cost, charges, out=charges)
 
     def entry_rows(self) -> Ints:
         """Return the row of each stored entry of the matrix."""
@@ -152,6 +153,11 @@ def magnitudes(matrix: Matrix) -> Matrix:
 
 def product(left: Matrix, right: Matrix) -> Matrix:
     """Return the product, less the entries that should have cancelled."""
+    bands = side_by_side(lambda rows: _product(band(left, rows), right), row_slabs(left))
+    return bands[0] if len(bands) == 1 else sparse.vstack(bands, format="csr")
+
+
+def _product(left: Matrix, right: Matrix) -> Matrix:
     result: Matrix = left @ right
     result.sort_indices()
     # Only a row with fewer entries than terms has added any up.

@@ -7,15 +7,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import pairwise, starmap
 
 import numpy as np
 from scipy import sparse
 
 from pyomo_steep.program.linear import CANCELLED, Floats, LinearProgram, Matrix, largest_below
+from pyomo_steep.program.slabs import band, row_slabs
 
 PASSES = 6  # over the rows; a bound travels one row further in each, until none is new
-SLAB = 2**17  # entries that are worked on at once, as each needs many temporary numbers
 LARGEST_QUANTITY = 1e15  # a larger number stands for infinity, and says nothing of a model's size
 
 
@@ -25,14 +24,6 @@ class Reach:
     def __init__(self, program: LinearProgram) -> None:
         self._program = program
         self._implied: tuple[float, Floats, Floats] | None = None
-
-    def backing(self, prices: Floats) -> Floats:
-        """Return the lower bound where a price is positive, and else the upper."""
-        lp, rising = self._program, prices > 0
-        bounds = np.concatenate([lp.row_upper, lp.col_upper])
-        np.copyto(bounds[: lp.rows], lp.row_lower, where=rising[: lp.rows])
-        np.copyto(bounds[lp.rows :], lp.col_lower, where=rising[lp.rows :])
-        return bounds
 
     @cached_property
     def extent(self) -> float:
@@ -60,20 +51,15 @@ def _implied(program: LinearProgram, ceiling: float) -> tuple[Floats, Floats]:
             if np.count_nonzero(np.isinf(lower)) + np.count_nonzero(np.isinf(upper)) == open_ends:
                 break
         least, most = program.row_lower.copy(), program.row_upper.copy()
-        for rows in _slabs(program.matrix):
-            low, high = activity_range(program.matrix[rows], lower, upper)
+        for rows in row_slabs(program.matrix):
+            low, high = activity_range(band(program.matrix, rows), lower, upper)
             least[rows], most[rows] = np.maximum(least[rows], low), np.minimum(most[rows], high)
     return np.concatenate([least, lower]), np.concatenate([most, upper])
 
 
-def _slabs(matrix: Matrix) -> Iterator[slice]:
-    ends = np.searchsorted(matrix.indptr, np.arange(SLAB, matrix.nnz, SLAB))
-    return starmap(slice, pairwise(np.unique([0, *ends, matrix.shape[0]]).tolist()))
-
-
 def _inequalities(program: LinearProgram, ceiling: float) -> Iterator[tuple[Matrix, Floats]]:
-    for rows in _slabs(program.matrix):
-        slab = program.matrix[rows]
+    for rows in row_slabs(program.matrix):
+        slab = band(program.matrix, rows)
         for sign, sides in (1, program.row_upper[rows]), (-1, program.row_lower[rows]):
             finite = np.flatnonzero(np.isfinite(sides))
             yield sign * slab[finite], sign * sides[finite]

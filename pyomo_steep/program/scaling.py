@@ -36,8 +36,10 @@ class Scaling:
     def of(cls, program: LinearProgram) -> Scaling:
         """Bring the coefficients, then the typical bound and the typical cost, close to 1."""
         row, column = _geometric(program)
-        sides = np.concatenate([program.row_lower * row, program.row_upper * row])
-        bounds = np.concatenate([program.col_lower / column, program.col_upper / column])
+        sides = np.concatenate([_sizes(b * row) for b in (program.row_lower, program.row_upper)])
+        bounds = np.concatenate(
+            [_sizes(b / column) for b in (program.col_lower, program.col_upper)]
+        )
         size = min(_typical(sides) or np.inf, _typical(bounds) or np.inf)
         size, price = size if np.isfinite(size) else 1.0, _typical(program.cost * column)
         return cls(row / size, column * size, price * size if price else 1.0)
@@ -51,14 +53,20 @@ class Scaling:
         ratios = self.row / ideal.row, self.column / ideal.column, self.objective / ideal.objective
         return all(np.all((2.0**-drift <= own) & (own <= 2.0**drift)) for own in ratios)
 
-    def apply(self, program: LinearProgram) -> LinearProgram:
-        matrix = program.matrix
-        values = self.column[matrix.indices]
-        values *= matrix.data
-        values *= program.per_entry(self.row)
+    def apply(
+        self, program: LinearProgram, earlier: tuple[LinearProgram, LinearProgram] | None = None
+    ) -> LinearProgram:
+        """An ``earlier`` program and its scaled version spare a copy of what is unchanged."""
+        matrix, cost = program.matrix, program.cost * self.column / self.objective
+        if earlier and earlier[0].matrix is matrix:
+            matrix, cost = earlier[1].matrix, or_same(cost, earlier[1].cost)
+        else:
+            matrix = with_values(matrix, self.column[matrix.indices])
+            matrix.data *= program.matrix.data
+            matrix.data *= program.per_entry(self.row)
         return LinearProgram(
-            cost=program.cost * self.column / self.objective,
-            matrix=with_values(matrix, values),
+            cost=cost,
+            matrix=matrix,
             row_lower=program.row_lower * self.row,
             row_upper=program.row_upper * self.row,
             col_lower=or_same(program.col_lower / self.column, program.col_lower),
@@ -113,14 +121,20 @@ def ordinary_logs(values: Floats) -> Floats:
     Sizes alone cannot tell noise beside data from data beside penalties. So the model's own unit
     decides: the data is the run of sizes without a wide gap that comes nearest to 1.
     """
-    logs: Floats = np.sort(np.log2(np.abs(values[np.isfinite(values) & (values != 0)])))
+    logs = _sizes(values)
+    np.log2(logs, out=logs).sort()
     if not len(logs):
         return logs
-    nearest = np.abs(logs).argmin()
+    nearest = np.abs(logs[: np.searchsorted(logs, 0.0) + 1]).argmin()
     gaps = np.flatnonzero(np.diff(logs[nearest:]) > WIDE_GAP)
     logs = logs[: nearest + gaps[0] + 1] if len(gaps) else logs
     least = max(min(logs[-1], 0.0) - NEGLIGIBLE, logs[-1] - WIDEST_RANGE)
     return logs[np.searchsorted(logs, least) :]
+
+
+def _sizes(values: Floats) -> Floats:
+    sizes: Floats = values[np.isfinite(values) & (values != 0)]
+    return np.abs(sizes, out=sizes)
 
 
 def _typical(values: Floats) -> float | None:

@@ -6,12 +6,18 @@ shows in the check on the original LP.
 
 from __future__ import annotations
 
-from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
 
-from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Matrix, without_entries
+from pyomo_steep.program.linear import (
+    Floats,
+    LinearProgram,
+    Mask,
+    Matrix,
+    largest_below,
+    without_entries,
+)
 from pyomo_steep.program.scaling import ordinary_logs
 
 NEAREST_FAR_BOUND = 1e8
@@ -31,29 +37,25 @@ def tamed(program: LinearProgram, taming: Taming = Taming.ALL) -> LinearProgram 
     """Return None if the minimisation has no such numbers."""
     if taming is Taming.NONE:
         return None
-    cost = _capped_cost(program)
-    bounds = program.row_lower, program.row_upper, program.col_lower, program.col_upper
-    sizes = np.abs(np.concatenate(bounds))
-    largest, far = sizes[sizes < np.inf].max(initial=0.0), np.inf
-    if largest >= NEAREST_FAR_BOUND:
-        far = max(
-            NEAREST_FAR_BOUND, FAR_BEYOND * _largest_ordinary(sizes[sizes < NEAREST_FAR_BOUND])
-        )
+    cost, bounds = _capped_cost(program), _without_far_bounds(program)
+    matrix = _without_faint_entries(program.matrix) if taming is Taming.ALL else program.matrix
+    tame = LinearProgram(cost, matrix, *bounds, program.offset, program.sense)
+    same = all(map(np.array_equal, (cost, *bounds), (program.cost, *_bounds(program))))
+    return None if same and matrix is program.matrix else tame
+
+
+def _bounds(program: LinearProgram) -> tuple[Floats, Floats, Floats, Floats]:
+    return program.row_lower, program.row_upper, program.col_lower, program.col_upper
+
+
+def _without_far_bounds(program: LinearProgram) -> tuple[Floats, Floats, Floats, Floats]:
+    if largest_below(np.inf, _bounds(program)) < NEAREST_FAR_BOUND:
+        return _bounds(program)
+    sizes = np.abs(np.concatenate(_bounds(program)))
+    far = max(NEAREST_FAR_BOUND, FAR_BEYOND * _largest_ordinary(sizes[sizes < NEAREST_FAR_BOUND]))
     rows = _opened(program.row_lower, program.row_upper, far, _short_rows(program))
     columns = _opened(program.col_lower, program.col_upper, far, np.ones(program.columns, bool))
-    tame = cost, *rows, *columns
-    matrix = _without_faint_entries(program.matrix) if taming is Taming.ALL else program.matrix
-    if matrix is program.matrix and all(map(np.array_equal, tame, (program.cost, *bounds))):
-        return None
-    return replace(
-        program,
-        cost=cost,
-        matrix=matrix,
-        row_lower=rows[0],
-        row_upper=rows[1],
-        col_lower=columns[0],
-        col_upper=columns[1],
-    )
+    return *rows, *columns
 
 
 def _without_faint_entries(matrix: Matrix) -> Matrix:

@@ -50,7 +50,8 @@ def eased(program: LinearProgram, x: Floats) -> LinearProgram:
 
 
 def _quiet(values: Floats) -> Floats:
-    return np.where(np.abs(values) > NOISE, values, 0.0)
+    noise = (values >= -NOISE) & (values <= NOISE) & (values != 0)
+    return np.where(noise, 0.0, values) if noise.any() else values
 
 
 def _excludes_zero(program: LinearProgram) -> Mask:

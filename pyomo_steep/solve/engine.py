@@ -17,6 +17,7 @@ from pyomo_steep.keep.order import Order
 from pyomo_steep.keep.saved import Saved
 from pyomo_steep.program.linear import LinearProgram, Mask, Solution, same_pattern
 from pyomo_steep.program.partition import Partition
+from pyomo_steep.program.slabs import sharing_slabs
 from pyomo_steep.program.taming import Taming
 from pyomo_steep.solve.course import Course
 from pyomo_steep.solve.heritage import Heritage, are_related
@@ -78,7 +79,7 @@ class Engine:
         program = model.program
         progress = Progress(settings, observer, self._alarm, program.sense)
         try:
-            with self._alarm.hearing_ctrl_c():
+            with self._alarm.hearing_ctrl_c(), sharing_slabs(settings.threads):
                 course, saved = self._course(model, settings, progress, file)
                 if file:
                     progress.after_round = partial(self._write_if_due, file, course)

@@ -189,17 +189,18 @@ class Optimiser:
         return ascent
 
     def _resumed_or_new(self, problem: Problem, settings: Settings, attempt: Attempt) -> Ascent:
-        form, scaling = problem.form, attempt.scaling(problem.form.program)
-        kept = self._ascent if self._fits(problem, settings) else None
-        layout = kept.layout if kept else Layout.of(form, settings.tuning)
+        form, kept = problem.form, self._ascent if self._fits(problem, settings) else None
+        scaling = attempt.scaling(form.program)
         if kept and kept.scaling.suits(scaling):
+            scaling, earlier = kept.scaling, (kept.form.program, kept.driver.view.split.program)
             kept.executor.resume(settings.threads)
             try:
-                kept.driver.update(Split.of(layout, kept.scaling.apply(form.program)))
+                kept.driver.update(Split.of(kept.layout, scaling.apply(form.program, earlier)))
             except BaseException:
                 self._end_ascent()  # half an update would leave stale cuts behind
                 raise
-            return kept
+            return replace(kept, form=form)
+        layout = kept.layout if kept else Layout.of(form, settings.tuning)
         self._end_ascent()
         split, alarm = Split.of(layout, scaling.apply(form.program)), self._alarm
         executor = extensions.executor(settings, alarm)

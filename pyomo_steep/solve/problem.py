@@ -139,7 +139,7 @@ class Problem:
         """Turn a point of the form into one of the original LP, if it is feasible there."""
         x = self.reduction.undo_point(x)[: self.presolved.program.columns]
         x = self._within_bounds(self.merged.restore_x(self.presolved.undo_point(x)))
-        return x if self.keeps_to_rows(x) else None
+        return x if primal_residual(self.original, x) <= CHECK_TOLERANCE else None
 
     def keeps_to_rows(self, x: Floats) -> bool:
         return primal_residual(self.original, self._within_bounds(x)) <= CHECK_TOLERANCE
@@ -178,7 +178,9 @@ class Problem:
         if self.tamed:  # a huge penalty must not be paid on rounding
             x = np.where((self.solved.cost != self.tidied.cost) & (np.abs(x) <= SLIGHT), 0.0, x)
         # Adding zero turns -0.0, which users would see printed, into 0.0.
-        return np.clip(x, self.tidied.col_lower, self.tidied.col_upper) + 0.0
+        x = np.clip(x, self.tidied.col_lower, self.tidied.col_upper)
+        x += 0.0
+        return x
 
 
 def _same_marks(first: Mask | None, second: Mask | None) -> bool:

@@ -30,8 +30,8 @@ class Proofs:
         claim = view.incumbent if priced else view.certificate
         if claim is None or claim is self._seen or not self._is_due(view, gap):
             return self._bound
-        solution = view.solution(*((view.incumbent, None) if priced else (None, view.certificate)))
-        duals = self._problem.restore(self._scaling.undo(solution)).duals
+        sources = (view.incumbent, None) if priced else (None, view.certificate)
+        duals = self._problem.restore(self._scaling.undo(view.solution(*sources))).duals
         self._bound = max(self._bound, self._problem.bound(duals))
         self._seen, self._gap, self._work = claim, gap, view.work.total
         return self._bound

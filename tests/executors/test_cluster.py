@@ -331,16 +331,47 @@ def test_two_solves_share_a_client(client):
         oracle.assert_matches_highs(program, outcome)
 
 
-def test_blocks_travel_once_and_a_round_is_one_small_message_for_each_worker(client, monkeypatch):
-    program, partition = arrays(expansion.build(2))
-    ask, exchanges, marks = Links.ask, [], []
+@pytest.fixture
+def exchanges(monkeypatch):
+    """For each request so far, the bytes to and from each worker."""
+    ask, sizes = Links.ask, []
 
     def counted(links, verb, orders):
-        replies = ask(links, verb, orders)
-        exchanges.append([len(orders[link]) + len(replies[link]) for link in orders])
+        pieces = {link: list(order) for link, order in orders.items()}
+        replies = ask(links, verb, {link: iter(own) for link, own in pieces.items()})
+        sizes.append([sum(map(len, pieces[link])) + len(replies[link]) for link in orders])
         return replies
 
     monkeypatch.setattr(Links, "ask", counted)
+    return sizes
+
+
+@pytest.mark.parametrize("method", oracle.METHODS)
+@pytest.mark.parametrize("field", ["cost", "matrix", "row_upper", "col_upper"])
+def test_any_edit_takes_the_same_way_as_on_threads(client, planning, method, field):
+    (program, partition), answers = planning, []
+    edited = replace(program, **{field: getattr(program, field) * 1.03})
+    for where in None, client:
+        engine, settings = Engine(), Settings(method=method, absorb=False, client=where)
+        engine.solve(program, partition, settings)
+        answers.append(engine.solve(edited, partition, settings))
+    oracle.assert_matches_highs(edited, answers[1])
+    assert answers[1].plan.resumed and np.array_equal(answers[0].x, answers[1].x)
+
+
+def test_new_costs_travel_without_the_matrices(client, exchanges):
+    (program, partition), engine = arrays(expansion.build(2)), Engine()
+    engine.solve(program, partition, Settings(client=client))
+    blocks = sum(exchanges[0])
+    exchanges.clear()
+    engine.solve(replace(program, cost=1.03 * program.cost), partition, Settings(client=client))
+    assert sum(exchanges[0]) < blocks
+
+
+def test_blocks_travel_once_and_a_round_is_one_small_message_for_each_worker(
+    client, exchanges, monkeypatch
+):
+    (program, partition), marks = arrays(expansion.build(2)), []
     monkeypatch.setattr(Proofs, "are_cheap", lambda *_: False)
     monkeypatch.setattr(Proofs, "_is_due", lambda *_: False)  # a check of the bound fetches duals
     oracle.solve(program, partition, client=client, callback=lambda _: marks.append(len(exchanges)))

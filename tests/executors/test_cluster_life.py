@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster, Status, get_task_stream
 
 import pyomo_steep as steep
 from examples import plants
-from pyomo_steep.executors import cluster_links
+from pyomo_steep.executors import cluster_orders
 from pyomo_steep.executors.cluster_tasks import ClusterError
 from pyomo_steep.modelling.extraction import Extractor
 from tests import oracle
@@ -173,7 +173,7 @@ def test_a_frozen_worker_is_given_up_when_the_scheduler_does(monkeypatch):
 
 
 def test_a_large_order_travels_in_pieces(client, monkeypatch):
-    monkeypatch.setattr(cluster_links, "PIECE_BYTES", 20_000)
+    monkeypatch.setattr(cluster_orders, "PIECE_BYTES", 20_000)
     program, partition = arrays(plants.build(4))
     with get_task_stream(client) as stream:
         outcome = oracle.solve(program, partition, client=client)

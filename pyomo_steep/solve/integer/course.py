@@ -221,6 +221,8 @@ class IntegerCourse:
         old, settings = self.problem, self._settings
         settings = replace(settings, rel_gap=min(settings.rel_gap, Settings.rel_gap), abs_gap=None)
         integer = old.integer if self._finisher == ASCENT else None
+        if integer is not None and not old.simplified:  # the search's solvers are to be used again
+            settings = replace(settings, presolve=False)
         problem = Problem.of(program, old.partition, settings, old, integer=integer)
         outcome = Course(self._optimiser, self._alarm, problem, settings, self._progress).run()
         if outcome.status in STOPS:

@@ -6,7 +6,6 @@ blocks. So the LP gets, for each group, the sum of its blocks' highest cuts at a
 
 from __future__ import annotations
 
-from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +15,7 @@ from pyomo_steep.ascent.derivation import Derivation
 from pyomo_steep.ascent.split import Split
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.program.linear import Floats, Ints, Matrix
+from pyomo_steep.solve.integer.memory import Layers
 from pyomo_steep.tuning import Tuning
 
 NO_GROUP = -1
@@ -42,14 +42,14 @@ class Pool:
         # By whether they are rays. Each layer has a row for every block.
         self._constants = [np.empty(0), np.empty(0)]
         self._gradients: list[Matrix] = [sparse.csr_array((0, width))] * 2
-        self.duals: deque[tuple[Floats, bool]] = deque(maxlen=tuning.most_rounds)  # the latest
+        self.duals = Layers(tuning.most_rounds)
 
     def add(self, duals: Floats, ray: bool = False) -> None:
         """Add a layer: the cuts that these duals of the form's rows give."""
         constants, gradients = self._derivation.cuts(duals, ray)
         self._constants[ray] = np.append(self._constants[ray], constants)
         self._gradients[ray] = sparse.vstack([self._gradients[ray], gradients], format="csr")
-        self.duals.append((duals, ray))
+        self.duals.add(duals, ray)
 
     def latest(self) -> Sums:
         """Return the sums of the last layer."""

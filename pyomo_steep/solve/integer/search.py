@@ -8,12 +8,14 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pyomo_steep.accelerate.accelerator import Accelerator
 from pyomo_steep.ascent.cuts import by_block
 from pyomo_steep.ascent.verdicts import Absorb, Enough, Failed, Suspected
+from pyomo_steep.ascent.view import View
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, SolverFailure
 from pyomo_steep.executors.executor import BlocksLost
@@ -39,13 +41,15 @@ class Search:
     ) -> None:
         self._driver, self._view, self._scaling = ascent.driver, ascent.driver.view, ascent.scaling
         self._task, self._attempt, self._standing, self._memory = task, attempt, standing, memory
+        # No method, as a cycle would keep the search's arrays alive beside the next LP's.
+        self._overspent = partial(_overspent, self._view, task, standing)
         self._rough = Rough(task.problem, ascent.scaling, standing, self._overspent)
         split = self._view.split
         self._integers = np.flatnonzero(task.problem.integer_in_form[split.quantities])
         self._pool = Pool(split, self._view.tuning)
         self._visits: Counter[bytes] = Counter()  # by design
         self._newest_key = -1  # of the ascent's cuts that the pool has
-        self._inherited = list(memory.layers) if memory.scaling is ascent.scaling else ascent.layers
+        self._inherited = memory.layers if memory.scaling is ascent.scaling else ascent.layers
         memory.scaling, memory.layers = ascent.scaling, self._pool.duals
 
     def run(self) -> Finding:
@@ -203,14 +207,12 @@ class Search:
         settings = replace(self._task.settings, absorb=False)
         return extensions.accelerators(self._task.problem.form, settings, self._task.forecast, 0.0)
 
-    def _overspent(self) -> Absorb | None:
-        tuning, spent = self._view.tuning, self._standing.progress.work + self._view.work.total
-        budget = tuning.grace + tuning.patience * self._task.forecast.pivoting
-        if self._task.settings.absorb and spent > budget:
-            return Absorb(
-                ~self._view.absorbed, "the search has cost several solves of the whole LP"
-            )
-        return None
-
     def _function_value(self, objective: float) -> float:
         return (objective - self._task.problem.form.program.offset) / self._scaling.objective
+
+
+def _overspent(view: View, task: WholeTask, standing: Standing) -> Absorb | None:
+    budget = view.tuning.grace + view.tuning.patience * task.forecast.pivoting
+    if task.settings.absorb and standing.progress.work + view.work.total > budget:
+        return Absorb(~view.absorbed, "the search has cost several solves of the whole LP")
+    return None
