@@ -82,7 +82,7 @@ class Tuning:
     # A sample's gain under so many standard errors may be owed to the choice of blocks alone.
     standard_errors: float = 2.0
 
-    # This share of the blocks tries a step first.
+    # A step is tried first on a few blocks if this share of them might refute it.
     trying_share: float = 0.1
     # They refute it if they lose this share of its predicted gain.
     refuting_error: float = 0.25

@@ -6,6 +6,8 @@ which must meet the closing stock, or the week of peak demand.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from pyomo_steep.accelerate.accelerator import Beginning, Evaluated, Event, Proposed
@@ -37,11 +39,14 @@ class PartialEvaluation:
         return None
 
     def _likeliest_to_refute(self, view: View) -> TryFirst | None:
-        # An even number leaves neither of two threads idle.
         count = 2 * round(view.tuning.trying_share * len(view.active) / 2)
-        worst = np.argsort(-self._errors, kind="stable")[:count]
-        blocks = np.sort(worst[count * self._errors[worst] > view.tuning.refuting_error])
-        return TryFirst(blocks) if len(blocks) else None
+        worst = np.argsort(-self._errors, kind="stable")
+        suspects = int(np.sum(count * self._errors[worst[:count]] > view.tuning.refuting_error))
+        if not suspects:
+            return None
+        # The next worst fill more cores, and their cuts pay for them. An even number suits two.
+        filled = 2 * round(math.sqrt(len(view.active)))
+        return TryFirst(np.sort(worst[: max(suspects, filled)]))
 
     def _remember(self, view: View, event: Evaluated) -> None:
         # A block that refuses a step has spoilt all of its gain.

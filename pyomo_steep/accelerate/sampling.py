@@ -6,6 +6,8 @@ valid, and their bases serve their neighbours.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from pyomo_steep.accelerate.accelerator import Beginning, Event, Worked
@@ -56,8 +58,10 @@ def _samples(view: View) -> list[Ints]:
     if small or 2 * np.mean(widths) < len(view.coordinated):
         return []
     samples = [np.arange(len(widths))]
-    while len(samples[0]) >= thinning:
-        count = max(2, len(samples[0]) // thinning)  # one block alone has no standard error
+    # The first sample grows with the model, to fill more cores. One block has no standard error.
+    fewest = 2 * max(1, round(math.sqrt(len(widths)) / 4))
+    while len(samples[0]) >= max(thinning, 2 * fewest):
+        count = max(fewest, len(samples[0]) // thinning)
         middles = (2 * np.arange(count) + 1) * len(samples[0]) // (2 * count)
         samples.insert(0, samples[0][middles])
     return samples[:-1]

@@ -57,7 +57,8 @@ def test_the_block_that_is_hard_to_predict_goes_ahead_and_saves_rounds(asked, mo
     alone = rounds_on_markets(partial_evaluation=False)
     assert not asked
     assert rounds_on_markets() < alone
-    assert {tuple(blocks) for blocks in asked} == {(CURVED,)}
+    assert asked
+    assert all(CURVED in blocks and 1 < len(blocks) < MARKETS for blocks in asked)
 
 
 def test_blocks_that_cost_less_than_the_restricted_problem_never_go_ahead(asked):

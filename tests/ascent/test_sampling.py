@@ -37,9 +37,20 @@ def newsvendor(prices, demands, most=INF):
 
 
 def test_samples_grow_to_the_whole(samples):
-    program, partition = newsvendor([3.0] * 40, np.random.default_rng(0).uniform(10, 90, 40))
+    program, partition = newsvendor([3.0] * 60, np.random.default_rng(0).uniform(10, 90, 60))
     oracle.assert_matches_highs(program, solve(program, partition, method="resource"))
-    assert len(samples) > 1 and samples == sorted({*samples} - {40})
+    assert len(samples) > 1 and samples == sorted({*samples} - {60})
+
+
+def test_a_larger_model_starts_on_more_blocks(samples):
+    firsts = []
+    for count in 20, 400:
+        samples.clear()
+        demands = np.random.default_rng(0).uniform(10, 90, count)
+        program, partition = newsvendor([3.0] * count, demands)
+        oracle.assert_matches_highs(program, solve(program, partition, method="resource"))
+        firsts.append(samples[0])
+    assert firsts[0] < firsts[1]
 
 
 def order_after_first_sample(monkeypatch, prices):
@@ -58,11 +69,11 @@ def order_after_first_sample(monkeypatch, prices):
 
 
 def test_a_sample_whose_blocks_agree_goes_to_its_optimum(monkeypatch):
-    assert order_after_first_sample(monkeypatch, np.linspace(2.9, 3.1, 40)) == pytest.approx(1000)
+    assert order_after_first_sample(monkeypatch, np.linspace(2.9, 3.1, 60)) == pytest.approx(1000)
 
 
 def test_a_sample_whose_blocks_disagree_gives_way_to_the_next(monkeypatch):
-    assert order_after_first_sample(monkeypatch, [0.5] * 20 + [5.5] * 20) < 500
+    assert order_after_first_sample(monkeypatch, [0.5] * 30 + [5.5] * 30) < 500
 
 
 def test_the_last_sample_goes_on_though_its_blocks_disagree(monkeypatch):

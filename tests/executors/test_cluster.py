@@ -34,7 +34,7 @@ from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.proofs import Proofs
 from pyomo_steep.solve.settings import Settings
 from tests import oracle, random_lps, random_mips
-from tests.ascent.test_partial_evaluation import markets, try_freely
+from tests.ascent.test_partial_evaluation import MARKETS, markets, try_freely
 from tests.ascent.test_sampling import SAMPLING_TINY_MODELS
 from tests.modelling import answers, test_scenarios
 from tests.modelling.answers import arrays
@@ -221,7 +221,7 @@ def test_partial_evaluations_take_the_same_way_as_on_threads_and_survive_a_loss(
     outcome = oracle.solve(program, partition, method="resource", client=client)
     assert np.array_equal(outcome.x, threaded.x) and np.array_equal(outcome.duals, threaded.duals)
 
-    last_partial = max(call for call, requests in enumerate(seen, 1) if len(requests) == 1)
+    last_partial = max(call for call, requests in enumerate(seen, 1) if len(requests) < MARKETS)
     losing.add(len(seen) + last_partial)
     outcome = oracle.solve(program, partition, notes, method="resource", client=client)
     assert notes.losses == 1
