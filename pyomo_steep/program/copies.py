@@ -7,6 +7,7 @@ the usual two-stage program. Between just two stages a tie is an ordinary hand-o
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -66,10 +67,11 @@ class Merged:
             excess = self.original.reduced_costs(duals)
             total = np.bincount(self.target, excess)
             at_lower = self.original.sense * total > 0
-            excess[np.where(at_lower, *self._bound_holders())] -= total
+            excess[np.where(at_lower, *self._bound_holders)] -= total
             duals[self.tree] = self._carry(excess)
         return Solution(self.restore_x(solution.x), duals)
 
+    @cached_property
     def _bound_holders(self) -> tuple[Ints, Ints]:
         """Return for each remaining column the copies with its lower and its upper bound."""
         starts = np.searchsorted(np.sort(self.target), np.arange(len(self.columns)))
@@ -78,10 +80,15 @@ class Merged:
             np.lexsort((self.original.col_upper, self.target))[starts],
         )
 
+    @cached_property
+    def _later_copies(self) -> tuple[Ints, sparse.csc_array[np.float64]]:
+        """Return each copy but the first, and its entries in the tree's ties."""
+        later = np.flatnonzero(self.columns[self.target] != np.arange(len(self.target)))
+        return later, self.original.matrix[self.tree][:, later].T.tocsc()
+
     def _carry(self, amounts: Floats) -> Floats:
         """Return the tree's multipliers that give each copy but the first its amount."""
-        later = np.flatnonzero(self.columns[self.target] != np.arange(len(self.target)))
-        incidence = self.original.matrix[self.tree][:, later].T.tocsc()
+        later, incidence = self._later_copies
         return np.asarray(spsolve(incidence, amounts[later]), dtype=np.float64).reshape(-1)
 
 
