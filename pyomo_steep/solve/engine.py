@@ -15,6 +15,7 @@ from pyomo_steep.keep.checkpoint import Checkpoint
 from pyomo_steep.keep.keys import Keys
 from pyomo_steep.keep.order import Order
 from pyomo_steep.keep.saved import Saved
+from pyomo_steep.program.blas import serial_blas
 from pyomo_steep.program.linear import LinearProgram, Mask, Solution, same_pattern
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.program.slabs import sharing_slabs
@@ -79,7 +80,7 @@ class Engine:
         program = model.program
         progress = Progress(settings, observer, self._alarm, program.sense)
         try:
-            with self._alarm.hearing_ctrl_c(), sharing_slabs(settings.threads):
+            with self._alarm.hearing_ctrl_c(), sharing_slabs(settings.threads), serial_blas():
                 course, saved = self._course(model, settings, progress, file)
                 if file:
                     progress.after_round = partial(self._write_if_due, file, course)
