@@ -21,7 +21,7 @@ SIZES = {
     "ssn": (200, 3),
     "20term": (200, 3),
     "warehouse": (52, 3),
-    "location": (1500, 4),
+    "location": (1500, 2),
 }
 QUICK_CORPUS = ("sc50a", "ship04s", "lands", "woodinfe")
 QUICK_CAP = 5.0  # seconds

@@ -46,7 +46,8 @@ class Runner:
         self._matrices: dict[Case, Path] = {}
         # Forks start fast. Not with Pyomo loaded: they would share a lock that a cap leaves held.
         self._context = multiprocessing.get_context("forkserver")
-        self._context.set_forkserver_preload(["highspy", "scipy.sparse.csgraph"])
+        # Pyomo imports scipy.stats, which takes longer than Pyomo itself.
+        self._context.set_forkserver_preload(["highspy", "scipy.sparse.csgraph", "scipy.stats"])
 
     def run(self, job: Job, cap: float | None = None) -> Measurement:
         cap = cap or _our_cap(job)

@@ -8,7 +8,7 @@ from benchmarks.records import Job
 from benchmarks.runner import Runner
 
 ALONE, WITH_A_CLIENT = 3 / 4, 1 / 3  # of the whole model's peak
-SIZES, QUICK_SIZES, GROWTH = (1_000, 10_000), (2, 20), 12
+SIZES, QUICK_SIZES, GROWTH = (1_000, 10_000), (1, 10), 12
 LIMIT = 900.0  # seconds
 
 

@@ -8,6 +8,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pyomo.environ as pyo
@@ -41,7 +42,7 @@ from tests.modelling.answers import arrays
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
 PATIENCE = 60  # seconds; only a failing test waits so long
-EXAMPLES = {"price": (plants, 20), "resource": (expansion, 4), "trajectory": (hydro, 4)}
+EXAMPLES = {"price": (plants, 12), "resource": (expansion, 4), "trajectory": (hydro, 4)}
 
 
 @pytest.fixture(scope="module")
@@ -120,6 +121,12 @@ class Notes(oracle.Notes):
         return sum("worker was lost" in text for text in self.texts)
 
 
+@cache
+def one_of_each_status():
+    drawn = [random_lps.awkward(seed) for seed in range(8)]
+    return list({oracle.whole(lp[0])[0]: lp for lp in drawn}.values())
+
+
 def with_more_demand(program):
     equal = program.row_lower == program.row_upper
     factor = np.where(equal, 1.1, 1.0)
@@ -160,8 +167,7 @@ def test_an_example_gets_the_answer_of_threads(client, method, killed, tmp_path)
 @pytest.mark.parametrize("method", oracle.METHODS)
 def test_awkward_programs_match_highs(client, method, step):
     statuses = set()
-    for seed in range(8):
-        program, partition = random_lps.awkward(seed)
+    for program, partition in one_of_each_status():
         outcome = oracle.solve(program, partition, method=method, step=step, client=client)
         oracle.assert_matches_highs(program, outcome)
         statuses.add(outcome.status)

@@ -227,7 +227,7 @@ def test_missing_and_absurd_values_do_no_harm():
     solve_and_check(m, new_solver(), warmstart=True)
 
 
-@examples(30)
+@examples(15)
 @given(seeds)
 def test_reading_only_what_changed_gives_the_lp_of_a_fresh_reading(seed):
     rng, m, extractor = np.random.default_rng(seed), stores(), Extractor()

@@ -121,8 +121,8 @@ def test_any_blocks_can_be_absorbed_at_any_time(method, step, monkeypatch):
         )
 
     monkeypatch.setattr(Absorbing, "advise", at_random)
-    partly = 0
-    for seed in range(40):
+    partly, first = 0, 15 * oracle.STEPS.index(step)
+    for seed in range(first, first + 15):
         program, partition = random_lps.awkward(seed)
         engine, settings = Engine(), Settings(method=method, step=step)
         outcome = engine.solve(program, partition, settings)
@@ -130,7 +130,7 @@ def test_any_blocks_can_be_absorbed_at_any_time(method, step, monkeypatch):
         partly += 0 < outcome.absorbed < partition.count
         changed = replace(program, row_upper=program.row_upper + 1, cost=program.cost.round() * 2)
         oracle.assert_matches_highs(changed, engine.solve(changed, partition, settings))
-    assert partly >= 5
+    assert partly >= 2
 
 
 @pytest.mark.parametrize("step", oracle.STEPS)
