@@ -44,6 +44,16 @@ def rows_with(column, text):
     return [row for row in rows if column in row]
 
 
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """Measure for real, but spare each measurement the imports of a new process."""
+
+    def here(runner, work, packages, *arguments):
+        return work(SimpleNamespace(send=None), *arguments)
+
+    monkeypatch.setattr(Runner, "_apart", here)
+
+
 def test_the_headline_has_a_checked_row_for_each_chosen_peer(capsys, tmp_path):
     peers = ["--peers", "highs,ipx", "--corpus", str(tmp_path)]
     assert main(["headline", *QUICK, "--models", "plants", "--seed", "3", *peers]) == 0
@@ -53,7 +63,7 @@ def test_the_headline_has_a_checked_row_for_each_chosen_peer(capsys, tmp_path):
     assert int(ours["Rounds"]) >= 1 and ours["Absorbed"].endswith("of 10")
 
 
-def test_threads_solving_again_untagged_and_dask(capsys):
+def test_threads_solving_again_untagged_and_dask(capsys, in_this_process):
     pytest.importorskip("distributed")
     assert main(["threads", "again", "untagged", "dask", *QUICK, "--models", "plants"]) == 0
     rows = rows_of(capsys)
@@ -61,7 +71,7 @@ def test_threads_solving_again_untagged_and_dask(capsys):
     assert float(rows[1]["Bare HiGHS"].removesuffix("x")) > 0
 
 
-def test_scenarios_are_compared_with_the_whole_model(capsys):
+def test_scenarios_are_compared_with_the_whole_model(capsys, in_this_process):
     pytest.importorskip("distributed")
     assert main(["scenarios", *QUICK]) == 0
     assert [row["Answer"] for row in rows_of(capsys)] == ["checked"] * 5
@@ -100,7 +110,7 @@ def test_threads_show_the_gain_of_the_best_runs_and_of_the_median_turn(capsys, m
     assert two["Bare HiGHS"] == "1.70x"
 
 
-def test_scaling_draws_its_plot(capsys, tmp_path):
+def test_scaling_draws_its_plot(capsys, tmp_path, in_this_process):
     pytest.importorskip("matplotlib")
     plot = tmp_path / "new" / "scaling.png"
     assert main(["scaling", *QUICK, "--models", "tiny", "--peers", "none", f"--plot={plot}"]) == 0
@@ -109,7 +119,7 @@ def test_scaling_draws_its_plot(capsys, tmp_path):
 
 
 @needs_corpus
-def test_no_regret_checks_an_infeasible_lp_too(capsys):
+def test_no_regret_checks_an_infeasible_lp_too(capsys, in_this_process):
     assert main(["no-regret", *QUICK, "--models", "sc50a,woodinfe"]) == 0
     rows = rows_of(capsys)
     assert [row["Answer"] for row in rows] == ["checked", "infeasible, checked"]

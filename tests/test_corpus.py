@@ -11,8 +11,10 @@ from tests import corpus, oracle, random_lps
 
 pytestmark = corpus.needs_corpus
 HARD_TO_PIN = "stocfor2"  # slow without absorbing, so solved that way in one test only
+LONG_RUN = "STEEP_EXAMPLES" in os.environ
+DISGUISED = corpus.names()[:: 1 if LONG_RUN else 2]
 # By the ascent alone these take as long as all the others, so only a long run has them.
-LEFT_OUT = [HARD_TO_PIN, *([] if "STEEP_EXAMPLES" in os.environ else ["pds-06", "pilot4", "scsd8"])]
+LEFT_OUT = [HARD_TO_PIN, *([] if LONG_RUN else ["pds-06", "pilot4", "scsd8"])]
 
 
 def solve_and_check(name, disguise=None, solver=None, **options):
@@ -47,8 +49,10 @@ def test_the_ascent_alone(name):
     assert solve_and_check(name, absorb=False).absorbed == 0
 
 
-@pytest.mark.parametrize("disguise", [None, 1], ids=["as stored", "disguised"])
-@pytest.mark.parametrize("name", corpus.names())
+@pytest.mark.parametrize(
+    ("name", "disguise"),
+    [*((name, None) for name in corpus.names()), *((name, 1) for name in DISGUISED)],
+)
 def test_default_options(name, disguise):
     assert solve_and_check(name, disguise).blocks > 1
 

@@ -1,10 +1,10 @@
 """The python blocks of the README and the docs print what they say, and links lead somewhere."""
 
-import json
-import os
+import io
 import re
 import subprocess
 import sys
+import traceback
 from pathlib import Path
 
 import pytest
@@ -13,37 +13,24 @@ from tests.printed import FENCE, NOT_RUN, false_claims, python_of
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-# Compiled under the page's name, so that a traceback points into the page.
-RUNNER = """
-import builtins, io, json, sys
-
-def print(*values, _record=open("prints.jsonl", "w"), **options):
-    builtins.print(*values, **options | {"file": (text := io.StringIO())})
-    builtins.print(json.dumps([sys._getframe(1).f_lineno, text.getvalue()]), file=_record)
-    _record.flush()
-
-exec(compile(sys.stdin.read(), sys.argv.pop(), "exec"), {"__name__": "__main__", "print": print})
-"""
 
 
-def run(page, folder):
-    paths = filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])
-    return subprocess.run(
-        [sys.executable, "-X", "utf8", "-c", RUNNER, str(page)],
-        input=python_of(page.read_text(encoding="utf-8")),
-        cwd=folder,
-        env={**os.environ, "MPLBACKEND": "agg", "PYTHONPATH": os.pathsep.join(paths)},
-        capture_output=True,
-        encoding="utf-8",
-        timeout=600,
-    )
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
 
 
-def faults(page, folder):
-    done = run(page, folder)
-    assert done.returncode == 0, done.stdout[-2000:] + done.stderr
-    prints = [json.loads(line) for line in (folder / "prints.jsonl").read_text().splitlines()]
-    return list(false_claims(page.read_text(encoding="utf-8"), prints))
+def faults(page):
+    text, prints = page.read_text(encoding="utf-8"), []
+
+    def record(*values, **options):
+        print(*values, **options | {"file": (printed := io.StringIO())})
+        prints.append([sys._getframe(1).f_lineno, printed.getvalue()])
+
+    # Compiled under the page's name, so that a traceback points into the page.
+    exec(compile(python_of(text), page, "exec"), {"__name__": "__main__", "print": record})
+    return list(false_claims(text, prints))
 
 
 @pytest.mark.parametrize(
@@ -51,9 +38,18 @@ def faults(page, folder):
     [page for page in PAGES if python_of(page.read_text(encoding="utf-8")).strip()],
     ids=lambda page: page.name,
 )
-def test_the_code_of_a_page_prints_what_the_page_says(page, tmp_path):
-    found = faults(page, tmp_path)
+def test_the_code_of_a_page_prints_what_the_page_says(page):
+    found = faults(page)
     assert not found, "\n".join(found)
+    # This process knows the solver already, but a reader's learns of it only by an import.
+    imports = r"^(import|from) (pyomo_steep|examples)\b"
+    assert re.search(imports, python_of(page.read_text(encoding="utf-8")), re.M)
+
+
+def test_the_readme_runs_in_a_new_interpreter():
+    code = python_of((ROOT / "README.md").read_text(encoding="utf-8"))
+    search_path = f"import sys; sys.path.insert(0, {str(ROOT)!r})"
+    subprocess.run([sys.executable, "-X", "utf8", "-c", search_path + code], check=True)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +73,7 @@ def test_the_code_of_a_page_prints_what_the_page_says(page, tmp_path):
 def test_a_wrong_value_is_caught(code, output, wrong, tmp_path):
     page = tmp_path / "page.md"
     page.write_text(f"```python\n{code}\n```\n" + bool(output) * f"\n```text\n{output}\n```\n")
-    assert len(faults(page, tmp_path)) == wrong
+    assert len(faults(page)) == wrong
 
 
 def test_a_broken_block_is_caught_at_its_line(tmp_path):
@@ -86,9 +82,10 @@ def test_a_broken_block_is_caught_at_its_line(tmp_path):
         f"```python\nx = 1\n```\n{NOT_RUN}\n```python\nx = 2\n```\n```sh\nls -l\n```\n"
         "- item\n  ```python\n  1 / (x - 1)\n  ```\n"
     )
-    done = run(page, tmp_path)
-    assert 'page.md", line 13' in done.stderr
-    assert "ZeroDivisionError" in done.stderr
+    with pytest.raises(ZeroDivisionError) as raised:
+        faults(page)
+    last = traceback.extract_tb(raised.tb)[-1]
+    assert (last.filename, last.lineno) == (str(page), 13)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -50,10 +50,10 @@ def run(choices: Choices, runner: Runner) -> None:
 
 
 def _growth(small: Measurement, large: Measurement) -> list[str]:
-    memory = (large.peak - large.baseline) / (small.peak - small.baseline)
+    least, most = small.peak - small.baseline, large.peak - large.baseline
     return [
         tables.at_most(large.seconds / small.seconds, TIME_TARGET),
-        tables.at_most(memory, MEMORY_TARGET),
+        tables.at_most(most / least, MEMORY_TARGET) if least else tables.NOTHING,
     ]
 
 

@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
@@ -43,6 +44,7 @@ from tests.modelling.answers import arrays
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
 PATIENCE = 60  # seconds; only a failing test waits so long
 EXAMPLES = {"price": (plants, 12), "resource": (expansion, 4), "trajectory": (hydro, 4)}
+BOTH_KINDS_OF_BLOCK = ["price", "trajectory"]  # a worker sees only priced and pinned blocks
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +81,8 @@ def eventually(condition):
 
 def blocks_on_workers(client):
     def count():
-        return sum(issubclass(type(thing), Block) for thing in gc.get_objects())
+        kinds = Counter(map(type, gc.get_objects()))
+        return sum(number for kind, number in kinds.items() if Block in kind.__mro__)
 
     return sorted(client.run(count).values())
 
@@ -164,7 +167,7 @@ def test_an_example_gets_the_answer_of_threads(client, method, killed, tmp_path)
 
 
 @pytest.mark.parametrize("step", oracle.STEPS)
-@pytest.mark.parametrize("method", oracle.METHODS)
+@pytest.mark.parametrize("method", BOTH_KINDS_OF_BLOCK)
 def test_awkward_programs_match_highs(client, method, step):
     statuses = set()
     for program, partition in one_of_each_status():
@@ -181,7 +184,7 @@ def test_absorbing_frees_the_workers(client):
     assert eventually(lambda: blocks_on_workers(client) == [0, 0])
 
 
-@pytest.mark.parametrize("method", oracle.METHODS)
+@pytest.mark.parametrize("method", BOTH_KINDS_OF_BLOCK)
 @pytest.mark.parametrize(
     ("step", "verb", "calls"),
     [
@@ -242,7 +245,7 @@ def test_a_loss_during_the_sampled_start_is_survived(client, monkeypatch):
     oracle.assert_matches_highs(program, outcome)
 
 
-@pytest.mark.parametrize("method", oracle.METHODS)
+@pytest.mark.parametrize("method", BOTH_KINDS_OF_BLOCK)
 @pytest.mark.parametrize("lost", [False, True], ids=["quiet", "lost"])
 @pytest.mark.parametrize("change", [with_more_demand, replace], ids=["changed", "same"])
 def test_solving_again(client, planning, method, lost, change):
@@ -323,8 +326,8 @@ def test_the_alarm_reaches_workers_in_the_middle_of_a_block(client, ctrl_c):
     assert "On a Dask worker" in stop.value.__notes__[0]
 
 
-def test_two_solves_share_a_client(client):
-    problems = [arrays(plants.build(6, seed)) for seed in (1, 2)]
+def test_two_solves_share_a_client(client, planning):
+    problems = [planning, (with_more_demand(planning[0]), planning[1])]
     both_running = threading.Barrier(2, timeout=PATIENCE)
 
     def meet(record):
@@ -352,7 +355,7 @@ def exchanges(monkeypatch):
     return sizes
 
 
-@pytest.mark.parametrize("method", oracle.METHODS)
+@pytest.mark.parametrize("method", BOTH_KINDS_OF_BLOCK)
 @pytest.mark.parametrize("field", ["cost", "matrix", "row_upper", "col_upper"])
 def test_any_edit_takes_the_same_way_as_on_threads(client, planning, method, field):
     (program, partition), answers = planning, []
@@ -393,7 +396,7 @@ def test_the_workers_memory_is_freed(cluster, client, end):
     m = plants.build(4)
     with Client(cluster, set_as_default=False) as own:
         solver = pyo.SolverFactory("steep_ascent", client=own, absorb=False)
-        solver.solve(m)
+        solver.solve(m, iteration_limit=3, load_solutions=False)
         assert eventually(lambda: blocks_on_workers(client) == [2, 2])
         if end == "close":
             solver.close()
