@@ -63,6 +63,7 @@ def test_the_headline_has_a_checked_row_for_each_chosen_peer(capsys, tmp_path):
     assert int(ours["Rounds"]) >= 1 and ours["Absorbed"].endswith("of 10")
 
 
+@pytest.mark.long
 def test_threads_solving_again_untagged_and_dask(capsys, in_this_process):
     pytest.importorskip("distributed")
     assert main(["threads", "again", "untagged", "dask", *QUICK, "--models", "plants"]) == 0
@@ -71,12 +72,14 @@ def test_threads_solving_again_untagged_and_dask(capsys, in_this_process):
     assert float(rows[1]["Bare HiGHS"].removesuffix("x")) > 0
 
 
+@pytest.mark.long
 def test_scenarios_are_compared_with_the_whole_model(capsys, in_this_process):
     pytest.importorskip("distributed")
     assert main(["scenarios", *QUICK]) == 0
     assert [row["Answer"] for row in rows_of(capsys)] == ["checked"] * 5
 
 
+@pytest.mark.long
 def test_heuristics_are_turned_off_one_at_a_time(capsys):
     assert main(["heuristics", *QUICK, "--models", "hydro"]) == 0
     text = capsys.readouterr().out

@@ -1,7 +1,5 @@
 """Public LPs as tagged Pyomo models, checked without the product's own checker."""
 
-import os
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -11,10 +9,11 @@ from tests import corpus, oracle, random_lps
 
 pytestmark = corpus.needs_corpus
 HARD_TO_PIN = "stocfor2"  # slow without absorbing, so solved that way in one test only
-LONG_RUN = "STEEP_EXAMPLES" in os.environ
-DISGUISED = corpus.names()[:: 1 if LONG_RUN else 2]
-# By the ascent alone these take as long as all the others, so only a long run has them.
-LEFT_OUT = [HARD_TO_PIN, *([] if LONG_RUN else ["pds-06", "pilot4", "scsd8"])]
+SLOW_ALONE = {"pds-06", "pilot4", "scsd8", "cre-a", "sctap3", "stair", "grow22"}
+
+
+def case(*values, long):
+    return pytest.param(*values, marks=pytest.mark.long if long else ())
 
 
 def solve_and_check(name, disguise=None, solver=None, **options):
@@ -44,14 +43,19 @@ def solve_and_check(name, disguise=None, solver=None, **options):
     return solver.report
 
 
-@pytest.mark.parametrize("name", [name for name in corpus.names() if name not in LEFT_OUT])
+@pytest.mark.parametrize(
+    "name", [case(name, long=name in SLOW_ALONE) for name in corpus.names() if name != HARD_TO_PIN]
+)
 def test_the_ascent_alone(name):
     assert solve_and_check(name, absorb=False).absorbed == 0
 
 
 @pytest.mark.parametrize(
     ("name", "disguise"),
-    [*((name, None) for name in corpus.names()), *((name, 1) for name in DISGUISED)],
+    [
+        *((name, None) for name in corpus.names()),
+        *(case(name, 1, long=at % 3) for at, name in enumerate(corpus.names())),
+    ],
 )
 def test_default_options(name, disguise):
     assert solve_and_check(name, disguise).blocks > 1

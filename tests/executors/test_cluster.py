@@ -166,8 +166,7 @@ def test_an_example_gets_the_answer_of_threads(client, method, killed, tmp_path)
         assert np.array_equal(x, threaded.x) and np.array_equal(duals, threaded.duals)
 
 
-@pytest.mark.parametrize("step", oracle.STEPS)
-@pytest.mark.parametrize("method", BOTH_KINDS_OF_BLOCK)
+@oracle.each_method_and_step
 def test_awkward_programs_match_highs(client, method, step):
     statuses = set()
     for program, partition in one_of_each_status():
@@ -491,7 +490,7 @@ def test_level_steps_on_reduced_blocks_take_the_same_way_as_on_threads(client):
     assert np.array_equal(outcome.x, threaded.x) and np.array_equal(outcome.duals, threaded.duals)
 
 
-@pytest.mark.parametrize("losing", [False, True])
+@pytest.mark.parametrize("losing", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_a_search_for_integers_runs_on_workers(client, monkeypatch, losing):
     monkeypatch.setattr(location, "DEPOTS", range(7))
     m = location.build(8, 2)

@@ -76,6 +76,7 @@ def test_only_the_wide_blocks_of_a_mixed_model_are_absorbed():
 
 
 @pytest.mark.parametrize(("example", "size"), [(plants, 40), (expansion, 8), (hydro, 8)])
+@pytest.mark.long
 def test_the_examples_are_solved_by_the_ascent(example, size):
     outcome = oracle.solve(*arrays(example.build(size)), absorb=True)
     assert (outcome.status, outcome.absorbed) == ("optimal", 0)
@@ -109,8 +110,7 @@ def test_solving_again_stays_absorbed_and_says_so():
     assert "whole LP" in notes.texts[0]
 
 
-@pytest.mark.parametrize("step", oracle.STEPS)
-@pytest.mark.parametrize("method", oracle.METHODS)
+@oracle.each_method_and_step
 def test_any_blocks_can_be_absorbed_at_any_time(method, step, monkeypatch):
     rng = np.random.default_rng(0)
 
@@ -133,8 +133,7 @@ def test_any_blocks_can_be_absorbed_at_any_time(method, step, monkeypatch):
     assert partly >= 2
 
 
-@pytest.mark.parametrize("step", oracle.STEPS)
-@pytest.mark.parametrize("method", oracle.METHODS)
+@oracle.each_method_and_step
 def test_an_lp_whose_parts_are_all_empty_is_solved_whole_and_the_log_says_so(method, step):
     statuses = set()
     for seed in range(12):

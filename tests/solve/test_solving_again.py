@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.settings import Settings
-from tests.oracle import METHODS, STEPS, assert_matches_highs, solve
+from tests.oracle import METHODS, STEPS, assert_matches_highs, each_method_and_step, solve
 from tests.random_lps import awkward, divisional, examples, seeds
 
 
@@ -110,8 +110,7 @@ def test_solving_again_agrees_with_a_fresh_solve(seed, method, step, absorb):
     assert (again.objective or 0) == pytest.approx(fresh.objective or 0, rel=1e-6, abs=1e-6)
 
 
-@pytest.mark.parametrize("step", STEPS)
-@pytest.mark.parametrize("method", METHODS)
+@each_method_and_step
 def test_new_numbers_resume_the_ascent_and_a_new_structure_does_not(method, step):
     rng, engine, lp = np.random.default_rng(0), Engine(), divisional(0)
     settings = Settings(method=method, step=step, absorb=False)

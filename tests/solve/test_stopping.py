@@ -20,6 +20,7 @@ from tests.oracle import (
     TOLERANCE,
     assert_feasible,
     assert_matches_highs,
+    each_method_and_step,
     solve,
     whole,
 )
@@ -102,8 +103,7 @@ def test_each_way_stops_at_once_with_a_solution_and_a_bound(method, way, clock):
     assert_best_so_far(program, outcome)
 
 
-@pytest.mark.parametrize("step", STEPS)
-@pytest.mark.parametrize("method", METHODS)
+@each_method_and_step
 def test_a_stop_after_any_round_is_valid_and_can_be_taken_up(method, step):
     stops = 0
     for program, partition in triangular(1), *(awkward(seed, solvable=True) for seed in range(5)):
@@ -256,8 +256,7 @@ def test_a_solve_runs_outside_the_main_thread():
     assert_matches_highs(program, outcomes[0])
 
 
-@pytest.mark.parametrize("step", STEPS)
-@pytest.mark.parametrize("method", METHODS)
+@each_method_and_step
 def test_the_answer_is_the_same_for_any_number_of_threads(method, step):
     program, partition = threaded()
 
