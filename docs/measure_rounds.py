@@ -14,8 +14,10 @@ import pyomo.environ as pyo
 
 from docs.images import make_method
 from examples import plants
+from pyomo_steep.program.linear import LinearProgram
+from pyomo_steep.program.partition import Partition
 from tests import corpus, oracle
-from tests.modelling.answers import solve_and_check
+from tests.modelling.answers import arrays
 
 PAGE = Path(__file__).with_name("method.md")
 STEPS = ("breakpoint", "line_search", "box", "level")
@@ -31,13 +33,14 @@ PUBLIC = [
 
 
 def of_model(build: Callable[[], pyo.ConcreteModel], method: str) -> list[int]:
-    options = {"method": method, "absorb": False, "presolve": False}
-    reports = [solve_and_check(build(), step=s, **options) for s in STEPS]
-    return [reports[0].blocks, reports[0].width, *(report.rounds for report in reports)]
+    return count_rounds(*arrays(build()), method)
 
 
 def of_public_lp(name: str, method: str) -> list[int]:
-    program, partition = corpus.arrays(corpus.load(name))
+    return count_rounds(*corpus.arrays(corpus.load(name)), method)
+
+
+def count_rounds(program: LinearProgram, partition: Partition, method: str) -> list[int]:
     options = {"method": method, "presolve": False}
     outcomes = [oracle.solve(program, partition, step=step, **options) for step in STEPS]
     for outcome in outcomes:
