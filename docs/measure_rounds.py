@@ -6,11 +6,7 @@ Every answer is compared with that of HiGHS. Without the corpus, the table is on
 """
 
 import re
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-
-import pyomo.environ as pyo
 
 from docs.images import make_method
 from examples import plants
@@ -32,14 +28,6 @@ PUBLIC = [
 ]
 
 
-def of_model(build: Callable[[], pyo.ConcreteModel], method: str) -> list[int]:
-    return count_rounds(*arrays(build()), method)
-
-
-def of_public_lp(name: str, method: str) -> list[int]:
-    return count_rounds(*corpus.arrays(corpus.load(name)), method)
-
-
 def count_rounds(program: LinearProgram, partition: Partition, method: str) -> list[int]:
     options = {"method": method, "presolve": False}
     outcomes = [oracle.solve(program, partition, step=step, **options) for step in STEPS]
@@ -52,16 +40,14 @@ def count_rounds(program: LinearProgram, partition: Partition, method: str) -> l
 def main() -> None:
     public = PUBLIC if corpus.CORPUS.is_dir() else []
     rows = [
-        ("the picture's", "resource", partial(of_model, make_method.build)),
-        *((f"`{name}`", method, partial(of_public_lp, name)) for name, method in public),
-        *(
-            ("`examples/plants.py`", "price", partial(of_model, partial(plants.build, size)))
-            for size in (2, 4)
-        ),
+        ("the picture's", "resource", arrays(make_method.build())),
+        *((f"`{name}`", method, corpus.arrays(corpus.load(name))) for name, method in public),
+        *(("`examples/plants.py`", "price", arrays(plants.build(size))) for size in (2, 4)),
     ]
     table = HEAD + "|---|---|--:|--:|--:|--:|--:|--:|\n"
-    for name, method, measure in rows:
-        table += f"| {' | '.join([name, method, *(f'{n:,}' for n in measure(method))])} |\n"
+    for name, method, lp in rows:
+        counts = (f"{count:,}" for count in count_rounds(*lp, method))
+        table += f"| {' | '.join([name, method, *counts])} |\n"
     print(table, end="")
     if public:
         old = PAGE.read_text(encoding="utf-8")

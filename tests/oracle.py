@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import highspy
 import numpy as np
-import pytest
 from scipy import sparse
 
 from pyomo_steep.program.linear import LinearProgram
@@ -15,20 +14,6 @@ from pyomo_steep.tuning import TUNING
 
 METHODS = ["price", "resource", "trajectory"]
 STEPS = ["box", "level", "breakpoint", "line_search"]
-# An ordinary run has each method and each step rule, and a long one has all their pairs.
-USUAL_STEPS = {
-    "price": ["box", "breakpoint"],
-    "resource": ["level"],
-    "trajectory": ["box", "level", "line_search"],
-}
-each_method_and_step = pytest.mark.parametrize(
-    ("method", "step"),
-    [
-        pytest.param(method, step, marks=() if step in USUAL_STEPS[method] else pytest.mark.long)
-        for method in METHODS
-        for step in STEPS
-    ],
-)
 TOLERANCE = 1e-6
 INF = np.inf
 

@@ -64,7 +64,7 @@ def test_the_headline_has_a_checked_row_for_each_chosen_peer(capsys, tmp_path):
 
 
 @pytest.mark.long
-def test_threads_solving_again_untagged_and_dask(capsys, in_this_process):
+def test_threads_solving_again_untagged_and_dask(capsys):
     pytest.importorskip("distributed")
     assert main(["threads", "again", "untagged", "dask", *QUICK, "--models", "plants"]) == 0
     rows = rows_of(capsys)
@@ -73,7 +73,7 @@ def test_threads_solving_again_untagged_and_dask(capsys, in_this_process):
 
 
 @pytest.mark.long
-def test_scenarios_are_compared_with_the_whole_model(capsys, in_this_process):
+def test_scenarios_are_compared_with_the_whole_model(capsys):
     pytest.importorskip("distributed")
     assert main(["scenarios", *QUICK]) == 0
     assert [row["Answer"] for row in rows_of(capsys)] == ["checked"] * 5

@@ -6,14 +6,11 @@ import pytest
 
 from benchmarks.models import tagged_model
 from tests import corpus, oracle, random_lps
+from tests.cases import case
 
 pytestmark = corpus.needs_corpus
 HARD_TO_PIN = "stocfor2"  # slow without absorbing, so solved that way in one test only
 SLOW_ALONE = {"pds-06", "pilot4", "scsd8", "cre-a", "sctap3", "stair", "grow22"}
-
-
-def case(*values, long):
-    return pytest.param(*values, marks=pytest.mark.long if long else ())
 
 
 def solve_and_check(name, disguise=None, solver=None, **options):

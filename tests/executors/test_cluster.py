@@ -38,13 +38,13 @@ from pyomo_steep.solve.settings import Settings
 from tests import oracle, random_lps, random_mips
 from tests.ascent.test_partial_evaluation import MARKETS, markets, try_freely
 from tests.ascent.test_sampling import SAMPLING_TINY_MODELS
+from tests.cases import case, each_method, each_method_and_step
 from tests.modelling import answers, test_scenarios
 from tests.modelling.answers import arrays
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
 PATIENCE = 60  # seconds; only a failing test waits so long
 EXAMPLES = {"price": (plants, 12), "resource": (expansion, 4), "trajectory": (hydro, 4)}
-BOTH_KINDS_OF_BLOCK = ["price", "trajectory"]  # a worker sees only priced and pinned blocks
 
 
 @pytest.fixture(scope="module")
@@ -125,9 +125,10 @@ class Notes(oracle.Notes):
 
 
 @cache
-def one_of_each_status():
+def awkward_programs(every):
+    """Return eight LPs, or one of each status."""
     drawn = [random_lps.awkward(seed) for seed in range(8)]
-    return list({oracle.whole(lp[0])[0]: lp for lp in drawn}.values())
+    return drawn if every else list({oracle.whole(lp[0])[0]: lp for lp in drawn}.values())
 
 
 def with_more_demand(program):
@@ -166,10 +167,11 @@ def test_an_example_gets_the_answer_of_threads(client, method, killed, tmp_path)
         assert np.array_equal(x, threaded.x) and np.array_equal(duals, threaded.duals)
 
 
-@oracle.each_method_and_step
-def test_awkward_programs_match_highs(client, method, step):
+@pytest.mark.parametrize("every", [False, case(True, long=True)])
+@each_method_and_step
+def test_awkward_programs_match_highs(client, method, step, every):
     statuses = set()
-    for program, partition in one_of_each_status():
+    for program, partition in awkward_programs(every):
         outcome = oracle.solve(program, partition, method=method, step=step, client=client)
         oracle.assert_matches_highs(program, outcome)
         statuses.add(outcome.status)
@@ -183,7 +185,7 @@ def test_absorbing_frees_the_workers(client):
     assert eventually(lambda: blocks_on_workers(client) == [0, 0])
 
 
-@pytest.mark.parametrize("method", BOTH_KINDS_OF_BLOCK)
+@each_method
 @pytest.mark.parametrize(
     ("step", "verb", "calls"),
     [
@@ -244,7 +246,7 @@ def test_a_loss_during_the_sampled_start_is_survived(client, monkeypatch):
     oracle.assert_matches_highs(program, outcome)
 
 
-@pytest.mark.parametrize("method", BOTH_KINDS_OF_BLOCK)
+@each_method
 @pytest.mark.parametrize("lost", [False, True], ids=["quiet", "lost"])
 @pytest.mark.parametrize("change", [with_more_demand, replace], ids=["changed", "same"])
 def test_solving_again(client, planning, method, lost, change):
@@ -354,7 +356,7 @@ def exchanges(monkeypatch):
     return sizes
 
 
-@pytest.mark.parametrize("method", BOTH_KINDS_OF_BLOCK)
+@each_method
 @pytest.mark.parametrize("field", ["cost", "matrix", "row_upper", "col_upper"])
 def test_any_edit_takes_the_same_way_as_on_threads(client, planning, method, field):
     (program, partition), answers = planning, []
@@ -490,7 +492,7 @@ def test_level_steps_on_reduced_blocks_take_the_same_way_as_on_threads(client):
     assert np.array_equal(outcome.x, threaded.x) and np.array_equal(outcome.duals, threaded.duals)
 
 
-@pytest.mark.parametrize("losing", [False, pytest.param(True, marks=pytest.mark.long)])
+@pytest.mark.parametrize("losing", [False, case(True, long=True)])
 def test_a_search_for_integers_runs_on_workers(client, monkeypatch, losing):
     monkeypatch.setattr(location, "DEPOTS", range(7))
     m = location.build(8, 2)

@@ -21,6 +21,7 @@ from pyomo_steep.solve.settings import Settings
 from pyomo_steep.whole import simplex
 from pyomo_steep.whole.forecast import Forecast
 from tests import oracle, random_lps
+from tests.cases import case, each_method_and_step
 from tests.modelling.answers import arrays
 
 
@@ -110,8 +111,9 @@ def test_solving_again_stays_absorbed_and_says_so():
     assert "whole LP" in notes.texts[0]
 
 
-@oracle.each_method_and_step
-def test_any_blocks_can_be_absorbed_at_any_time(method, step, monkeypatch):
+@pytest.mark.parametrize("count", [15, case(40, long=True)])
+@each_method_and_step
+def test_any_blocks_can_be_absorbed_at_any_time(method, step, count, monkeypatch):
     rng = np.random.default_rng(0)
 
     def at_random(_, view, event):
@@ -121,8 +123,8 @@ def test_any_blocks_can_be_absorbed_at_any_time(method, step, monkeypatch):
         )
 
     monkeypatch.setattr(Absorbing, "advise", at_random)
-    partly, first = 0, 15 * oracle.STEPS.index(step)
-    for seed in range(first, first + 15):
+    partly, first = 0, count * oracle.STEPS.index(step)
+    for seed in range(first, first + count):
         program, partition = random_lps.awkward(seed)
         engine, settings = Engine(), Settings(method=method, step=step)
         outcome = engine.solve(program, partition, settings)
@@ -130,10 +132,10 @@ def test_any_blocks_can_be_absorbed_at_any_time(method, step, monkeypatch):
         partly += 0 < outcome.absorbed < partition.count
         changed = replace(program, row_upper=program.row_upper + 1, cost=program.cost.round() * 2)
         oracle.assert_matches_highs(changed, engine.solve(changed, partition, settings))
-    assert partly >= 2
+    assert partly >= count / 8
 
 
-@oracle.each_method_and_step
+@each_method_and_step
 def test_an_lp_whose_parts_are_all_empty_is_solved_whole_and_the_log_says_so(method, step):
     statuses = set()
     for seed in range(12):

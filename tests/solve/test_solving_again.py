@@ -10,7 +10,8 @@ from scipy import sparse
 
 from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.settings import Settings
-from tests.oracle import METHODS, STEPS, assert_matches_highs, each_method_and_step, solve
+from tests.cases import each_method_and_step
+from tests.oracle import METHODS, STEPS, assert_matches_highs, solve
 from tests.random_lps import awkward, divisional, examples, seeds
 
 

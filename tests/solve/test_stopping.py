@@ -14,13 +14,13 @@ import pytest
 from pyomo_steep.blocks import alarm, highs
 from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.settings import Settings
+from tests.cases import each_method_and_step
 from tests.oracle import (
     METHODS,
     STEPS,
     TOLERANCE,
     assert_feasible,
     assert_matches_highs,
-    each_method_and_step,
     solve,
     whole,
 )
