@@ -6,6 +6,7 @@ under pins, or the negative of its least cost under prices. It answers with cuts
 
 from __future__ import annotations
 
+import zlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -41,8 +42,13 @@ class BlockData:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Blocks of one shape can use each other's bases."""
-        return *self.program.matrix.shape, *self.coupling.shape
+        """Blocks of one shape can use each other's bases.
+
+        Priced blocks need a feasible one for primal simplex, and another pattern seldom gives it.
+        """
+        matrix = self.program.matrix
+        pattern = zlib.crc32(matrix.indices.astype(np.int64).data) if self.priced else 0
+        return *matrix.shape, *self.coupling.shape, pattern
 
     def same_matrices(self, other: BlockData) -> bool:
         own = same_matrix(self.program.matrix, other.program.matrix)

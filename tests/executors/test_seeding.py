@@ -2,7 +2,7 @@
 
 import pytest
 
-from examples import hydro
+from examples import hydro, plants
 from pyomo_steep.executors.seeding import seeded_batches
 from pyomo_steep.tuning import TUNING
 from tests import oracle
@@ -37,3 +37,13 @@ def test_like_weeks_need_fewer_pivots_from_a_neighbours_basis():
     )
     assert seeded.history[0].value == pytest.approx(cold.history[0].value)
     assert seeded.pivots < cold.pivots
+
+
+def test_plants_of_one_size_but_other_patterns_lose_nothing_by_seeding():
+    program, partition = arrays(plants.build(40))
+    seeded, cold = (
+        oracle.solve(program, partition, tuning=oracle.tuned(basis_seeding=on))
+        for on in (True, False)
+    )
+    oracle.assert_matches_highs(program, seeded)
+    assert seeded.pivots <= cold.pivots
