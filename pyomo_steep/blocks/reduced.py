@@ -16,7 +16,7 @@ from pyomo_steep.blocks.block import Answer, Block, BlockData, SuspectedNoOptimu
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, WARM, LpStatus, Options
 from pyomo_steep.blocks.pinned import dual_objectives, solve_at_penalty
 from pyomo_steep.program.check import ROUNDING, dual_infeasibilities, dual_objective
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 
 
 class ReducedBlock(Block):
@@ -62,14 +62,13 @@ class ReducedBlock(Block):
         self._shifted = np.flatnonzero(pinned)  # among the solver's rows
         self._shifted_rows = self._rows[pinned]
         self._shifted_bounds = rest.row_lower[pinned], rest.row_upper[pinned]
-        self._charges = rest.matrix.T.tocsr()[self._bounds.columns]
-        self._costs, self._gradient = own.cost[self._bounds.columns], coupling.T
+        self._costs = own.cost[self._bounds.columns]
+        self._charges, self._gradient = rest.matrix.T, coupling.T
 
         bounded = np.zeros(own.columns, dtype=bool)
         bounded[self._bounds.columns] = True
         pinned[rest.entries_in(bounded)[1]] = True
-        elastic = _elastic(rest, pinned)
-        self._slack_rows = elastic.matrix[:, own.columns :].tocsc().indices  # among the solver's
+        elastic, self._slack_rows = _elastic(rest, pinned)
         self._slacks, self._penalty = np.arange(own.columns, elastic.columns), np.nan
         return elastic
 
@@ -93,7 +92,7 @@ class ReducedBlock(Block):
         vertex = self._vertices[stamp] = solver.vertex()
         of_rows, value, violation = vertex.duals, vertex.objective, 0.0
         largest = np.abs(of_rows).max(initial=0.0)
-        reduced = self._costs - self._charges @ of_rows
+        reduced = self._costs - (self._charges @ of_rows)[bounds.columns]
         reduced[np.abs(reduced) <= min(ROUNDING * largest, SOLVER_TOLERANCE)] = 0.0
         up, down = np.maximum(reduced, 0.0), np.minimum(reduced, 0.0)
         crossed = np.flatnonzero(lower - upper > solver.primal_tolerance)
@@ -182,6 +181,8 @@ class _Side:
         self._factor, self._side = factor[finite], side[finite]
 
     def at(self, shift: Floats) -> tuple[Floats, Ints]:
+        if not len(self._rows):  # most blocks have no floors
+            return self._own, self._rows
         limits = (self._side - shift[self._rows]) / self._factor
         highest, holder = self._own.copy(), np.full(len(self._own), -1)
         np.maximum.at(highest, self._column, limits)
@@ -193,18 +194,24 @@ class _Side:
         duals[self._rows[holders]] += of_columns[self._column[holders]] / self._factor[holders]
 
 
-def _elastic(program: LinearProgram, rows: Mask) -> LinearProgram:
-    """Add a costless column for each finite side of these rows."""
+def _elastic(program: LinearProgram, rows: Mask) -> tuple[LinearProgram, Ints]:
+    """Add a costless column for each finite side of these rows, and return the row of each too."""
     short = np.flatnonzero(rows & np.isfinite(program.row_lower))
     over = np.flatnonzero(rows & np.isfinite(program.row_upper))
-    count = len(short) + len(over)
-    places = np.concatenate([short, over]).astype(np.int32), np.arange(count, dtype=np.int32)
-    signs = np.repeat([1.0, -1.0], [len(short), len(over)])
-    slacks: Matrix = sparse.csr_array((signs, places), shape=(program.rows, count))
-    return replace(
+    row, matrix = np.concatenate([short, over]), program.matrix
+    count, order = len(row), np.argsort(row, kind="stable")
+    # Stacking sparse matrices would cost more than a small block's solve.
+    ends, earlier = matrix.indptr[row[order] + 1], np.arange(program.rows + 1)
+    entries = (
+        np.insert(matrix.data, ends, np.where(order < len(short), 1.0, -1.0)),
+        np.insert(matrix.indices, ends, program.columns + order),
+        matrix.indptr + np.searchsorted(row[order], earlier).astype(matrix.indptr.dtype),
+    )
+    elastic = replace(
         program,
         cost=np.concatenate([program.cost, np.zeros(count)]),
-        matrix=sparse.hstack([program.matrix, slacks], format="csr"),
+        matrix=sparse.csr_array(entries, shape=(program.rows, program.columns + count)),
         col_lower=np.concatenate([program.col_lower, np.zeros(count)]),
         col_upper=np.concatenate([program.col_upper, np.full(count, np.inf)]),
     )
+    return elastic, row
