@@ -19,6 +19,7 @@ from pyomo_steep.accelerate.accelerator import (
     Event,
     Proposed,
     Worked,
+    nearly_closed,
 )
 from pyomo_steep.ascent.boxes import natural_sizes, nearest_allowed
 from pyomo_steep.ascent.restricted import Proposal
@@ -86,8 +87,13 @@ class Driver:
         return self._box.radius
 
     def update(self, split: Split) -> None:
+        settled = nearly_closed(self._state)
         self._state.update(split)
         self._resumed = True
+        if settled and self._step == "level":
+            # The last ascent's wide box would send the first steps far from its optimum.
+            self._state.has_a_start = True
+            self._choose(self._step)
 
     def take(self, start: Start) -> None:
         with suppress(BlocksLost):  # they are rebuilt, and have only lost a head start

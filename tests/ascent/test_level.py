@@ -80,6 +80,18 @@ def test_seasonal_storage_has_a_point_and_a_bound_by_half_of_its_rounds(month):
     assert early.history[0].bound <= early.bound <= optimum <= early.objective
 
 
+def test_solving_again_stays_near_the_last_optimum(month):
+    (program, partition, _), engine = month, Engine()
+    cold = engine.solve(program, partition, Settings())
+    more = np.where(program.row_lower == program.row_upper, 1.03, 1.0)
+    changed = replace(
+        program, row_lower=more * program.row_lower, row_upper=more * program.row_upper
+    )
+    warm = engine.solve(changed, partition, Settings())
+    oracle.assert_matches_highs(changed, warm)
+    assert warm.finished_by == "ascent" and warm.pivots < cold.pivots / 10
+
+
 def test_level_steps_do_not_depend_on_the_threads():
     program, partition = energy_system(1, stages=6, hours=24, solvable=True)
     one, two = (oracle.solve(program, partition, step="level", threads=n) for n in (1, 2))
