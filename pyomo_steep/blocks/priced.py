@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_steep.blocks.block import Answer, Block, SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, LpStatus, Solver, SolverFailure
-from pyomo_steep.program.check import primal_residual
+from pyomo_steep.program.check import primal_residual, primal_residuals
 from pyomo_steep.program.cones import recession
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Matrix
 
@@ -127,14 +127,18 @@ class PricedBlock(Block):
     def _derived(
         self, vectors: Floats, rays: Mask, penalty: float
     ) -> tuple[Floats, Floats, Floats]:
-        constants = np.array([self._constant(*cut) for cut in zip(vectors, rays, strict=True)])
-        return vectors, constants, np.asarray(self._usage @ vectors[:, self._priced].T).T
+        gradients = np.asarray(self._usage @ vectors[:, self._priced].T).T
+        return vectors, self._constants(vectors, rays), gradients
 
     def _constant(self, vector: Floats, ray: bool) -> float:
+        return float(self._constants(vector[None], np.array([ray]))[0])
+
+    def _constants(self, vectors: Floats, rays: Mask) -> Floats:
         program = self.data.program
-        if primal_residual(recession(program) if ray else program, vector) > SOLVER_TOLERANCE:
-            return np.nan
-        return -float(program.cost @ vector)
+        residuals = primal_residuals(program, vectors)
+        if rays.any():
+            residuals[rays] = primal_residuals(recession(program), vectors[rays])
+        return np.where(residuals <= SOLVER_TOLERANCE, -(vectors @ program.cost), np.nan)
 
 
 def _held(duals: Floats, values: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

@@ -220,9 +220,24 @@ def primal_residual(program: LinearProgram, x: Floats) -> float:
     return max(rows + side_by_side(of_columns, slabs(program.columns)))
 
 
+def primal_residuals(program: LinearProgram, points: Floats) -> Floats:
+    """Return the `primal_residual` of each row of finite points, in two products for all."""
+    terms = magnitudes(program.matrix) @ np.abs(points.T) * (ROW_ROUNDING / CHECK_TOLERANCE)
+    activities = program.matrix @ points.T
+    of_rows = _violations(activities.T, program.row_lower, program.row_upper, terms.T)
+    of_columns = _violations(points, program.col_lower, program.col_upper, 0.0)
+    largest: Floats = np.hstack([of_rows, of_columns]).max(axis=1, initial=0.0)
+    return largest
+
+
 def _violation(values: Floats, lower: Floats, upper: Floats, terms: Floats | float) -> float:
+    return _largest(_violations(values, lower, upper, terms))
+
+
+def _violations(values: Floats, lower: Floats, upper: Floats, terms: Floats | float) -> Floats:
     nearest = np.clip(values, lower, upper)
-    return _largest(np.abs(values - nearest) / (1 + np.abs(nearest) + terms))
+    relative: Floats = np.abs(values - nearest) / (1 + np.abs(nearest) + terms)
+    return relative
 
 
 def proves_infeasible(program: LinearProgram, weights: Floats) -> bool:

@@ -8,6 +8,7 @@ from pyomo_steep.program.check import (
     CHECK_TOLERANCE,
     examine,
     primal_residual,
+    primal_residuals,
     proven_bound,
     proves_infeasible,
     proves_unbounded,
@@ -24,6 +25,7 @@ def test_large_terms_do_not_hide_a_violation_that_a_user_would_see(violation, pa
     program = oracle.program_of([0, 0], [(0, [1, -1], 0)], [(0, oracle.INF)] * 2)
     x = np.array([2e5 + violation, 2e5])
     assert (primal_residual(program, x) <= CHECK_TOLERANCE) == passes
+    assert (primal_residuals(program, np.array([x, x])) <= CHECK_TOLERANCE).tolist() == [passes] * 2
 
 
 # Meet a demand of 10 at costs 2 and 5, with at most 4 of the first: 38, at duals 5 and -3.
