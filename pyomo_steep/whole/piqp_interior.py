@@ -14,6 +14,7 @@ from pyomo_steep.program.check import CHECK_TOLERANCE, ROUNDING, residuals
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Matrix, Solution
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.whole.child import ask_child
+from pyomo_steep.whole.polish import polished_duals
 from pyomo_steep.whole.solver import Answer, Task
 
 # Even with full fill, so few rows and columns are solved before a process would have started.
@@ -47,7 +48,15 @@ class Piqp:
     def _candidates(self, program: LinearProgram, found: Solution) -> Iterator[Solution]:
         yield _on_bounds(program, found)
         yield found
-        if 0 < residuals(program, found).primal <= CHECK_TOLERANCE * REPAIR_RANGE:
+        errors, reparable = residuals(program, found), CHECK_TOLERANCE * REPAIR_RANGE
+        if errors.dual <= reparable and errors.gap <= reparable:
+            polished = replace(found, duals=polished_duals(program, found))
+            after = residuals(program, polished)
+            if max(after.dual, after.gap) < max(errors.dual, errors.gap):
+                found = polished
+                yield _on_bounds(program, found)
+                yield found
+        if 0 < errors.primal <= reparable:
             yield replace(found, x=self._repaired(program, found.x))
 
     def _repaired(self, program: LinearProgram, x: Floats) -> Floats:

@@ -117,6 +117,21 @@ def test_a_point_that_just_misses_its_rows_is_repaired(monkeypatch):
     assert outcome.finished_by == "piqp"
 
 
+def test_duals_that_just_miss_on_a_large_total_are_polished(monkeypatch):
+    solve = piqp_worker.solve
+
+    def sloppy(data, settings):
+        status, x, of_equalities, of_inequalities = solve(data, settings)
+        return status, x, of_equalities + 1e-5, of_inequalities
+
+    rows = [(1e3, [1, 1, 0], np.inf), (0, [1, 2, -1], 0)]
+    program = oracle.program_of([1, 2, 0], rows, [(0, np.inf), (0, np.inf), (-np.inf, np.inf)])
+    monkeypatch.setattr(piqp_worker, "solve", sloppy)
+    outcome = as_one_block(program, whole="piqp", presolve=False)
+    oracle.assert_matches_highs(program, outcome)
+    assert outcome.finished_by == "piqp"
+
+
 def test_a_false_claim_of_infeasibility_passes_to_the_next_algorithm(monkeypatch):
     monkeypatch.setattr(Solver, "try_once", lambda *_: LpStatus.INFEASIBLE)
     outcome = as_one_block(small(), whole="ipx")
