@@ -206,7 +206,7 @@ def test_a_loss_in_any_request_is_survived(
 
 
 def test_a_loss_while_a_basis_is_fetched_is_survived(client, monkeypatch):
-    (program, partition), notes = arrays(plants.build(8)), Notes()
+    (program, partition), notes = arrays(warehouse.build(9, items=3, machines=2)), Notes()
     ask, fetches = ClusterExecutor._ask, []
 
     def watched(executor, verb, requests, bases):
