@@ -61,6 +61,11 @@ def test_wild_numbers_give_no_false_answer(whole, seed):
         assert_solved(lp, as_one_block(lp.program, whole=whole))
 
 
+def test_a_rough_point_amid_far_bounds_does_not_pass_for_rounding():
+    lp = wild(1118)
+    assert_solved(lp, as_one_block(lp.program, whole="piqp"))
+
+
 @pytest.mark.parametrize("whole", ALGORITHMS)
 def test_the_report_and_the_log_name_what_gave_the_answer(whole, capsys):
     m, solver = warehouse.build(12, items=60, machines=6), pyo.SolverFactory("steep_ascent")
