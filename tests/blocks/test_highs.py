@@ -11,7 +11,6 @@ from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.highs import WATCHED_NONZEROS, LpStatus, Solver
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.whole import piqp_worker
-from tests.cases import each_method_and_step
 from tests.oracle import (
     METHODS,
     STEPS,
@@ -67,7 +66,8 @@ def test_frequent_failures_are_mended_where_they_happen(method, fault):
 
 
 @pytest.mark.parametrize("length", [4, 7])  # until the last remedy, and beyond it
-@each_method_and_step
+@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.parametrize("method", ["price", "trajectory"])
 def test_a_spell_of_failures_at_any_time_is_outlasted(method, step, length):
     lp, options = triangular(0), {"method": method, "step": step}
     _, runs = solve_with_faults("error", lambda _: False, *lp, **options)
@@ -79,7 +79,8 @@ def test_a_spell_of_failures_at_any_time_is_outlasted(method, step, length):
 
 
 @pytest.mark.parametrize("fault", ["wrongly infeasible", "wrongly unbounded"])
-@each_method_and_step
+@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.parametrize("method", ["price", "trajectory"])
 def test_one_false_status_is_not_believed(method, step, fault):
     lp, options = triangular(0), {"method": method, "step": step}
     _, runs = solve_with_faults(fault, lambda _: False, *lp, **options)
