@@ -23,6 +23,7 @@ ADDED_FIELDS: list[tuple[int, str, str, Any]] = [
     (1, "report", "finished_by", None),
     (1, "report", "shortfall", []),
     (1, "round", "violation", None),
+    (2, "residuals", "complementarity", None),
 ]
 VERSION = max(version for version, *_ in ADDED_FIELDS)
 

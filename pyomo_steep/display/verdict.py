@@ -62,6 +62,8 @@ def _answer(named: NamedProgram, outcome: Outcome) -> list[tuple[str, str]]:
         lines.append(("Bound", "none was proved" if outcome.bound is None else bound))
     if check := outcome.residuals:
         errors = f"primal {error(check.primal)}, dual {error(check.dual)}, gap {error(check.gap)}"
+        if check.complementarity is not None:
+            errors += f", complementarity {error(check.complementarity)}"
         where = "with the integers fixed" if outcome.plan.integers else "on the original LP"
         lines.append(("Final check", f"{errors} (relative errors {where})"))
     return lines

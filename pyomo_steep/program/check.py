@@ -26,26 +26,35 @@ _Result = TypeVar("_Result")
 
 # The most that a checked answer may miss by; HiGHS's default feasibility tolerance.
 CHECK_TOLERANCE = 1e-7
-# A sum is trusted to this share of its terms' sizes: double precision, less room for solves.
-ROUNDING = 1e-11
-ROW_ROUNDING = 1e-12  # a row's activity needs less room, and users read its violation directly
-# A certificate may leave this share of a sum's terms uncancelled.
-CERTIFICATE_TOLERANCE = 1e-9
+# A finished answer's prices fit their own slacks so closely.
+PAIR_TOLERANCE = 1e-6
+# Double precision may leave this share of a sum's terms, however large they are.
+PRECISION = 1e-13
+# A factorisation leaves the first share of a sum's terms, and a regularised one the second.
+ROUNDING, REGULARISED = 1e-11, 2e-9
+# Neither excuses more than this, since a share of a large number is a quantity that users count.
+UNSEEN = 1e-6
 FAINTEST = 1e-12  # a smaller coefficient is rounding, which HiGHS leaves out at any setting
 USUAL_TURNOVER = 10.0  # times the dual objective, for the sizes of its terms together
 LOUDEST_NOISE = 1e-9  # that the largest duals may leave in a price that should be 0
 # A way to a bound of so many times a value's size, and so long, may be cut short by the rows.
 FAR, FAR_WAY = 1e3, 1e7
+# A certificate must show so many times more than the share of terms that it leaves uncancelled.
+CERTIFICATE_MARGIN = 10.0
 
 
 @stored("residuals")
 @dataclass(frozen=True)
 class Residuals:
-    """Relative errors: of the bounds and rows, of the duals' signs, and between the objectives."""
+    """Relative errors: of the bounds and rows, of the duals' signs, and between the objectives.
+
+    ``complementarity`` is the worst error of a single price or reduced cost beside its own slack.
+    """
 
     primal: float
     dual: float
     gap: float
+    complementarity: float | None = None
 
     def within(self, gap: float) -> bool:
         return self.primal <= CHECK_TOLERANCE and self.dual <= CHECK_TOLERANCE and self.gap <= gap
@@ -60,13 +69,11 @@ class Checked:
 
 def examine(program: LinearProgram, solution: Solution, reach: Reach | None = None) -> Checked:
     """Measure how far a solution is from proving itself optimal."""
-    x = solution.x
-    rounding = float(np.abs(program.cost) @ np.abs(x)) * (ROUNDING / CHECK_TOLERANCE)
-    primal, prices = primal_residual(program, x), _Prices(program, solution.duals)
-    gain = prices.gain(x, reach or Reach(program))
-    gap = abs(gain) / max(gap_scale(float(program.cost @ x), program.offset), rounding)
-    errors = Residuals(primal, prices.residual, gap)
-    return Checked(solution, errors, program.objective(x) - gain)
+    point, prices = _Point.of(program, solution.x), _Prices(program, solution.duals)
+    gain, value = prices.gain(point, reach or Reach(program)), float(program.cost @ solution.x)
+    gap = min(abs(gain.total), abs(gain.total - gain.rounding)) / gap_scale(value, program.offset)
+    errors = Residuals(point.residual, gain.dual_residual, gap, gain.complementarity)
+    return Checked(solution, errors, value + program.offset - gain.total)
 
 
 def residuals(program: LinearProgram, solution: Solution) -> Residuals:
@@ -79,10 +86,53 @@ def proven_bound(program: LinearProgram, duals: Floats, reach: Reach) -> float:
     if prices.residual > CHECK_TOLERANCE:
         return -np.inf
     x = np.clip(0.0, program.col_lower, program.col_upper)
-    bound = float(program.cost @ x) - prices.gain(x, reach)
+    gain = prices.gain(_Point(x, program.matrix @ x, np.zeros(program.rows)), reach)
+    if gain.dual_residual > CHECK_TOLERANCE:
+        return -np.inf
+    bound = float(program.cost @ x) - gain.total
     # Where huge terms cancel, a point that misses its rows within the tolerance may cost less.
     cancelled = prices.turnover() - USUAL_TURNOVER * abs(bound)
     return bound - CHECK_TOLERANCE * max(0.0, cancelled) + program.offset
+
+
+def rounding_of(terms: Floats, share: float = REGULARISED) -> Floats:
+    """Return the error that arithmetic may leave in sums whose terms have these sizes together."""
+    return np.minimum(share * terms, UNSEEN) + PRECISION * terms
+
+
+class _Point(NamedTuple):
+    x: Floats
+    activity: Floats
+    terms: Floats  # the sizes of each row's terms together
+    residual: float = np.inf
+
+    @classmethod
+    def of(cls, program: LinearProgram, x: Floats) -> _Point:
+        sizes, activity, terms = np.abs(x), np.empty(program.rows), np.empty(program.rows)
+
+        def of_rows(span: slice) -> float:
+            matrix, sides = band(program.matrix, span), (program.row_lower, program.row_upper)
+            activity[span], terms[span] = matrix @ x, magnitudes(matrix) @ sizes
+            lower, upper = (side[span] for side in sides)
+            return _largest(_violations(activity[span], lower, upper, rounding_of(terms[span])))
+
+        def of_columns(span: slice) -> float:
+            bounds = program.col_lower[span], program.col_upper[span]
+            return _largest(_violations(x[span], *bounds, PRECISION * sizes[span]))
+
+        with np.errstate(invalid="ignore"):  # An infinite value gives NaN, which fails.
+            errors = side_by_side(of_rows, row_slabs(program.matrix))
+            errors += side_by_side(of_columns, slabs(program.columns))
+        return cls(x, activity, terms, max(errors) + 0.0)
+
+
+class _Gain(NamedTuple):
+    """The most that any feasible point can cost less than a given one, by some prices."""
+
+    total: float
+    rounding: float  # The part that each price or slack owes to the precision of its own terms.
+    dual_residual: float
+    complementarity: float
 
 
 class _Far(NamedTuple):
@@ -92,6 +142,17 @@ class _Far(NamedTuple):
     prices: Floats
     at: Floats
     ways: Floats
+    errors: Floats  # These count as dual residuals if nothing ends the way.
+
+
+class _Share(NamedTuple):
+    """What one slab adds to the gain."""
+
+    ordinary: float  # over the ways that are not far
+    rounding: float
+    complementarity: float
+    largest: float  # of its values' sizes
+    far: _Far
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,29 +162,54 @@ class _Slab:
     of_rows: bool
     span: slice
     prices: Floats
+    sizes: Floats  # of the prices
+    terms: Floats  # the sizes of each price's terms together
+    cost: Floats
     lower: Floats
     upper: Floats
     noise: Mask
     roomy: Mask  # Noise counts over its variable's size, or if roomy over `FAR` times that.
     residual: float
+    unit: float  # of money: the largest term of a reduced cost, or 1 if that is less
 
     def turnover(self) -> float:
         sides = backing_bounds(self.prices, self.lower, self.upper)
         sizes = np.where(np.abs(sides) <= LARGEST_QUANTITY, 1 + np.abs(sides), 0.0)
         held = self.of_rows | (sides != 0)  # a column at 0 never misses its bound
-        return float(np.abs(self.prices) @ (sizes * held * ~self.noise))
+        return float(self.sizes @ (sizes * held * ~self.noise))
 
-    def gain(self, activity: Floats, x: Floats) -> tuple[float, float, _Far]:
-        """Return the gain over the ordinary ways, the largest size, and the other ways."""
-        at, first = (activity[self.span], 0) if self.of_rows else (x[self.span], len(activity))
-        near, way = 1 + np.abs(at), np.where(self.prices > 0, at - self.lower, self.upper - at)
+    def gain(self, point: _Point, quantity: float) -> _Share:
+        at = (point.activity if self.of_rows else point.x)[self.span]
+        size, way = np.abs(at), np.where(self.prices > 0, at - self.lower, self.upper - at)
+        terms = point.terms[self.span] if self.of_rows else size
+        loose, near = self._loosest(way, terms, quantity), 1 + size
         # Rounding must not be multiplied by a far bound such as 1e12.
         room = self.roomy * (FAR - 1) * near + near if self.roomy.any() else near
         np.minimum(way, room, out=way, where=self.noise)
         far = np.flatnonzero(way > np.maximum(FAR * near, FAR_WAY))
-        others = _Far(first + self.span.start + far, self.prices[far], at[far], way[far])
+        first = self.span.start + (0 if self.of_rows else len(point.activity))
+        others = _Far(first + far, self.prices[far], at[far], way[far], self._endless_errors(far))
         way[far] = 0.0
-        return float(np.abs(self.prices) @ way), float(near.max(initial=1.0)), others
+        if self.of_rows:
+            blur = PRECISION * terms
+            rounding = self.sizes @ np.maximum(np.minimum(way, blur), -blur)
+        else:
+            rounding = np.minimum(self.sizes, PRECISION * self.terms) @ np.minimum(way, near)
+        return _Share(float(self.sizes @ way), float(rounding), loose, _largest(near), others)
+
+    def _loosest(self, slacks: Floats, terms: Floats, quantity: float) -> float:
+        """Return the worst pair's error: its price or its slack, whichever is the lesser share."""
+        errors = slacks / (quantity + terms)
+        np.minimum(errors, self.sizes / (self.unit + self.terms), out=errors)
+        errors *= self.lower != self.upper
+        return _largest(errors)
+
+    def _endless_errors(self, places: Ints) -> Floats:
+        """Measure prices beside their rounding, as any more gains without end on an endless way."""
+        prices, rounding = self.prices[places], rounding_of(self.terms[places])
+        # A reward in the objective is no noise of the duals, however small it is.
+        rounding[prices * self.cost[places] <= 0] += LOUDEST_NOISE * self.unit
+        return CHECK_TOLERANCE * np.abs(prices) / rounding
 
 
 class _Prices:
@@ -131,26 +217,34 @@ class _Prices:
 
     def __init__(self, program: LinearProgram, duals: Floats) -> None:
         self._program, matrix = program, program.matrix
-        terms, reduced = _terms(program, duals), program.reduced_costs(duals)
-        loudest = min(CANCELLED * _largest(terms), LOUDEST_NOISE)
+        charges, reduced = _terms(program, duals), program.reduced_costs(duals)
+        largest, costs = _largest(charges), np.abs(program.cost)
+        loudest = min(CANCELLED * largest, LOUDEST_NOISE)
+        unit = min(1.0, max(largest, _largest(costs))) or 1.0
         owed = np.zeros(program.columns, dtype=bool)
         if (faint := (matrix.data >= -FAINTEST) & (matrix.data <= FAINTEST)).any():
             from_faint = with_values(matrix, faint * np.abs(matrix.data)).T @ np.abs(duals)
             owed = np.abs(reduced) <= 2 * from_faint
 
         def of_rows(span: slice) -> _Slab:
-            own = duals[span], program.row_lower[span], program.row_upper[span]
-            noise, wrong = np.abs(duals[span]) <= loudest, dual_infeasibilities(*own)
-            return _Slab(True, span, *own, noise, np.zeros_like(noise), _largest(wrong))
+            prices, sides = duals[span], (program.row_lower[span], program.row_upper[span])
+            sizes, wrong = np.abs(prices), _largest(dual_infeasibilities(prices, *sides))
+            noise, free = sizes <= loudest, np.broadcast_to(0.0, len(sizes))
+            own = prices, sizes, sizes, free, *sides
+            return _Slab(True, span, *own, noise, np.zeros_like(noise), wrong, unit)
 
         def of_columns(span: slice) -> _Slab:
-            own = reduced[span], program.col_lower[span], program.col_upper[span]
-            cost, wrong = np.abs(program.cost[span]), dual_infeasibilities(*own)
-            wrong /= 1 + cost + terms[span] * (ROUNDING / CHECK_TOLERANCE)
-            noise = np.abs(reduced[span]) <= np.maximum(loudest, ROUNDING * (terms[span] + cost))
+            prices, bounds = reduced[span], (program.col_lower[span], program.col_upper[span])
+            sizes, wrong = np.abs(prices), dual_infeasibilities(prices, *bounds)
+            wrong /= 1 + costs[span] + charges[span] * (ROUNDING / CHECK_TOLERANCE)
+            terms = charges[span] + costs[span]
+            # Noise in the duals cannot account for a cost that they have hardly touched.
+            stray = np.minimum(loudest, 2 * charges[span] + CANCELLED)
+            noise = sizes <= np.maximum(stray, rounding_of(terms, ROUNDING))
             # A huge dual makes such a price large enough to matter over an ordinary way.
             roomy = owed[span] & ~noise
-            return _Slab(False, span, *own, noise | roomy, roomy, _largest(wrong))
+            own = prices, sizes, terms, program.cost[span], *bounds
+            return _Slab(False, span, *own, noise | roomy, roomy, _largest(wrong), unit)
 
         self._slabs = side_by_side(of_rows, slabs(program.rows))
         self._slabs += side_by_side(of_columns, slabs(program.columns))
@@ -160,20 +254,28 @@ class _Prices:
         """Add up the sizes of the dual objective's terms."""
         return sum(self._each(_Slab.turnover))
 
-    def gain(self, x: Floats, reach: Reach) -> float:
-        """Return the most that any feasible point can cost less than x, by these prices."""
-        activity = self._program.matrix @ x
-        gains, sizes, others = zip(*self._each(lambda slab: slab.gain(activity, x)), strict=True)
+    def gain(self, point: _Point, reach: Reach) -> _Gain:
+        quantity = min(1.0, max(point.x.max(initial=0.0), -point.x.min(initial=0.0))) or 1.0
+        shares = self._each(lambda slab: slab.gain(point, quantity))
+        gains, blurs, pairs, sizes, others = zip(*shares, strict=True)
         gain, far = float(sum(gains)), _Far(*map(np.concatenate, zip(*others, strict=True)))
+        ordinary = _Gain(gain, float(sum(blurs)), self.residual, max(pairs))
         if not len(far.places):
-            return gain
-        extent, cost = max(reach.extent, *sizes), float(self._program.cost @ x) - gain
-        rough = float(np.abs(far.prices) @ np.where(np.isinf(far.ways), FAR * extent, far.ways))
-        if not rough > ROUNDING * abs(cost):  # it is not worth a pass over the rows
-            return gain + rough
+            return ordinary
+        extent, cost = max(reach.extent, *sizes), float(self._program.cost @ point.x) - gain
+        unbounded = np.isinf(far.ways)
+        rough = float(np.abs(far.prices) @ np.where(unbounded, FAR * extent, far.ways))
+        decisive = self.residual <= CHECK_TOLERANCE < _largest(far.errors[unbounded])
+        if not decisive and not rough > ROUNDING * abs(
+            cost
+        ):  # It is not worth a pass over the rows.
+            return ordinary._replace(total=gain + rough)
         lower, upper = (bound[far.places] for bound in reach.implied(cost))
         ways = np.maximum(np.where(far.prices > 0, far.at - lower, upper - far.at), 0.0)
-        return gain + float(np.abs(far.prices) @ np.where(np.isinf(ways), extent, ways))
+        endless = np.isinf(ways)
+        gain += float(np.abs(far.prices) @ np.where(endless, extent, ways))
+        residual = max(self.residual, _largest(far.errors[endless]))
+        return ordinary._replace(total=gain, dual_residual=residual)
 
     def _each(self, work: Callable[[_Slab], _Result]) -> list[_Result]:
         few = len(self._slabs) <= 2  # the rows and the columns of a small LP
@@ -183,7 +285,7 @@ class _Prices:
 def clean_reduced_costs(program: LinearProgram, duals: Floats) -> Floats:
     """Return the reduced costs, with zero for those that are only rounding."""
     reduced = program.reduced_costs(duals)
-    noise = np.abs(reduced) <= ROUNDING * (_terms(program, duals) + np.abs(program.cost))
+    noise = np.abs(reduced) <= rounding_of(_terms(program, duals) + np.abs(program.cost), ROUNDING)
     return np.where(noise, 0.0, reduced)
 
 
@@ -203,73 +305,64 @@ def gap_scale(value: float, offset: float) -> float:
 
 
 def primal_residual(program: LinearProgram, x: Floats) -> float:
-    """Return the largest violation, relative to the bound that is violated."""
-    if not np.isfinite(x).all():
-        return np.inf
-    sizes = np.abs(x)
-
-    def of_rows(span: slice) -> float:
-        matrix = band(program.matrix, span)
-        terms = magnitudes(matrix) @ sizes * (ROW_ROUNDING / CHECK_TOLERANCE)
-        return _violation(matrix @ x, program.row_lower[span], program.row_upper[span], terms)
-
-    def of_columns(span: slice) -> float:
-        return _violation(x[span], program.col_lower[span], program.col_upper[span], 0.0)
-
-    rows = side_by_side(of_rows, row_slabs(program.matrix))
-    return max(rows + side_by_side(of_columns, slabs(program.columns)))
+    """Return the largest violation, scaled so that only rounding stays within the tolerance."""
+    return _Point.of(program, x).residual
 
 
 def primal_residuals(program: LinearProgram, points: Floats) -> Floats:
     """Return the `primal_residual` of each row of finite points, in two products for all."""
-    terms = magnitudes(program.matrix) @ np.abs(points.T) * (ROW_ROUNDING / CHECK_TOLERANCE)
+    rounding = rounding_of(magnitudes(program.matrix) @ np.abs(points.T))
     activities = program.matrix @ points.T
-    of_rows = _violations(activities.T, program.row_lower, program.row_upper, terms.T)
-    of_columns = _violations(points, program.col_lower, program.col_upper, 0.0)
+    of_rows = _violations(activities.T, program.row_lower, program.row_upper, rounding.T)
+    bounds = program.col_lower, program.col_upper
+    of_columns = _violations(points, *bounds, PRECISION * np.abs(points))
     largest: Floats = np.hstack([of_rows, of_columns]).max(axis=1, initial=0.0)
     return largest
 
 
-def _violation(values: Floats, lower: Floats, upper: Floats, terms: Floats | float) -> float:
-    return _largest(_violations(values, lower, upper, terms))
-
-
-def _violations(values: Floats, lower: Floats, upper: Floats, terms: Floats | float) -> Floats:
-    nearest = np.clip(values, lower, upper)
-    relative: Floats = np.abs(values - nearest) / (1 + np.abs(nearest) + terms)
+def _violations(values: Floats, lower: Floats, upper: Floats, rounding: Floats) -> Floats:
+    """Return the violations, scaled so that the tolerance plus their rounding is the tolerance."""
+    missed = np.maximum(lower - values, values - upper)
+    relative: Floats = CHECK_TOLERANCE * missed / (CHECK_TOLERANCE + rounding)
     return relative
 
 
 def proves_infeasible(program: LinearProgram, weights: Floats) -> bool:
     """Tell whether the weighted sum of the rows cannot hold within the columns' bounds."""
-    weights = np.where(
-        dual_infeasibilities(weights, program.row_lower, program.row_upper) > 0, 0.0, weights
-    )
-    reduced = -(program.matrix.T @ weights)
-    terms = abs(program.matrix).T @ np.abs(weights)
-    reduced[np.abs(reduced) <= CERTIFICATE_TOLERANCE * terms] = 0.0
-    if dual_infeasibilities(reduced, program.col_lower, program.col_upper).any():
+    sides, bounds = (program.row_lower, program.row_upper), (program.col_lower, program.col_upper)
+    weights = np.where(dual_infeasibilities(weights, *sides) > 0, 0.0, weights)
+    reduced, terms = -(program.matrix.T @ weights), magnitudes(program.matrix).T @ np.abs(weights)
+    # What should have cancelled is left out, rather than multiplied by a far or missing bound.
+    cancelled = np.abs(reduced) <= ROUNDING * terms
+    margin = _margin(reduced[cancelled], terms[cancelled])
+    reduced[cancelled] = 0.0
+    if dual_infeasibilities(reduced, *bounds).any():
         return False
     parts = np.concatenate(
-        [
-            weights * backing_bounds(weights, program.row_lower, program.row_upper),
-            reduced * backing_bounds(reduced, program.col_lower, program.col_upper),
-        ]
+        [weights * backing_bounds(weights, *sides), reduced * backing_bounds(reduced, *bounds)]
     )
-    return bool(parts.sum() > CERTIFICATE_TOLERANCE * np.abs(parts).sum())
+    return bool(parts.sum() > margin * np.abs(parts).sum())
 
 
 def proves_unbounded(program: LinearProgram, ray: Floats) -> bool:
     """Tell whether any feasible point can move along the ray for ever, and gain by it."""
-    activity = program.matrix @ ray
-    activity[np.abs(activity) <= CERTIFICATE_TOLERANCE * (abs(program.matrix) @ np.abs(ray))] = 0.0
+    activity, terms = program.matrix @ ray, magnitudes(program.matrix) @ np.abs(ray)
+    cancelled = np.abs(activity) <= ROUNDING * terms
+    margin = _margin(activity[cancelled], terms[cancelled])
+    activity[cancelled] = 0.0
     for change, lower, upper in (
         (ray, program.col_lower, program.col_upper),
         (activity, program.row_lower, program.row_upper),
     ):
         if np.isfinite(np.where(change > 0, upper, lower)[change != 0]).any():
             return False
-    return bool(program.cost @ ray < -CERTIFICATE_TOLERANCE * (np.abs(program.cost) @ np.abs(ray)))
+    return bool(program.cost @ ray < -margin * (np.abs(program.cost) @ np.abs(ray)))
+
+
+def _margin(remains: Floats, terms: Floats) -> float:
+    """Return the share of its terms that a certificate must show, given what it left over."""
+    left = np.abs(remains[remains != 0]) / terms[remains != 0]
+    return max(CANCELLED, CERTIFICATE_MARGIN * _largest(left))
 
 
 def backing_bounds(duals: Floats, lower: Floats, upper: Floats) -> Floats:

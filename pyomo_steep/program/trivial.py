@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_steep.program.check import CHECK_TOLERANCE
+from pyomo_steep.program.check import CHECK_TOLERANCE, PRECISION
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, or_same, without_entries
 
 NOISE = 1e-14  # a coefficient or bound this small is what rounding has left of a 0
@@ -66,5 +66,5 @@ def _empty_rows(program: LinearProgram) -> Mask:
 
 def _exceeds(lower: Floats, upper: Floats) -> Mask:
     size = np.minimum(np.abs(lower), np.abs(upper))
-    margin = np.where(np.isfinite(size), CHECK_TOLERANCE * (1 + size), 0.0)
+    margin = np.where(np.isfinite(size), CHECK_TOLERANCE + PRECISION * size, 0.0)
     return (lower > upper + margin) | np.isposinf(lower) | np.isneginf(upper)

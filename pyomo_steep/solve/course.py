@@ -73,7 +73,7 @@ class Course:
         if program.columns:
             return None
         nothing = Solution(np.empty(0), np.zeros(program.rows))
-        return self._optimal(Checked(nothing, Residuals(0.0, 0.0, 0.0), program.offset))
+        return self._optimal(Checked(nothing, Residuals(0.0, 0.0, 0.0, 0.0), program.offset))
 
     def _with_proof(self) -> Outcome:
         progress, result = self._progress, self._optimum(FIRST)
@@ -119,9 +119,9 @@ class Course:
                 case TurnToPrices():
                     note("Feasible pins are hard to find: turning to the price directive.")
                     self._restate(problem.tidied, attempt, "price", problem.taming)
-                case Untame() | Suspected() if _is_too_tame(problem, result, attempt):
+                case Untame() | Suspected() | Failed() if _is_too_tame(problem, result, attempt):
                     note("A huge or tiny number matters after all: starting again with it.")
-                    if isinstance(result, Suspected):  # otherwise its cuts are a good start
+                    if not isinstance(result, Untame):  # otherwise its cuts are a good start
                         self._optimiser.close()
                     self._restate(problem.tidied, attempt, method, Taming(problem.taming - 1))
                 case _:
@@ -190,6 +190,6 @@ class Course:
 
 
 def _is_too_tame(problem: Problem, result: object, attempt: Attempt) -> bool:
-    """Where an optimum is presumed, taming is the likeliest cause of a suspicion."""
-    suspected = isinstance(result, Suspected) and attempt.confident and problem.tamed
+    """Where an optimum is presumed, taming is the likeliest cause of having none."""
+    suspected = isinstance(result, Suspected | Failed) and attempt.confident and problem.tamed
     return suspected or isinstance(result, Untame)

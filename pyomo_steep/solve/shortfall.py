@@ -10,7 +10,7 @@ import numpy as np
 from pyomo_steep.ascent.work import PYTHON, simplex_work
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.highs import LpStatus, Solver, SolverFailure
-from pyomo_steep.program.check import CERTIFICATE_TOLERANCE, backing_bounds
+from pyomo_steep.program.check import ROUNDING, backing_bounds
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, magnitudes
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.tuning import TUNING
@@ -28,7 +28,7 @@ class Proof:
     def of(cls, program: LinearProgram, rows: Ints, weights: Floats) -> Proof:
         matrix = program.matrix[rows]
         reduced, terms = -(weights @ matrix), np.abs(weights) @ magnitudes(matrix)
-        columns = np.flatnonzero(np.abs(reduced) > CERTIFICATE_TOLERANCE * terms)
+        columns = np.flatnonzero(np.abs(reduced) > ROUNDING * terms)
         lower = np.append(program.row_lower[rows], program.col_lower[columns])
         upper = np.append(program.row_upper[rows], program.col_upper[columns])
         weights = np.append(weights, reduced[columns])

@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from pyomo_steep.ascent.verdicts import Untame
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, SolverFailure
-from pyomo_steep.program.check import CHECK_TOLERANCE, ROUNDING, Checked, gap_scale, residuals
+from pyomo_steep.program.check import CHECK_TOLERANCE, ROUNDING, residuals
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Matrix, Solution
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.whole.child import ask_child
@@ -41,8 +40,7 @@ class Piqp:
                 solution = task.restore(scaling.undo(candidate))
                 if not residuals(task.program, solution).within(gap):
                     continue
-                result = task.check(solution, False) or task.check(solution, True)
-                if result and not _owed_to_rounding(task.program, result, gap):
+                if result := task.check(solution, False) or task.check(solution, True):
                     return Answer(result)
         claim = "its solution fails the check" if status == "solved" else f"it ends with '{status}'"
         raise SolverFailure(claim)
@@ -124,17 +122,6 @@ class Piqp:
         if not (np.isfinite(x).all() and np.isfinite(duals).all()):
             raise SolverFailure(f"it ends with '{status}'")
         return status, Solution(x, duals)
-
-
-def _owed_to_rounding(program: LinearProgram, result: Checked | Untame, gap: float) -> bool:
-    """Tell whether a gap passes only as the rounding of large terms.
-
-    Amid far bounds an interior point has such terms where a vertex has none.
-    """
-    if not isinstance(result, Checked):
-        return False
-    value = float(program.cost @ result.solution.x)
-    return value + program.offset - result.bound > gap * gap_scale(value, program.offset)
 
 
 def safe_to_order(matrix: Matrix, used_rows: Mask) -> Matrix:

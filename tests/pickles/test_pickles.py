@@ -220,3 +220,9 @@ def test_samples_open_without_an_import_after_the_modules_have_moved(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "pyomo_steep.moved_" in done.stdout
+
+
+@pytest.mark.parametrize("folder", ["format_0", "format_1"])
+def test_older_reports_have_no_complementarity(fresh, folder):
+    assert opened(folder, "report_stages").residuals.complementarity is None
+    assert pickle.loads(pickle.dumps(fresh["report_stages"])).residuals.complementarity < 1e-9

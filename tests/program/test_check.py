@@ -127,3 +127,69 @@ def test_only_true_weights_prove_a_conflict(weights, most, proved):
 def test_only_a_true_ray_proves_a_model_unbounded(ray, proved):
     program = oracle.program_of([-2, 1, 0], [(-INF, [1, -1, 0], 0)], [(0, INF), (0, INF), (0, 9)])
     assert proves_unbounded(program, np.array(ray, float)) == proved
+
+
+@pytest.mark.parametrize(
+    ("side", "excess", "passes"),
+    [
+        (1e8, 5, False),
+        (1e8, 1e-3, False),
+        (1e12, 1, False),
+        (1e4, 1e-4, False),
+        (1e8, 1e-6, True),
+        (1e12, 1e-3, True),
+        (500, 5e-7, True),
+        (0.1, 1e-8, True),
+    ],
+)
+def test_a_large_side_or_bound_excuses_only_rounding(side, excess, passes):
+    x = np.array([side + excess])
+    by_row = oracle.program_of([0], [(-INF, [1], side)], [(0, INF)])
+    assert (primal_residual(by_row, x) <= CHECK_TOLERANCE) == passes
+    if not passes:
+        assert primal_residual(oracle.program_of([0], [], [(0, side)]), x) > CHECK_TOLERANCE
+
+
+def test_large_terms_that_cancel_excuse_no_gap_elsewhere():
+    """The third variable would save 1 for each of its 2 units."""
+    program = oracle.program_of([7, -7, 6], [(8, [1, -1, 1], 8)], [(1e12, INF), (0, INF), (0, 2)])
+    assert errors(program, [1e12, 1e12 - 6, 2], [7]).within(1e-12)
+    assert errors(program, [1e12, 1e12 - 8, 0], [7]).gap == pytest.approx(2 / 56)
+
+
+@pytest.mark.parametrize(("price", "margin"), [(1e6, 0.01), (1e9, 0.01), (1, 2e-8), (1e-4, 1e-11)])
+def test_a_slight_gain_on_an_endless_way_proves_no_bound(price, margin):
+    def trade(most):
+        cost, rows = [price, -price - margin, 1e3 * price], [(0, [1, -1, -1], 0)]
+        return oracle.program_of(cost, rows, [(0, most), (0, INF), (1, 2)])
+
+    assert not errors(trade(INF), [1, 0, 1], [price]).within(INF)
+    assert bound(trade(INF), [price]) == -INF
+    assert proves_unbounded(trade(INF), np.array([1.0, 1, 0]))
+    assert errors(trade(2), [1, 0, 1], [price]).within(1e-8)
+
+
+def test_the_errors_of_a_regularised_solve_pass():
+    program = oracle.program_of([30, -30], [(100, [1, -1], 100)], [(0, INF)] * 2)
+    found = errors(program, [200 + 3e-7, 100], [30 + 6e-8])
+    assert found.within(1e-8) and found.complementarity <= 1e-8
+
+
+@pytest.mark.parametrize("money", [1e-6, 1, 1e6])
+def test_each_price_is_measured_beside_its_own_slack(money):
+    """The last variable's cost hides both faults from the gap."""
+    rows = [(10, [1, 1, 0], INF), (-INF, [1, 0, 0], 4)]
+    program = oracle.program_of(money * np.array([2, 5, 1]), rows, [(0, INF)] * 2 + [(1e12, INF)])
+    right, slack = (errors(program, [x, 10 - x, 1e12], [5 * money, -3 * money]) for x in (4, 3))
+    cheap = errors(program, [4, 6, 1e12], [4 * money, -2 * money])
+    assert all(found.within(1e-8) for found in (right, slack, cheap))
+    assert right.complementarity <= 1e-15
+    assert slack.complementarity == pytest.approx(1 / 4)
+    assert 1 / 16 < cheap.complementarity <= 1 / 9
+
+
+def test_certificates_see_a_slight_conflict_and_no_nearly_parallel_ray():
+    program = oracle.program_of([0], [(2e9 + 0.01, [1], INF), (-INF, [1], 2e9)], [(0, INF)])
+    assert proves_infeasible(program, np.array([1.0, -1]))
+    rows = [(-INF, [1, -1], 0), (-INF, [-1 + 1e-10, 1], 1)]
+    assert not proves_unbounded(oracle.program_of([-1, 0], rows, [(0, INF)] * 2), np.ones(2))
