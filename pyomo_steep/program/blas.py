@@ -7,35 +7,63 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+_Limited = list[tuple[Any, int]]  # libraries, each with the number of threads that it had
+
 _lock = threading.Lock()
-_limit = ExitStack()
+_for_the_process: _Limited = []
 _users = 0
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """The setting is the whole process's, so the last solve to leave puts it back."""
+    """A setting that is the whole process's is put back by the last thread to leave.
+
+    MKL and builds on OpenMP have a setting for each thread, which that thread puts back.
+    """
     global _users
-    with _lock:
-        if not _users:
-            _limit.enter_context(_libraries().limit(limits=1))
-        _users += 1
+    own: _Limited = []
     try:
+        with _lock:
+            _users += 1
+            for library in _libraries():
+                if (usual := library.num_threads or 1) > 1:
+                    _set(library, 1)
+                    (_for_the_process if _limits_all(library) else own).append((library, usual))
         yield
     finally:
         with _lock:
             _users -= 1
             if not _users:
-                _limit.close()
+                own += _for_the_process
+                _for_the_process.clear()
+            for library, usual in reversed(own):
+                if library.num_threads == 1:  # otherwise the user has chosen a number since
+                    _set(library, usual)
+
+
+def _set(library: Any, threads: int) -> None:
+    """From 3.8 on, threadpoolctl ignores all threads but the one that has set OpenBLAS before."""
+    disown = getattr(library, "clear_controlling_thread", lambda force: None)
+    disown(force=True)
+    library.set_num_threads(threads)
+    disown(force=False)
 
 
 @cache
-def _libraries() -> Any:
+def _limits_all(library: Any) -> bool:
+    """Tell whether the limit that this thread has just set holds in other threads too."""
+    with ThreadPoolExecutor(1) as other:
+        return bool(other.submit(library.get_num_threads).result() == 1)
+
+
+@cache
+def _libraries() -> list[Any]:
     """Those of numpy and scipy are loaded by now, and the search takes milliseconds."""
-    return ThreadpoolController().select(user_api="blas")
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
