@@ -77,6 +77,7 @@ _STATUSES = {
     highspy.HighsModelStatus.kUnboundedOrInfeasible: LpStatus.EITHER,
 }
 _STOPS = highspy.HighsModelStatus.kTimeLimit, highspy.HighsModelStatus.kInterrupt
+_NOT_RUN = highspy.HighsModelStatus.kNotset
 _INTERRUPTS = (
     highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt,
     highspy.cb.HighsCallbackType.kCallbackIpmInterrupt,
@@ -273,7 +274,7 @@ class Solver:
         self._timed |= remaining < np.inf
         if self._timed:  # the limit counts all of the object's runs together
             _configure(highs, {"time_limit": highs.getRunTime() + remaining})
-        failed = highs.run() == highspy.HighsStatus.kError
+        failed = _run_alone(highs) == highspy.HighsStatus.kError
         counted, pivots = highs.getInfoValue("simplex_iteration_count")
         if counted == highspy.HighsStatus.kOk:  # otherwise the number is arbitrary
             self.pivots += max(0, pivots)
@@ -335,7 +336,19 @@ def _new_highs() -> Any:
     # Its callbacks refer back to the object, which would keep it in memory.
     highs.disableCallbacks()
     highs.callbacks.clear()
+    # Otherwise it starts half the cores for each thread that calls it.
+    _configure(highs, {"threads": 1})
     return highs
+
+
+def _run_alone(highs: Any) -> Any:
+    """HiGHS refuses to run on one thread while it has more from the user's own last solve."""
+    status = highs.run()
+    refused = status == highspy.HighsStatus.kError and highs.getModelStatus() == _NOT_RUN
+    if not refused:
+        return status
+    release_threads()
+    return highs.run()
 
 
 def _configure(highs: Any, options: Options) -> None:

@@ -24,6 +24,7 @@ from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalS
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.blocks.highs import release_threads
 from pyomo_steep.display.log import Log
 from pyomo_steep.display.report import Report
 from pyomo_steep.display.verdict import ray_columns
@@ -188,6 +189,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
             log = stack.enter_context(Log(streams, config.rel_gap))
             log.working("reading the model")
             stack.enter_context(reservation(settings))
+            stack.callback(release_threads)  # the report runs HiGHS too
             with _timed(timer, "extraction", seconds):
                 read = self._read(model, config, started)
             if isinstance(read, Status):
