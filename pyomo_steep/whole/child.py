@@ -14,21 +14,29 @@ from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.highs import SolverFailure
 
 POLL_SECONDS = 0.02
+REPLY_MARK = b"\0pyomo-steep reply\0"
 
 
 def ask_child(script: str, request: object, alarm: Alarm) -> Any:
-    """Send a pickle to the script's input, and return the one that it writes to its output.
+    """Send a mark and the request to the script's input. It writes the mark and its reply.
 
-    `multiprocessing` would run the user's script again, or fork a process that has threads.
+    Python's start may print anything before the mark. `multiprocessing` would run the user's
+    script again, or fork a process that has threads.
     """
     alarm.check()
+    if not sys.executable or getattr(sys, "frozen", False):
+        raise SolverFailure("its process cannot start, as this program has no Python to run")
     try:
-        with TemporaryFile() as reply:
-            if code := _run(script, request, reply, alarm):
+        with TemporaryFile() as output:
+            if code := _run(script, (REPLY_MARK, request), output, alarm):
                 raise SolverFailure(f"its process ended with the code {code}")
-            reply.seek(0)
-            return pickle.load(reply)
-    except (OSError, EOFError, pickle.UnpicklingError) as error:
+            output.seek(0)
+            reply = output.read().partition(REPLY_MARK)[2]
+    except OSError as error:
+        raise SolverFailure(f"its process gave no answer ({error})") from None
+    try:
+        return pickle.loads(reply)
+    except Exception as error:  # a damaged pickle can raise nearly anything
         raise SolverFailure(f"its process gave no answer ({error})") from None
 
 

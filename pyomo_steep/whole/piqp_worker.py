@@ -42,10 +42,12 @@ def _end_with_parent() -> None:
 def _serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what PIQP prints must not get into the reply
-    request = pickle.load(sys.stdin.buffer)
+    mark, request = pickle.load(sys.stdin.buffer)
     _end_with_parent()
     with replies:
+        replies.write(mark)
         pickle.dump(solve(*request), replies)
+    os._exit(0)  # a thread or an exit handler from Python's start must not hold up the reply
 
 
 if __name__ == "__main__":

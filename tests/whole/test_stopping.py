@@ -1,7 +1,6 @@
 """Limits and Ctrl-C end each algorithm, leave nothing running, and keep what the ascent found."""
 
-import os
-import signal
+import _thread
 import subprocess
 import sys
 import threading
@@ -22,6 +21,7 @@ from pyomo_steep.blocks.highs import SolverFailure, has_hipo
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.whole.child import ask_child
+from pyomo_steep.whole.piqp_interior import UNWATCHED_VARIABLES
 from tests import oracle
 from tests.modelling.answers import arrays
 
@@ -62,7 +62,7 @@ def test_a_time_limit_ends_each_algorithm(whole):
 def test_ctrl_c_ends_each_algorithm(whole):
     if threading.current_thread() is not threading.main_thread():
         pytest.skip("only the main thread hears signals")
-    timer, notes = threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT)), oracle.Notes()
+    timer, notes = threading.Timer(0.7, _thread.interrupt_main), oracle.Notes()
     notes.note = lambda text: timer.start()
     outcome = oracle.solve(*hard(), notes, whole=whole, time_limit=PATIENCE)
     assert outcome.status == "interrupted"
@@ -92,7 +92,39 @@ def is_alive(process):
         return False
 
 
-@pytest.mark.parametrize("script", ["import os; os._exit(9)", "print('no pickle')", ""])
+def test_piqp_answers_whatever_python_does_as_it_starts_and_ends(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import atexit, os, threading\n"
+        "print('flushed', flush=True); print('buffered'); os.write(1, bytes(range(256)))\n"
+        "atexit.register(os._exit, 3)\n"
+        "threading.Thread(target=threading.Event().wait).start()\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    program, partition = arrays(hydro.build(1))
+    assert program.rows + program.columns > UNWATCHED_VARIABLES
+    single = Partition.single(partition.col_part.size)
+    outcome = oracle.solve(program, single, whole="piqp", time_limit=PATIENCE)
+    assert outcome.finished_by == "piqp"
+    oracle.assert_matches_highs(program, outcome)
+
+
+def replying(data):
+    start = "import pickle, sys; mark, _ = pickle.load(sys.stdin.buffer)"
+    return f"{start}; sys.stdout.buffer.write(mark + {data!r})"
+
+
+def test_a_packaged_program_is_not_run_again_as_the_child(tmp_path, monkeypatch):
+    (path := tmp_path / "child.py").write_text(replying(b"K\x07."))
+    assert ask_child(str(path), None, Alarm()) == 7
+    monkeypatch.setattr(sys, "frozen", True, raising=False)
+    with pytest.raises(SolverFailure, match="no Python to run"):
+        ask_child(str(path), None, Alarm())
+
+
+@pytest.mark.parametrize(
+    "script",
+    ["import os; os._exit(9)", "print('no pickle')", "", *map(replying, [b"Lost\n", b"cno\nx\n."])],
+)
 def test_a_child_that_dies_is_a_failure_of_its_algorithm(script, tmp_path):
     (path := tmp_path / "child.py").write_text(script)
     with pytest.raises(SolverFailure, match="its process"):
