@@ -2,13 +2,13 @@
 
 import multiprocessing
 import os
-import signal
 import sys
 import traceback
 from collections.abc import Callable
 from dataclasses import replace
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 from benchmarks.checks import MIP_GAP, TOLERANCE, differ
@@ -16,7 +16,7 @@ from benchmarks.models import Case
 from benchmarks.records import ON_THE_MATRIX, OURS, Job, Measurement, Options
 from benchmarks.results import Results
 from benchmarks.solvers import measure, save_matrix
-from benchmarks.stopwatch import Stopwatch
+from benchmarks.stopwatch import Stopwatch, ended_by_alarm
 
 OUR_CAP = 300.0  # seconds
 OVERRUN = 30.0  # seconds past its own time limit, after which our solver is stopped like a peer
@@ -44,10 +44,7 @@ class Runner:
         self._done: dict[Job, Measurement] = {}
         self.turns: dict[Job, list[Measurement]] = {}  # every run of the jobs taken in turns
         self._matrices: dict[Case, Path] = {}
-        # Forks start fast. Not with Pyomo loaded: they would share a lock that a cap leaves held.
-        self._context = multiprocessing.get_context("forkserver")
-        # Pyomo imports scipy.stats, which takes longer than Pyomo itself.
-        self._context.set_forkserver_preload(["highspy", "scipy.sparse.csgraph", "scipy.stats"])
+        self._context = _process_context()
 
     def run(self, job: Job, cap: float | None = None) -> Measurement:
         cap = cap or _our_cap(job)
@@ -132,7 +129,7 @@ class Runner:
                 measurement: Measurement = receiver.recv()
         except EOFError:
             process.join()
-            if process.exitcode == -signal.SIGALRM:
+            if ended_by_alarm(process.exitcode):
                 return Measurement(capped=True)
             return Measurement(fault=f"died with exit code {process.exitcode}")
         except BaseException:
@@ -140,6 +137,16 @@ class Runner:
             raise
         process.join()
         return measurement
+
+
+def _process_context() -> Any:
+    if sys.platform == "win32":
+        return multiprocessing.get_context("spawn")
+    # Forks start fast. Not with Pyomo loaded: they would share a lock that a cap leaves held.
+    context = multiprocessing.get_context("forkserver")
+    # Pyomo imports scipy.stats, which takes longer than Pyomo itself.
+    context.set_forkserver_preload(["highspy", "scipy.sparse.csgraph", "scipy.stats"])
+    return context
 
 
 def _our_cap(job: Job) -> float:

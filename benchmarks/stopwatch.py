@@ -1,7 +1,6 @@
 """Time and peak memory of a solve, in a process that ends itself at the cap."""
 
 import os
-import resource
 import signal
 import sys
 import threading
@@ -26,13 +25,12 @@ class Stopwatch:
         measurement = Measurement(baseline=self._baseline)
         timer = threading.Timer(self._cap, self._give_up)
         timer.start()
-        signal.signal(signal.SIGALRM, signal.SIG_DFL)
-        signal.setitimer(signal.ITIMER_REAL, self._cap + ALARM_DELAY)
+        _set_alarm(self._cap + ALARM_DELAY)
         started = time.perf_counter()
         try:
             yield measurement
         finally:
-            signal.setitimer(signal.ITIMER_REAL, 0)
+            _set_alarm(0)
             timer.cancel()
         measurement.seconds, measurement.peak = time.perf_counter() - started, _peak_megabytes()
 
@@ -41,6 +39,23 @@ class Stopwatch:
         os._exit(0)
 
 
+def ended_by_alarm(exit_code: int | None) -> bool:
+    return sys.platform != "win32" and exit_code == -signal.SIGALRM
+
+
+def _set_alarm(seconds: float) -> None:
+    """Windows has no such signal, so there the timer alone keeps the cap."""
+    if sys.platform != "win32":
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        signal.setitimer(signal.ITIMER_REAL, seconds)
+
+
 def _peak_megabytes() -> float:
+    if sys.platform == "win32":
+        import psutil
+
+        return float(psutil.Process().memory_info().peak_wset) / 1e6
+    import resource
+
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6

@@ -1,7 +1,6 @@
 """Models with integer variables, as a user solves them."""
 
 import io
-import os
 import signal
 
 import pyomo.environ as pyo
@@ -168,7 +167,7 @@ def test_a_stop_gives_a_design_and_a_valid_bound(build, how):
 
     def stop(record):
         if record.incumbent is not None and how == "Ctrl-C":
-            os.kill(os.getpid(), signal.SIGINT)
+            signal.raise_signal(signal.SIGINT)
         return record.incumbent is not None and how == "callback"
 
     results = solver.solve(m, callback=stop)
