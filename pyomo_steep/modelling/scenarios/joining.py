@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,13 @@ from scipy import sparse
 from pyomo_steep.keep.keys import MISSING, Key, Keys, mixed
 from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.identity import text_keys
-from pyomo_steep.modelling.limits import screen_size, without_far_bounds
+from pyomo_steep.modelling.limits import screen_size
+from pyomo_steep.modelling.scenarios.declared import Probability, declared_weights
 from pyomo_steep.modelling.scenarios.reading import Families, Scenario
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED, Partition
+
+logger = logging.getLogger("pyomo.steep_ascent")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +37,29 @@ class Side:
 
 
 @dataclass(frozen=True, eq=False)
+class Share:
+    """What a scenario says of the things that the joined LP holds only once."""
+
+    names: list[str]  # its own for the shared columns
+    columns: Floats  # their bounds, integrality and costs, as in a Scenario
+    repeats: Key  # its rows that an earlier row stands for
+    originals: Ints
+    constant: float
+    probability: Probability  # None too where the caller gave weights
+
+
+@dataclass(frozen=True, eq=False)
 class Joined:
     program: LinearProgram
     integer: Mask
     rows: Side
     columns: Side
-    shared_names: list[str]
+    shares: list[Share]
     weights: Floats
+
+    @property
+    def shared_names(self) -> list[str]:
+        return self.shares[0].names
 
     @property
     def partition(self) -> Partition:
@@ -63,9 +83,11 @@ def joined(
     joiner: _Joiner | None = None
     for name, scenario in zip(names, scenarios, strict=True):
         joiner = joiner or _Joiner(name, scenario)
-        joiner.add(name, scenario)
+        joiner.add(name, scenario if weights is None else replace(scenario, probability=None))
     assert joiner is not None
-    return joiner.finish(_weights(names, weights, joiner.probabilities))
+    if weights is None:
+        return joiner.finish(declared_weights(names, [s.probability for s in joiner.shares]))
+    return joiner.finish(np.array([weights[name] for name in names], dtype=np.float64))
 
 
 class _Growing:
@@ -104,7 +126,8 @@ class _SideBuilder:
 class _Joiner:
     def __init__(self, name: Any, first: Scenario) -> None:
         self._first, self._sense, self._names = name, first.program.sense, first.shared_names
-        self._place = {variable: j for j, variable in enumerate(self._names)}
+        self._place = {tie: j for j, tie in enumerate(first.ties)}
+        self._warned = False
         count = len(self._names)
         self._lower, self._upper = np.full(count, -np.inf), np.full(count, np.inf)
         self._shared_integer = np.zeros(count, dtype=bool)
@@ -112,21 +135,20 @@ class _Joiner:
         families = [(variable.partition("[")[0], 1) for variable in self._names]
         bounds, everything = (self._lower, self._upper), np.ones(count, dtype=bool)
         self._columns.add(text_keys(self._names), families, bounds, everything)
-        self._first_stage: set[bytes] = set()  # its rows so far, which most scenarios repeat
+        self._first_stage: dict[bytes, int] = {}  # its rows so far, which most scenarios repeat
         self._cost, self._integer = _Growing(np.float64), _Growing(np.bool_)
         self._cost.add(np.zeros(count))
         self._integer.add(self._shared_integer)
         self._values, self._indices = _Growing(np.float64), _Growing(np.int32)
         self._counts, self._nonzeros = _Growing(np.int32), 0  # of each row's entries, and of all
-        # What waits for the weights: the constant, and the shared columns with their costs.
-        self._unweighted: list[tuple[float, Ints, Floats]] = []
-        self.probabilities: list[float | None] = []
+        self.shares: list[Share] = []
 
     def add(self, name: Any, scenario: Scenario) -> None:
         order, own = self._agreed(name, scenario), scenario.shared_places == MISSING
         column = np.append(order, MISSING)[scenario.shared_places]
         column[own] = self._columns.ends[-1] + np.arange(np.count_nonzero(own))
-        program, kept = scenario.program, self._new_rows(scenario.program, column, own)
+        program, originals = scenario.program, self._originals(scenario.program, column, own)
+        kept = originals == MISSING
         keys, (of_rows, of_columns) = scenario.keys, scenario.families
         sides = program.row_lower, program.row_upper
         bounds = program.col_lower, program.col_upper
@@ -140,16 +162,17 @@ class _Joiner:
         self._counts.add(np.diff(matrix.indptr))
         self._cost.add(program.cost[own])
         self._integer.add(scenario.integer[own])
-        self._unweighted.append((program.offset, column[~own], program.cost[~own]))
-        self.probabilities.append(scenario.probability)
+        repeats = keys.rows[~kept], originals[~kept]
+        shared = self._in_order(name, scenario, np.argsort(order))
+        self.shares.append(Share(*shared, *repeats, program.offset, scenario.probability))
 
     def finish(self, weights: Floats) -> Joined:
         rows, columns = (side.finish(len(weights)) for side in (self._rows, self._columns))
         cost, integer, shared = self._cost.finish(), self._integer.finish(), len(self._names)
-        for number, (_, places, of_shared) in enumerate(self._unweighted):
+        for number, share in enumerate(self.shares):
             cost[columns.of(number)] *= weights[number]
-            cost[places] += weights[number] * of_shared
-        offset = float(weights @ [constant for constant, _, _ in self._unweighted])
+            cost[:shared] += weights[number] * share.columns[-1]
+        offset = float(weights @ [share.constant for share in self.shares])
         lower, upper = self._columns.lower.finish(), self._columns.upper.finish()
         lower[:shared], upper[:shared] = self._lower, self._upper
         integer[:shared] = self._shared_integer
@@ -159,17 +182,22 @@ class _Joiner:
         matrix.sort_indices()
         sides = self._rows.lower.finish(), self._rows.upper.finish()
         whole = LinearProgram(cost, matrix, *sides, lower, upper, offset, self._sense)
-        return Joined(whole, integer, rows, columns, self._names, weights)
+        return Joined(whole, integer, rows, columns, self.shares, weights)
 
     def _agreed(self, name: Any, scenario: Scenario) -> Ints:
         """Return the column of each of its shared variables, and take in their bounds."""
         both = f"Scenario {name!r} and scenario {self._first!r}"
         if scenario.program.sense != self._sense:
             raise ModelError(f"{both} disagree: one minimises and the other maximises.")
-        if odd := sorted(self._place.keys() ^ scenario.shared_names):
-            raise ModelError(f"{both} disagree on the shared variables: only one has '{odd[0]}'.")
-        order = np.array([self._place[v] for v in scenario.shared_names], dtype=np.int64)
-        own = without_far_bounds(scenario.shared.lower, scenario.shared.upper)
+        for tie in sorted(self._place.keys() ^ scenario.ties)[:1]:
+            ties, names = [*self._place, *scenario.ties], self._names + scenario.shared_names
+            variable = names[ties.index(tie)]
+            raise ModelError(
+                f"{both} disagree on the shared variables: only one has '{variable}'"
+                + ("." if tie == variable else f" as {tie}.")
+            )
+        order = np.array([self._place[tie] for tie in scenario.ties], dtype=np.int64)
+        own = scenario.shared
         lower, upper = (
             np.maximum(self._lower[order], own[0]),
             np.minimum(self._upper[order], own[1]),
@@ -180,32 +208,37 @@ class _Joiner:
                 f"bounds {own[0][k]:g} and {own[1][k]:g}, which an earlier scenario rules out."
             )
         self._lower[order], self._upper[order] = lower, upper
-        self._shared_integer[order] |= scenario.shared.discrete
+        self._shared_integer[order] |= own[2] != 0
         return order
 
-    def _new_rows(self, program: LinearProgram, column: Ints, own: Mask) -> Mask:
-        """Leave out each row of shared variables alone that an earlier scenario had too."""
-        kept, matrix = np.ones(program.rows, dtype=bool), program.matrix
+    def _in_order(self, name: Any, scenario: Scenario, order: Ints) -> tuple[list[str], Floats]:
+        """Return its names and numbers for the shared columns. Equal ones share their memory."""
+        names, columns = [scenario.shared_names[k] for k in order], scenario.shared[:, order]
+        if self.shares and np.array_equal(columns, self.shares[-1].columns):
+            columns = self.shares[-1].columns
+        if names == self._names:
+            return self._names, columns
+        known = set(self._names)
+        moved = [(a, b) for a, b in zip(names, self._names, strict=True) if a != b and a in known]
+        if moved and not self._warned:
+            self._warned = True
+            logger.warning(
+                f"'{moved[0][0]}' of scenario {name!r} is tied to '{moved[0][1]}' of scenario "
+                f"{self._first!r}, as mpi-sppy ties variables by their place in the root's lists. "
+                "To match them by name, pass shared=."
+            )
+        return names, columns
+
+    def _originals(self, program: LinearProgram, column: Ints, own: Mask) -> Ints:
+        """Return for each row of shared variables alone the joined row that it repeats, if any."""
+        originals, matrix, repeats = np.full(program.rows, MISSING), program.matrix, 0
         has_own = np.bincount(program.entries_in(own)[1], minlength=program.rows) > 0
         for row in np.flatnonzero(~has_own).tolist():
             span = slice(*matrix.indptr[row : row + 2])
             terms = sorted(zip(column[matrix.indices[span]], matrix.data[span], strict=True))
             key = np.array([(program.row_lower[row], program.row_upper[row]), *terms]).tobytes()
-            kept[row] = key not in self._first_stage
-            self._first_stage.add(key)
-        return kept
-
-
-def _weights(
-    names: Sequence[Any], given: Mapping[Any, float] | None, declared: list[float | None]
-) -> Floats:
-    if given is None and all(probability is None for probability in declared):
-        return np.full(len(names), 1 / len(names))
-    weights = declared if given is None else [given[name] for name in names]
-    for name, weight in zip(names, weights, strict=True):
-        if weight is None or not 0 <= weight < np.inf:
-            raise ModelError(
-                f"Scenario {name!r} has the probability {weight}, where others have a number of "
-                "at least 0. Give each one, or pass weights=."
-            )
-    return np.array(weights, dtype=np.float64)
+            if key in self._first_stage:
+                originals[row], repeats = self._first_stage[key], repeats + 1
+            else:
+                self._first_stage[key] = self._rows.ends[-1] + row - repeats
+        return originals

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_steep.keep.keys import MISSING, places
-from pyomo_steep.modelling.errors import ModelError
+from pyomo_steep.modelling.errors import ModelError, names
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.lineage import full_name
 from pyomo_steep.modelling.scenarios.joining import Joined, scoped
@@ -21,32 +21,41 @@ from pyomo_steep.program.linear import Ints
 class Rebuilt:
     built: Built
     rows: Ints  # the joined LP's index of each; missing for a repeat of another scenario's row
+    equal_rows: Ints  # the same, but for a repeat the index of the row that stands for it
     columns: Ints
     shared: Ints
 
 
 def rebuilt(recipe: Recipe, name: Any, number: int, lp: Joined) -> Rebuilt:
     """Match by name, since a worker may have built the components in another order."""
-    built, found = recipe.built(name), []
-    keys, place = built.keys, {variable: j for j, variable in enumerate(lp.shared_names)}
+    built, share, found = recipe.built(name), lp.shares[number], []
+    keys, place = built.keys, {variable: j for j, variable in enumerate(share.names)}
     for side, own in (lp.rows, keys.rows), (lp.columns, keys.columns):
         within = places(scoped(name, own), side.keys[side.of(number)])
         found.append(np.where(within == MISSING, MISSING, within + side.starts[number]))
     shared = np.array([place.get(full_name(v), MISSING) for v in built.shared], dtype=np.int64)
     rows, columns = found[0], np.maximum(found[1], np.append(shared, MISSING)[built.shared_places])
-    program, known = built.extraction.program, rows != MISSING
-    same = (
-        np.count_nonzero(known) == np.diff(lp.rows.starts)[number]
-        and MISSING not in np.append(columns, shared)
-        and np.allclose(lp.program.row_lower[rows[known]], program.row_lower[known])
-        and np.allclose(lp.program.row_upper[rows[known]], program.row_upper[known])
+    originals = np.append(share.originals, MISSING)[places(keys.rows, share.repeats)]
+    equal_rows, extraction = np.maximum(rows, originals), built.extraction
+    for members, at in (
+        (extraction.constraints, equal_rows),
+        (extraction.variables, columns),
+        (built.shared, shared),
+    ):
+        if new := [members[k] for k in np.flatnonzero(at == MISSING)]:
+            raise another_model(name, f"it has gained {names(new)}")
+    counts = len(rows) - len(share.repeats), int(np.sum(found[1] != MISSING)), len(shared)
+    own_rows, own_columns = (len(side.keys[side.of(number)]) for side in (lp.rows, lp.columns))
+    if counts != (own_rows, own_columns, len(share.names)):
+        raise another_model(name, "it has lost constraints or variables")
+    return Rebuilt(built, rows, equal_rows, columns, shared)
+
+
+def another_model(name: Any, change: str) -> ModelError:
+    return ModelError(
+        f"Scenario {name!r} is not the model that was solved: {change}. build must give the same "
+        "one each time, so seed any random numbers by the name, or solve again after a change."
     )
-    if not same:
-        raise ModelError(
-            f"Scenario {name!r} is not the model that was solved. build must give the same one "
-            "each time, so seed any random numbers by the name."
-        )
-    return Rebuilt(built, rows, columns, shared)
 
 
 class Members:

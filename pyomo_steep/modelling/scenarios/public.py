@@ -14,10 +14,12 @@ from pyomo.core.base import Suffix
 from pyomo_steep.keep.keys import Keys, taken
 from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.extraction import Extraction
+from pyomo_steep.modelling.inventory import import_suffixes
 from pyomo_steep.modelling.loader import Loader
 from pyomo_steep.modelling.parts import Parts
+from pyomo_steep.modelling.scenarios.comparing import differences
 from pyomo_steep.modelling.scenarios.joining import Joined, joined
-from pyomo_steep.modelling.scenarios.members import as_extraction, rebuilt
+from pyomo_steep.modelling.scenarios.members import Rebuilt, another_model, as_extraction, rebuilt
 from pyomo_steep.modelling.scenarios.reading import Recipe, Scenario
 from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.pickles import stored
@@ -38,7 +40,7 @@ def scenarios(
         shared: Lists a scenario's variables that all have in common. The default is the root node
             that an mpi-sppy scenario declares.
         weights: Each name's weight in the objective. The default is the probability that an
-            mpi-sppy scenario declares, or else an equal share.
+            mpi-sppy scenario declares, divided by their sum, or else an equal share.
     """
     if not callable(build) or not (shared is None or callable(shared)):
         raise TypeError("build must be a function of a name, and shared one of a model.")
@@ -67,6 +69,7 @@ class Scenarios:
         self._lp: Joined | None = None
         self._x: Floats | None = None
         self._duals: Floats | None = None
+        self._shared_costs: Floats | None = None  # reduced, and found when first asked for
 
     def __repr__(self) -> str:
         return f"<{len(self._names):,} scenarios>"
@@ -90,6 +93,8 @@ class Scenarios:
         if self._lp is None or self._x is None:
             raise ValueError("There is no solution to load. Solve the scenarios first.")
         found = rebuilt(self._recipe, name, self._numbers[name], self._lp)
+        for change in differences(found, self._numbers[name], self._lp):
+            raise another_model(name, f"it differs in {change}")
         model, extraction = found.built.model, found.built.extraction
         weight = self._lp.weights[self._numbers[name]]
         weighted = replace(
@@ -103,10 +108,23 @@ class Scenarios:
         for variable, value in zip(found.built.shared, self._x[found.shared].tolist(), strict=True):
             if not variable.fixed:  # this scenario may not use it
                 variable.set_value(value, skip_validation=True)
-        if not hasattr(model, "dual"):
+        if getattr(model, "dual", None) is None:
+            vars(model).pop("dual", None)  # oemof.solph sets it to None
             model.dual = Suffix(direction=Suffix.IMPORT)
         loader.load_import_suffixes()
+        self._load_shared_reduced_costs(found)
         return model
+
+    def _load_shared_reduced_costs(self, found: Rebuilt) -> None:
+        """One scenario's rows and costs make up only a part of them."""
+        suffixes = [s for s in import_suffixes(found.built.model) if s.local_name == "rc"]
+        if not suffixes or self._duals is None or self._lp is None:
+            return
+        if self._shared_costs is None:
+            costs = self._lp.program.reduced_costs(self._duals)
+            self._shared_costs = costs[: len(self._lp.shared_names)] + 0.0
+        own = self._shared_costs[found.shared].tolist()
+        suffixes[0].update(zip(found.built.shared, own, strict=True))
 
     def _read(self, client: Any) -> tuple[Extraction, Parts]:
         self._lp = self._x = self._duals = None
@@ -130,6 +148,6 @@ class Scenarios:
 
     def _keep(self, x: Floats | None, duals: Floats | None) -> Loader:
         """Return a loader that has no variables, and only tells whether there is a solution."""
-        self._x, self._duals = x, duals
+        self._x, self._duals, self._shared_costs = x, duals, None
         nothing = [None if values is None else np.empty(0) for values in (x, duals)]
         return Loader(None, Extraction.empty(), nothing[0], nothing[1])

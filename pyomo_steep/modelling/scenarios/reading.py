@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,15 +12,22 @@ from pyomo.core.base import Var
 from pyomo.core.base.var import VarData
 
 from pyomo_steep.blocks.alarm import Stopped
-from pyomo_steep.keep.keys import Keys, places
-from pyomo_steep.modelling.columns import Columns, read_columns
-from pyomo_steep.modelling.errors import ModelError
+from pyomo_steep.keep.keys import MISSING, Keys, places
+from pyomo_steep.modelling.columns import read_columns, screen_domains
+from pyomo_steep.modelling.errors import ModelError, names
 from pyomo_steep.modelling.extraction import Extraction, extract
 from pyomo_steep.modelling.identity import name_keys
-from pyomo_steep.modelling.lineage import Lineage, full_name, in_model
+from pyomo_steep.modelling.limits import without_far_bounds
+from pyomo_steep.modelling.lineage import Lineage, full_name, in_model, surviving
 from pyomo_steep.modelling.nodes import identities, objects
+from pyomo_steep.modelling.scenarios.declared import (
+    Probability,
+    declared_probability,
+    screen_tree,
+    tied_variables,
+)
 from pyomo_steep.modelling.self_check import check_this_pyomo
-from pyomo_steep.program.linear import Ints, LinearProgram, Mask
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 
 Families = list[tuple[str, int]]  # each component's name, and how many members in a row it has
 
@@ -31,6 +37,8 @@ class Built:
     model: Any
     extraction: Extraction
     shared: list[Any]
+    ties: list[str] | None  # their places in mpi-sppy's lists, if it is those that match them
+    probability: Probability
 
     @property
     def keys(self) -> Keys:
@@ -51,8 +59,9 @@ class Scenario:
     families: tuple[Families, Families]  # of the rows, and of the columns
     shared_places: Ints
     shared_names: list[str]
-    shared: Columns
-    probability: float | None
+    ties: list[str]  # scenarios share the variables for which this is the same
+    shared: Floats  # see shared_columns
+    probability: Probability
 
 
 @dataclass(frozen=True)
@@ -67,29 +76,34 @@ class Recipe:
             extraction = extract(model)
             if extraction.objective is None:
                 raise ModelError("The model has no active objective.")
-            listed = _declared(model) if self.shared is None else self.shared(model)
-            return Built(model, extraction, _variables(listed, model))
+            screen_tree(model)
+            if self.shared is None:
+                shared, ties = tied_variables(model)
+            else:
+                shared, ties = _variables(self.shared(model)), None
+            if not in_model(shared, model).all():
+                raise ModelError("shared lists a variable of another model than its argument.")
+            _screen_owners(extraction.variables, model)
+            return Built(model, extraction, shared, ties, declared_probability(model))
 
     def read(self, names: Sequence[Any]) -> list[Scenario]:
         return [self._read(name) for name in names]
 
     def _read(self, name: Any) -> Scenario:
         built = self.built(name)
-        extraction, probability = (
-            built.extraction,
-            getattr(built.model, "_mpisppy_probability", None),
-        )
         with _blaming(name):
-            shared = read_columns(objects(built.shared))
+            shared = shared_columns(built)
+        extraction, shared_names = built.extraction, list(map(full_name, built.shared))
         return Scenario(
             extraction.program,
             extraction.integer,
             built.keys,
             (_families(extraction.constraints), _families(extraction.variables)),
             built.shared_places,
-            [full_name(variable) for variable in built.shared],
+            shared_names,
+            built.ties or shared_names,
             shared,
-            float(probability) if isinstance(probability, Real) else None,
+            built.probability,
         )
 
 
@@ -104,32 +118,33 @@ def _blaming(name: Any) -> Iterator[None]:
         raise ModelError(f"Scenario {name!r} cannot be used. {kind}{error}") from error
 
 
-def _declared(model: Any) -> list[Any]:
-    nodes = getattr(model, "_mpisppy_node_list", None)
-    if not nodes:
-        raise ModelError(
-            "It does not say which variables are shared. Pass shared=lambda m: [...], or call "
-            "mpi-sppy's attach_root_node in build."
-        )
-    if len(nodes) > 1:
-        raise ModelError(
-            f"Its tree has {len(nodes) + 1} stages, and steep.scenarios takes two. Build the "
-            "extensive form, and tag its scenarios with steep.divisions."
-        )
-    return list(nodes[0].nonant_vardata_list)
+def shared_columns(built: Built) -> Floats:
+    """Return as rows the shared variables' lower bounds, upper bounds, integrality and costs."""
+    variables, at = objects(built.shared), built.shared_places
+    columns, cost = read_columns(variables), np.zeros(len(variables))
+    screen_domains(variables, columns)
+    cost[at[at != MISSING]] = built.extraction.program.cost[at != MISSING]
+    return np.array([*without_far_bounds(columns.lower, columns.upper), columns.discrete, cost])
 
 
-def _variables(listed: Any, model: Any) -> list[Any]:
+def _screen_owners(variables: list[Any], model: Any) -> None:
+    """In an extensive form, a variable from outside would tie the scenarios that use it."""
+    foreign = np.flatnonzero(~in_model(variables, model) & surviving(variables))
+    if len(foreign):
+        raise ModelError(
+            f"It uses {names([variables[j] for j in foreign])} of another model. Declare each "
+            "variable in the scenario's own model, and list those that are shared."
+        )
+
+
+def _variables(listed: Any) -> list[Any]:
     found: dict[int, Any] = {}
     for entry in [listed] if isinstance(listed, Var | VarData) else listed:
         if not isinstance(entry, Var | VarData):
             raise ModelError(f"shared must list variables, but has a {type(entry).__name__}.")
         members = entry.values() if entry.is_indexed() else [entry]
         found |= {id(variable): variable for variable in members}
-    variables = list(found.values())
-    if not in_model(variables, model).all():
-        raise ModelError("shared lists a variable of another model than the one it is given.")
-    return variables
+    return list(found.values())
 
 
 def _families(members: list[Any]) -> Families:
