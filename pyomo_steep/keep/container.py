@@ -9,10 +9,12 @@ import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from pyomo_steep.keep.replacing import replace_files
 
 MAGIC, VERSION = b"\x89STEEP\r\n", 1
 LARGEST_HEADER = 1 << 16  # bytes
@@ -32,23 +34,18 @@ def write(path: Path, facts: Facts, arrays: Mapping[str, Pieces]) -> None:
     listed = [[name, kind, sum(p.size for p in pieces)] for name, (kind, pieces) in arrays.items()]
     header = json.dumps({"facts": facts, "arrays": listed}).encode()
     start = _START.pack(MAGIC, VERSION, len(header)) + header
-    draft, checksum = path.with_name(f"{path.name}.{os.getpid()}.part"), zlib.crc32(start)
-    try:
-        with open(draft, "wb") as file:
-            file.write(start)
-            for kind, pieces in arrays.values():
-                for piece in pieces:
-                    data = np.ascontiguousarray(piece, _TYPES[kind]).ravel().data
-                    checksum = zlib.crc32(data, checksum)
-                    file.write(data)
-            file.write(_CHECKSUM.pack(checksum))
-            file.flush()
-            os.fsync(file.fileno())
-        with suppress(FileNotFoundError):
-            draft.chmod(path.stat().st_mode)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+
+    def fill(file: BinaryIO) -> None:
+        file.write(start)
+        checksum = zlib.crc32(start)
+        for kind, pieces in arrays.values():
+            for piece in pieces:
+                data = np.ascontiguousarray(piece, _TYPES[kind]).ravel().data
+                checksum = zlib.crc32(data, checksum)
+                file.write(data)
+        file.write(_CHECKSUM.pack(checksum))
+
+    replace_files({path: fill})
 
 
 def read(path: Path) -> tuple[Facts, dict[str, NDArray[Any]]]:
