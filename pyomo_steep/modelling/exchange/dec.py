@@ -71,15 +71,15 @@ class _Listing:
         self.line = [0] * len(names)
 
     def find(self, name: str) -> int | None:
-        """Look a name up; in another letter case too, where only one name fits."""
+        """Look a name up; in another letter case or other brackets too, where only one fits."""
         position = self.position.get(name)
-        return self._any_case.get(name.casefold()) if position is None else position
+        return self._any_case.get(_folded(name)) if position is None else position
 
     @cached_property
     def _any_case(self) -> dict[str, int | None]:
         found: dict[str, int | None] = {}
         for name, position in self.position.items():
-            found[name.casefold()] = None if name.casefold() in found else position
+            found[_folded(name)] = None if _folded(name) in found else position
         return found
 
 
@@ -243,6 +243,11 @@ class _Parser:
 
     def _fail(self, problem: str) -> NoReturn:
         raise ValueError(f"{self.path}, line {self.line}: {problem}")
+
+
+def _folded(name: str) -> str:
+    """An LP file has round brackets where the same model's MPS file has square ones."""
+    return name.casefold().replace("[", "(").replace("]", ")").replace("'", "")
 
 
 def _called(block: int) -> str:

@@ -23,6 +23,7 @@ class Draft:
         self.row_lower, self.row_upper = array("d"), array("d")
         self.col_lower, self.col_upper = array("d"), array("d")
         self.integer: set[int] = set()
+        self.doubts: list[Fault] = []
         self.entry_rows, self.entry_columns, self.entry_values = array("q"), array("q"), array("d")
 
     def add_row(self, name: str, lower: float, upper: float) -> int:
@@ -67,4 +68,4 @@ class Draft:
         integer = np.zeros(len(self.columns), dtype=np.bool_)
         integer[list(self.integer)] = True
         row_names = [name for name in self.rows if name not in free]
-        return LpFile(program, integer, row_names, list(self.columns), free)
+        return LpFile(program, integer, row_names, list(self.columns), free, tuple(self.doubts))

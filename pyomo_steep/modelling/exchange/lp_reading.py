@@ -8,12 +8,13 @@ from collections.abc import Callable
 from difflib import get_close_matches
 from typing import NoReturn
 
-from pyomo_steep.modelling.exchange.dialects import lp_writer
+from pyomo_steep.modelling.exchange.dialects import lp_writer, may_be_typed
 from pyomo_steep.modelling.exchange.draft import Draft
-from pyomo_steep.modelling.exchange.faults import ONLY_LINEAR, Fault, shown
+from pyomo_steep.modelling.exchange.faults import ONLY_LINEAR, Fault, shown, unused
 from pyomo_steep.modelling.exchange.lp_tokens import END, Tokens, is_name, looks_like_number
 from pyomo_steep.modelling.exchange.lpfile import LpFile
 from pyomo_steep.modelling.exchange.numbers import checked_bounds, coefficient, number
+from pyomo_steep.modelling.exchange.strays import Meanings
 
 _SPELLINGS = {
     "minimize": "minimize,minimise,minimum,min",
@@ -36,6 +37,10 @@ _HEADINGS = {
 }
 HEADING_WORDS = frozenset(heading[0] for heading in _HEADINGS)
 _PULP_HEADINGS = ("Generals", "Binaries", "SOS", "End")
+# Other formats have these headings, and people guess them.
+_FOREIGN_HEADINGS = frozenset(
+    ["int", "ints", "bool", "boolean", "free", "real", "continuous", "sec", "sin", "semicontinuous"]
+)
 # One wrong letter in five.
 _LIKE_A_HEADING = 0.8
 _SIGNS = {"+": 1.0, "-": -1.0}
@@ -65,7 +70,7 @@ class _Coefficients(dict[str, float]):
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        self.text, self.writer = text, lp_writer(text)
+        self.text, self.writer, self.typed = text, lp_writer(text), may_be_typed(text)
         self.tokens = Tokens(text)
         self.words = self.tokens.words
         self.at = 0  # the position of the next token
@@ -77,11 +82,13 @@ class _Parser:
         self.binary: set[int] = set()
         self.numbers = _Coefficients()
         self.ordinary: dict[str, int] = {}  # the columns so far whose names can be no heading
+        self.listed_first: dict[int, int] = {}  # where each column is that a bound or list began
 
     def parse(self) -> LpFile:
         try:
             self._read_sections()
             self._refuse_suffixed_names()
+            self._screen_unused_names()
         except Fault as fault:
             fault.line = self.tokens.line(self.at)
             raise
@@ -261,12 +268,17 @@ class _Parser:
         if self._after_value(self.at) is not None:
             value = self._value()
             limits.append((-self._relation(), value))
-        name, column = self.words[self.at], self._column()
+        name, column = self.words[self.at], self._listed_column()
         self.at += 1
         lower, upper = self.draft.col_lower[column], self.draft.col_upper[column]
         if not limits and self.words[self.at].lower() == "free":
+            if upper < math.inf:  # CBC writes an upper bound first, and means it to stay
+                self._doubt(
+                    f"{shown(name)} keeps its earlier upper bound {upper:g}, which some programs "
+                    "would lift here. A lower bound of -inf in place of 'free' settles it."
+                )
             self.at += 1
-            lower = -math.inf  # CBC writes an upper bound first, and means it to stay
+            lower = -math.inf
         elif not limits or self.words[self.at] in _RELATIONS:
             limits.append((self._relation(), self._value()))
         self.at -= 1  # faults in the bounds belong to this line, not the next
@@ -279,7 +291,7 @@ class _Parser:
         # An unused variable may appear only here, but so would a misspelt heading.
         if word not in self.draft.columns and self._resembles_heading(word):
             self._expected("a heading or a variable of the model")
-        column = self._column()
+        column = self._listed_column()
         self.draft.integer.add(column)
         if self.section == "binary":
             self.binary.add(column)
@@ -288,7 +300,14 @@ class _Parser:
     def _resembles_heading(self, word: str) -> bool:
         if not word.isalpha() or self._is_indented(self.at) or not self.tokens.begins_line(self.at):
             return False
-        return bool(get_close_matches(word.lower(), HEADING_WORDS, cutoff=_LIKE_A_HEADING))
+        near = get_close_matches(word.lower(), HEADING_WORDS, cutoff=_LIKE_A_HEADING)
+        return bool(near) or (word.lower() in _FOREIGN_HEADINGS and self.typed)
+
+    def _listed_column(self) -> int:
+        known, column = len(self.draft.columns), self._column()
+        if column == known:
+            self.listed_first[column] = self.at
+        return column
 
     def _column(self) -> int:
         """Return the column that the next token names, which may be a new one."""
@@ -345,9 +364,29 @@ class _Parser:
                     "the format has no closing semicolons and no division."
                 )
 
+    def _screen_unused_names(self) -> None:
+        """Refuse those that are plainly slips, and doubt the rest."""
+        used = set(self.draft.entry_columns) if self.listed_first else set()
+        places = [at for column, at in self.listed_first.items() if column not in used]
+        if not places:
+            return
+        meanings = Meanings(name for name, column in self.draft.columns.items() if column in used)
+        for at in places:
+            self.at, name = at, self.words[at]
+            if self.typed and (meant := meanings.of(name)):
+                raise Fault(
+                    f"{shown(name)} is in no row and not in the objective. Write {meant} if that "
+                    "is meant: letter case counts, and only spaces separate names. If it is a "
+                    "variable of its own, give it a cost of 0."
+                )
+            self._doubt(unused(name))
+
+    def _doubt(self, problem: str) -> None:
+        self.draft.doubts.append(Fault(problem, self.tokens.line(self.at)))
+
     def _glpk_constant(self) -> float:
         """GLPK writes the objective's constant only as a comment."""
-        found = _GLPK_CONSTANT.search(self.text) if self.writer == "GLPK" else None
+        found = _GLPK_CONSTANT.search(self.text)
         if found is None:
             return 0.0
         try:

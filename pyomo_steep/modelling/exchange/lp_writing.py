@@ -17,17 +17,16 @@ from pyomo_steep.modelling.exchange.numbers import spelled
 _LINE_WIDTH = 100
 
 
-def lp_lines(content: LpFile, title: str) -> Iterator[str]:
-    """Yield the file's lines. The names must be legal, and no row a range."""
+def lp_lines(content: LpFile, title: str, comment: str) -> Iterator[str]:
+    """Yield the file's lines. The names must be legal, no row a range, and the constant 0."""
     program, names, matrix = content.program, content.col_names, content.program.matrix
     unused = np.bincount(matrix.indices, minlength=program.columns) == 0
     listed = np.flatnonzero((program.cost != 0) | unused).tolist()
     costs = program.cost.tolist()
     terms = [_term(costs[column], names[column]) for column in listed]
-    if program.offset:
-        terms.append(_signed(program.offset))
     yield OUR_LP_HEAD
     yield f"\\ Problem name: {title}"
+    yield f"\\ {comment}"
     yield "min" if program.sense == 1 else "max"
     yield from _wrapped(objective_name(content.row_names), terms)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, TypeAlias
 
+from pyomo_steep.modelling.exchange.faults import Fault
 from pyomo_steep.program.linear import LinearProgram, Mask
 
 Format: TypeAlias = Literal["mps", "lp"]
@@ -20,6 +21,7 @@ class LpFile:
     row_names: list[str]
     col_names: list[str]
     free_rows: frozenset[str] = frozenset()  # an MPS file's N rows, which the program leaves out
+    doubts: tuple[Fault, ...] = ()  # about lines that are legal, but may be slips
 
 
 def file_format(path: Path) -> Format:

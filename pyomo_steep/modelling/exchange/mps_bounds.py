@@ -6,7 +6,7 @@ import math
 
 from pyomo_steep.modelling.exchange.dialects import Writer
 from pyomo_steep.modelling.exchange.draft import Draft
-from pyomo_steep.modelling.exchange.faults import ONLY_LINEAR, Fault, shown
+from pyomo_steep.modelling.exchange.faults import ONLY_LINEAR, Fault, shown, unused
 from pyomo_steep.modelling.exchange.numbers import checked_bounds, number
 
 # Whether each type's value is the lower bound, and whether it is the upper one.
@@ -33,13 +33,13 @@ class Bounds:
         self.draft, self.writer = draft, writer
         self.lower: dict[int, float] = {}
         self.upper: dict[int, float] = {}
-        self.set_name = ""
+        self.upper_lines: dict[int, tuple[str, int]] = {}  # the name and line of each negative one
 
-    def read(self, words: list[str]) -> str:
+    def read(self, words: list[str], line: int) -> str:
         """Take one line, and return the name of its set of bounds, which may be empty."""
         kind = words[0].upper()
         set_name, name, value = self._fields(kind, words[1:])
-        column = self._column(name)
+        column = self._column(name, line)
         if kind in _WITH_VALUE:
             is_lower, is_upper = _WITH_VALUE[kind]
             ends = checked_bounds(
@@ -61,21 +61,28 @@ class Bounds:
             stated[column] = bound
         if kind in _INTEGER:
             self.draft.integer.add(column)
-        self.set_name = set_name
+        if upper is not None and upper < 0:
+            self.upper_lines[column] = name, line
         return set_name
 
-    def finish(self) -> None:
+    def finish(self, by_highs: bool) -> None:
         draft = self.draft
         # By the format's oldest convention, an integer column without any bound is binary.
         for column in draft.integer.difference(self.lower, self.upper):
             draft.col_upper[column] = 1
-        # A negative upper bound alone frees the lower one, as in CPLEX and Gurobi. But HiGHS and
-        # PuLP write MI for that, and leave out a lower bound only where it is 0.
-        keeps_zero = self.writer == "PuLP" or (self.writer, self.set_name) == ("HiGHS", "BOUND")
         for column, bound in self.upper.items():
             draft.col_upper[column] = bound
-            if bound < 0 and not keeps_zero:
+        # A negative upper bound alone frees the lower one, as in CPLEX and Gurobi. But HiGHS, GLPK
+        # and PuLP write MI for that, and leave out a lower bound only where it is 0.
+        keeps_zero = by_highs or self.writer in ("GLPK", "PuLP")
+        for column, (name, line) in self.upper_lines.items():
+            if column not in self.lower and not keeps_zero:
                 draft.col_lower[column] = -math.inf
+                problem = (
+                    f"{shown(name)} has a negative upper bound alone, so it gets no lower bound. "
+                    "Some programs mean 0 there. An MI or LO line settles it."
+                )
+                draft.doubts.append(Fault(problem, line))
         for column, bound in self.lower.items():
             draft.col_lower[column] = bound
 
@@ -96,11 +103,12 @@ class Bounds:
             return "", fields[0], 0
         raise Fault(f"expected {kind}, the name of a set of bounds, a column and perhaps a value.")
 
-    def _column(self, name: str) -> int:
+    def _column(self, name: str, line: int) -> int:
         column = self.draft.columns.get(name)
         if column is not None:
             return column
         # PuLP lists a variable that is in no row only here. Elsewhere the name is misspelt.
         if self.writer != "PuLP":
             raise Fault(f"COLUMNS has no column named {shown(name)}.")
+        self.draft.doubts.append(Fault(unused(name), line))
         return self.draft.add_column(name)

@@ -81,7 +81,7 @@ class _Parser:
         self.objective_line = 0
         self.row_types: list[str] = []
         self.column_name, self.column, self.column_rows = "", -1, set[int]()
-        self.among_integers = False
+        self.among_integers, self.marker_line = False, 0
         self.set_names: dict[str, str] = {}
         self.rhs: dict[str, tuple[str, int]] = {}  # each row's value as spelt, and its line
         self.ranges: dict[str, tuple[str, int]] = {}
@@ -151,7 +151,7 @@ class _Parser:
             "COLUMNS": self._entries,
             "RHS": lambda words: self._row_values(words, self.rhs),
             "RANGES": lambda words: self._row_values(words, self.ranges),
-            "BOUNDS": lambda words: self._check_set(self.bounds.read(words)),
+            "BOUNDS": lambda words: self._check_set(self.bounds.read(words, self.line)),
             "ENDATA": self._footer,
         }
         self.take = self._value if self.awaits_value else readers.get(section, self._stray)
@@ -244,7 +244,7 @@ class _Parser:
         expected = "INTEND" if self.among_integers else "INTORG"
         if marker != expected:
             raise Fault(f"expected the marker {expected}, not {shown(marker)}.")
-        self.among_integers = not self.among_integers
+        self.among_integers, self.marker_line = not self.among_integers, self.line
         self.column_name = ""
 
     def _find_row(self, name: str) -> int:
@@ -282,19 +282,39 @@ class _Parser:
             raise Fault("this cannot be read as an MPS file, since it has no ROWS.")
         if self.section != "ENDATA":
             raise Fault("the file ends here without ENDATA. Is it cut short?")
-        self.bounds.finish()
+        if self.among_integers:
+            problem = "no INTEND follows this marker, so all columns after it are integer."
+            self.draft.doubts.append(Fault(problem, self.marker_line))
+        self.bounds.finish(self._is_by_highs("BOUNDS", "BOUND"))
         objective, offset = self._objective(), 0.0
         for name, (word, line) in self.rhs.items():
             self.line = line
             if name == objective:
-                # GLPK writes the constant itself, and all others its negative.
-                offset = coefficient(word) if self.writer == "GLPK" else 0.0 - coefficient(word)
+                offset = self._constant(word)
             else:
                 self._set_rhs(name, number(word))
         for name, (word, line) in self.ranges.items():
             self.line = line
             self._set_range(name, word)
         return self.draft.finished(objective, self.sense or 1, offset)
+
+    def _is_by_highs(self, section: str, its_name: str) -> bool:
+        """HiGHS signs no MPS file, but shows in the names of its sets."""
+        usual_rhs = self.set_names.get("RHS") == "RHS_V" or not self.rhs
+        return self.set_names.get(section) == its_name and (usual_rhs or self.writer == "HiGHS")
+
+    def _constant(self, word: str) -> float:
+        """GLPK writes the constant itself, and all others its negative."""
+        if self.writer == "GLPK":
+            return coefficient(word)
+        constant = 0.0 - coefficient(word)
+        if constant and self.set_names.get("RHS") == "RHS1":
+            problem = (
+                f"the objective gets the constant {constant:g}. But GLPK names its set RHS1 too, "
+                "and means the other sign: if it wrote the file, put back its opening comments."
+            )
+            self.draft.doubts.append(Fault(problem, self.line))
+        return constant
 
     def _objective(self) -> str | None:
         if self.objective is None:
@@ -318,7 +338,9 @@ class _Parser:
         if math.isinf(draft.row_lower[row]) and math.isinf(draft.row_upper[row]):
             raise Fault(f"row {shown(name)} has no bound for a range to start from.")
         downward = kind == "L" or (kind == "E" and number(width) < 0)
-        far = far_end(self.rhs.get(name, ("0", 0))[0], width, -1 if downward else 1)
+        # Others ignore the sign here, but HiGHS writes the upper end less the lower.
+        crossed = kind == "L" and number(width) < 0 and self._is_by_highs("RANGES", "RANGE")
+        far = far_end(self.rhs.get(name, ("0", 0))[0], width, -1 if downward != crossed else 1)
         ends = (far, draft.row_upper[row]) if downward else (draft.row_lower[row], far)
         draft.row_lower[row], draft.row_upper[row] = checked_bounds(name, *ends)
 

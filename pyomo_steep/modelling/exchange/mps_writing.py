@@ -11,8 +11,8 @@ from pyomo_steep.modelling.exchange.names import objective_name
 from pyomo_steep.modelling.exchange.numbers import range_width, spelled
 
 
-def mps_lines(content: LpFile, title: str) -> Iterator[str]:
-    """Yield the file's lines. The names must be legal, and each range's width finite."""
+def mps_lines(content: LpFile, title: str, comment: str) -> Iterator[str]:
+    """Yield the file's lines. The names must be legal, each range finite, and the constant 0."""
     program, objective = content.program, objective_name(content.row_names)
     rows = [
         (name, *_row(lower, upper))
@@ -21,6 +21,7 @@ def mps_lines(content: LpFile, title: str) -> Iterator[str]:
         )
     ]
     yield f"NAME          {title}"
+    yield f"* {comment}"
     if program.sense == -1:
         yield from ("OBJSENSE", "  MAX")
     yield from ("ROWS", f" N  {objective}")
@@ -28,8 +29,6 @@ def mps_lines(content: LpFile, title: str) -> Iterator[str]:
     yield "COLUMNS"
     yield from _columns(content, objective)
     yield "RHS"
-    if program.offset:
-        yield _line("", "RHS_V", objective, spelled(-program.offset))
     yield from (_line("", "RHS_V", name, spelled(rhs)) for name, _, rhs, _ in rows if rhs)
     if ranges := [_line("", "RANGE", name, width) for name, _, _, width in rows if width]:
         yield from ("RANGES", *ranges)

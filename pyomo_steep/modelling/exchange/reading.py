@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import Binary, ConcreteModel, Constraint, Integers, Objective, Set, Var
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.core.expr import LinearExpression, MonomialTermExpression, RangedExpression
 
+from pyomo_steep.modelling.exchange.companion import remember_source
+from pyomo_steep.modelling.exchange.constant import column_as_constant
 from pyomo_steep.modelling.exchange.dec import Dec, parse_dec
-from pyomo_steep.modelling.exchange.faults import refusing
+from pyomo_steep.modelling.exchange.faults import refusing, warn_of
 from pyomo_steep.modelling.exchange.lp_reading import parse_lp
 from pyomo_steep.modelling.exchange.lpfile import LpFile, file_format, without_gz
 from pyomo_steep.modelling.exchange.mps_reading import parse_mps
@@ -49,13 +51,16 @@ def read(path: str | os.PathLike[str], dec: str | os.PathLike[str] | None = None
         model = _model(without_gz(path).stem, content)
         if blocks is not None:
             _tag(model, content, blocks)
+            remember_source(model, path, dec_text or "")
     return model
 
 
 def read_content(path: Path) -> LpFile:
     text = read_text(path)
     with refusing(path):
-        return parse_mps(text) if file_format(path) == "mps" else parse_lp(text)
+        content = parse_mps(text) if file_format(path) == "mps" else parse_lp(text)
+    warn_of(content.doubts, path)
+    return column_as_constant(content)
 
 
 def _model(title: str, content: LpFile) -> Any:
@@ -92,6 +97,8 @@ def _model(title: str, content: LpFile) -> Any:
         body = LinearExpression(terms[start:end])
         if lower is None:  # Pyomo wants a bound on a free row too
             model.constraints[name] = (None, body, np.inf if upper is None else upper)
+        elif upper is not None and lower > upper:  # Pyomo refuses these ends in a tuple
+            model.constraints[name] = RangedExpression((lower, body, upper), (False, False))
         else:
             model.constraints[name] = (body, lower) if lower == upper else (lower, body, upper)
     model.objective = Objective(expr=_objective(program, variables), sense=program.sense)

@@ -5,16 +5,22 @@ from __future__ import annotations
 import errno
 import gzip
 import os
-import shutil
-import tempfile
+from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
+from pyomo_steep.keep.replacing import Writer, replace_files
+from pyomo_steep.modelling.exchange.companion import place_dec, usual_dec
+from pyomo_steep.modelling.exchange.constant import constant_as_column
 from pyomo_steep.modelling.exchange.dec import format_dec
+from pyomo_steep.modelling.exchange.faults import logger
 from pyomo_steep.modelling.exchange.lp_writing import lp_lines
 from pyomo_steep.modelling.exchange.lpfile import Format, LpFile, file_format, without_gz
 from pyomo_steep.modelling.exchange.mps_writing import mps_lines
@@ -28,6 +34,7 @@ from pyomo_steep.program.linear import Ints
 
 # zlib's own default: the highest level takes several times as long, to save a few per cent.
 GZIP_LEVEL = 6
+_LINES_AT_ONCE = 10_000
 # The rounding of a wider range's width could reach the size that counts as infinite.
 _WIDEST = 0.999 * INFINITE
 
@@ -39,15 +46,15 @@ def write(model: Any, path: str | os.PathLike[str]) -> None:
         model: A linear Pyomo model, which may have integer variables. Without tags, the
             structure is the one that the solver would detect.
         path: A name that ends in ``.mps``, ``.lp``, ``.mps.gz`` or ``.lp.gz``. ``plan.mps`` and
-            ``plan.mps.gz`` both get ``plan.dec``. Existing files are replaced only once both
-            new ones are complete.
+            ``plan.mps.gz`` both get ``plan.dec``. If that is the user's own or serves another
+            file, it stays, and a warning names the file that is written in its place. Existing
+            files are replaced only once both new ones are complete.
     """
     path = Path(path)
     kind = file_format(path)
-    dec_path = without_gz(path).with_suffix(".dec")
     if not path.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "No such folder", str(path.parent))
-    for target in (path, dec_path):
+    for target in (path, usual_dec(path)):
         if target.is_dir():
             raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(target))
 
@@ -59,23 +66,26 @@ def write(model: Any, path: str | os.PathLike[str]) -> None:
     with PauseGC():
         content, rows = _content(extraction, kind)
     dec = format_dec(content.row_names, row_block[rows])
+    title, placed = legal_names([model.local_name], "lp")[0], place_dec(model, path, dec)
+    lines = (mps_lines if kind == "mps" else lp_lines)(content, title, placed.comment)
 
-    # A move within one folder is atomic, so no reader ever sees half a file.
-    with tempfile.TemporaryDirectory(prefix=".steep-", dir=path.parent) as folder:
-        draft, dec_draft = Path(folder, f"model.{kind}"), Path(folder, "model.dec")
-        write_lp(content, legal_names([model.local_name], "lp")[0], draft)
-        dec_draft.write_bytes(dec.encode())
-        if without_gz(path) != path:
-            draft = _zipped(draft)
-        draft.replace(path)
-        dec_draft.replace(dec_path)
+    writers: dict[Path, Writer] = {path: partial(_write_lines, lines, without_gz(path) != path)}
+    if placed.is_due:
+        writers[placed.path] = lambda file: file.write(dec.encode())
+    replace_files(writers)
+    if placed.path != usual_dec(path):
+        logger.warning(
+            f"The structure of {path} is in {placed.path}. {usual_dec(path)} stays as it was, "
+            "since it may be your own work or serve another file. Delete it to have it written."
+        )
 
 
-def write_lp(content: LpFile, title: str, path: Path) -> None:
-    """Write an unzipped file. The names must be ones that the format can hold."""
-    lines = mps_lines if file_format(path) == "mps" else lp_lines
-    with PauseGC(), path.open("w", encoding="utf-8", newline="\n") as file:
-        file.writelines(f"{line}\n" for line in lines(content, title))
+def _write_lines(lines: Iterator[str], zipped: bool, file: BinaryIO) -> None:
+    # Without a name and a time in it, a gzipped file is the same each time.
+    packing = gzip.GzipFile("", "wb", GZIP_LEVEL, file, mtime=0) if zipped else nullcontext(file)
+    with PauseGC(), packing as target:
+        while piece := list(islice(lines, _LINES_AT_ONCE)):
+            target.write("\n".join([*piece, ""]).encode())
 
 
 def _content(extraction: Extraction, kind: Format) -> tuple[LpFile, Ints]:
@@ -100,11 +110,5 @@ def _content(extraction: Extraction, kind: Format) -> tuple[LpFile, Ints]:
     endings = np.select([first, second], ["_lower", "_upper"], "").tolist()
     row_names = [own[row] + ending for row, ending in zip(rows.tolist(), endings, strict=True)]
     col_names = legal_names(own_names(extraction.variables), kind)
-    return LpFile(program, extraction.integer, legal_row_names(row_names, kind), col_names), rows
-
-
-def _zipped(path: Path) -> Path:
-    zipped = path.with_suffix(path.suffix + ".gz")
-    with path.open("rb") as source, gzip.GzipFile(zipped, "wb", GZIP_LEVEL, mtime=0) as target:
-        shutil.copyfileobj(source, target)
-    return zipped
+    content = LpFile(program, extraction.integer, legal_row_names(row_names, kind), col_names)
+    return constant_as_column(content), rows

@@ -306,11 +306,11 @@ def test_a_failed_write_leaves_the_old_files(tmp_path, monkeypatch):
     steep.write(m, tmp_path / "plan.mps")
     before = {file.name: file.read_bytes() for file in tmp_path.iterdir()}
 
-    def fill_the_disk(content, title, path):
-        path.write_text("NAME")
+    def fill_the_disk(*_):
+        yield from ["NAME"] * 50_000
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(writing, "write_lp", fill_the_disk)
+    monkeypatch.setattr(writing, "mps_lines", fill_the_disk)
     with pytest.raises(OSError, match="No space"):
         steep.write(m, tmp_path / "plan.mps")
     m.curve = pyo.Constraint(expr=m.shared**2 <= 1)

@@ -97,3 +97,14 @@ def test_long_rows_of_an_lp_file_are_wrapped(tmp_path):
     steep.write(m, tmp_path / "plan.lp")
     assert max(map(len, (tmp_path / "plan.lp").read_text().splitlines())) <= 255
     assert len(Scip().view(tmp_path / "plan.lp").rows["total"][1]) == 500
+
+
+@pytest.mark.parametrize("kind", ["mps", "lp"])
+@pytest.mark.parametrize("name", ["x", "objective_constant"])
+def test_the_constant_is_a_fixed_column_to_others_and_a_constant_to_us(tmp_path, kind, name):
+    rows, bounds = {"r": (1, {name: 1, "late": 2}, inf)}, {name: (0, 3), "late": (0, 4)}
+    view = View(constant=-7.5, cost={name: 2}, rows=rows, bounds=bounds)
+    assert written(view, tmp_path / f"plan.{kind}") == view
+    other = Scip().view(tmp_path / f"plan.{kind}")
+    (column,) = other.bounds.keys() - bounds.keys()
+    assert (other.constant, other.cost[column], other.bounds[column]) == (0, -7.5, (1, 1))
