@@ -12,7 +12,7 @@ from pyomo_steep.blocks.highs import STATUS_CODES
 from pyomo_steep.keep import container
 from pyomo_steep.keep.container import Facts, Pieces, Unreadable
 from pyomo_steep.keep.keys import Keys
-from pyomo_steep.keep.saved import Saved, SavedAscent, SavedWhole
+from pyomo_steep.keep.saved import Saved, SavedAscent, SavedWhole, Waypoint
 from pyomo_steep.program.taming import Taming
 
 ALGORITHMS = ("simplex", "ipx", "hipo", "piqp")
@@ -31,6 +31,12 @@ def write(path: Path, saved: Saved) -> None:
     if whole := saved.whole:
         facts["algorithm"] = whole.algorithm
         arrays |= {"row_statuses": ("i1", [whole.rows]), "column_statuses": ("i1", [whole.columns])}
+    if waypoints := saved.waypoints:
+        arrays |= {
+            "waypoint_doubts": ("f8", [np.array([own.doubt for own in waypoints])]),
+            "waypoint_x": ("f8", [own.x for own in waypoints]),
+            "waypoint_duals": ("f8", [own.duals for own in waypoints]),
+        }
     if ascent := saved.ascent:
         facts["method"] = ascent.method
         arrays |= {
@@ -73,7 +79,15 @@ def read(path: Path) -> Saved:
         facts["taming"],
         _ascent(facts["method"], get) if "method" in facts else None,
         whole,
+        _waypoints(get, rows, columns) if "waypoint_doubts" in arrays else (),
     )
+
+
+def _waypoints(get: _Arrays, rows: int, columns: int) -> tuple[Waypoint, ...]:
+    doubts = get("waypoint_doubts", "f", 1, 2).tolist()
+    x = get("waypoint_x", "f", len(doubts) * columns).reshape(len(doubts), columns)
+    duals = get("waypoint_duals", "f", len(doubts) * rows).reshape(len(doubts), rows)
+    return tuple(map(Waypoint, x, duals, doubts))
 
 
 def _ascent(method: str, get: _Arrays) -> SavedAscent:

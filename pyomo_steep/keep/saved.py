@@ -43,6 +43,15 @@ class SavedWhole:
 
 
 @dataclass(frozen=True, eq=False)
+class Waypoint:
+    """A point that Newton steps have passed."""
+
+    x: Floats
+    duals: Floats
+    doubt: float  # It says how far its objective may have been from the optimum.
+
+
+@dataclass(frozen=True, eq=False)
 class Saved:
     keys: Keys  # of the original LP
     col_part: Ints
@@ -52,3 +61,4 @@ class Saved:
     taming: int
     ascent: SavedAscent | None
     whole: SavedWhole | None
+    waypoints: tuple[Waypoint, ...] = ()  # A well-centred one comes first, and then the latest.

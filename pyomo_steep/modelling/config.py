@@ -15,6 +15,7 @@ from pyomo.opt.base.solvers import OptSolver
 from pyomo_steep.blocks.highs import has_hipo
 from pyomo_steep.modelling.copying import plain_config
 from pyomo_steep.pickles import stored
+from pyomo_steep.solve.outcome import NEWTON
 from pyomo_steep.solve.settings import METHODS, STEPS, WHOLE_SOLVERS, Settings
 
 _ALIASES = {"timelimit": "time_limit"}
@@ -95,7 +96,7 @@ def _path(value: Any) -> str:
 # Each option's check, default and description.
 _OPTIONS: dict[str, tuple[Callable[[Any], Any], Any, str]] = {
     "method": (_one_of(METHODS), Settings.method, "The directive; auto picks the narrowest."),
-    "step": (_one_of(STEPS), Settings.step, "The step rule; auto picks box or level."),
+    "step": (_one_of(STEPS), Settings.step, "The step rule; auto picks newton, box or level."),
     "presolve": (_switch, Settings.presolve, "Simplify the LP and its blocks first."),
     "absorb": (_switch, Settings.absorb, "Take a block in whole if its cuts cost more than it."),
     "whole": (_whole, Settings.whole, "What solves the whole LP, if it comes to that."),
@@ -190,6 +191,16 @@ def _assign(config: ConfigDict, name: str, value: Any) -> None:
 
 
 def settings_of(config: ConfigDict, started: float) -> Settings:
+    if config.step == NEWTON and config.method != "auto":
+        raise ValueError(
+            f"step='newton' cannot go with method={config.method!r}: Newton steps coordinate "
+            "prices and shared variables together. Leave one of the two at 'auto'."
+        )
+    if config.step == NEWTON and config.client is not None:
+        raise ValueError(
+            "step='newton' cannot go with a client: Newton steps run on the threads of this "
+            "process. Leave step at 'auto', or pass no client."
+        )
     return Settings(
         method=config.method,
         step=config.step,

@@ -66,6 +66,15 @@ class Checked:
     residuals: Residuals
     bound: float  # that its duals prove, with the objective's constant
 
+    @property
+    def looseness(self) -> float:
+        return self.residuals.complementarity or 0.0
+
+    @property
+    def is_loose(self) -> bool:
+        """Tell whether some price does not fit its own slack, which the gap alone can hide."""
+        return self.looseness > PAIR_TOLERANCE
+
 
 def examine(program: LinearProgram, solution: Solution, reach: Reach | None = None) -> Checked:
     """Measure how far a solution is from proving itself optimal."""

@@ -17,7 +17,7 @@ from pyomo_steep.program.trivial import impossible_columns, impossible_rows
 from pyomo_steep.solve.attempts import CONFIDENT, FIRST, LAST_RESORTS, Attempt
 from pyomo_steep.solve.diagnosis import diagnose
 from pyomo_steep.solve.optimiser import Optimiser
-from pyomo_steep.solve.outcome import Outcome, Plan, Status
+from pyomo_steep.solve.outcome import NEWTON, Outcome, Plan, Status
 from pyomo_steep.solve.problem import Problem
 from pyomo_steep.solve.progress import Progress
 from pyomo_steep.solve.settings import Settings
@@ -38,14 +38,16 @@ class Course:
         self._settings, self._progress = settings, progress
         self.first_taming = problem.taming
         self._absorbed = 0
+        self._newton = settings.step == NEWTON and settings.allows_newton
         self._prover: str | None = None  # what solved the last auxiliary LP
 
     def run(self) -> Outcome:
         self._plan = self._planned()
-        self._progress.begin(self._plan)
         if outcome := self._by_inspection():
+            self._progress.begin(self._plan)
             return outcome
         try:
+            self._begin()
             outcome = self._with_proof()
         except Stopped:
             outcome = self._best_so_far(self._progress.stop_status)
@@ -58,11 +60,20 @@ class Course:
             finished_by=self._prover if proved else self._optimiser.finished_by,
         )
 
+    def _begin(self) -> None:
+        try:
+            choice = self._optimiser.choose(self.problem, self._settings, self._progress)
+            self._newton = choice.newton
+            self._plan = self._planned()
+        finally:
+            self._progress.begin(self._plan)
+        self._progress.note(choice.reason)
+
     def _planned(self) -> Plan:
         problem, settings = self.problem, self._settings
         form, resumed = problem.coordinated, self._optimiser.resumes(problem, settings)
-        parts = problem.partition.count
-        return Plan(form.method, problem.step, parts, form.width, form.coordinated, resumed)
+        parts, step = problem.partition.count, NEWTON if self._newton else problem.step
+        return Plan(form.method, step, parts, form.width, form.coordinated, resumed)
 
     def _by_inspection(self) -> Outcome | None:
         program = self.problem.original
@@ -172,7 +183,7 @@ class Course:
         )
 
     def _best_so_far(self, status: Status) -> Outcome:
-        x, bound = self._optimiser.salvage()
+        x, bound = self._optimiser.salvage(self.problem.original)
         bound = max(bound, self._progress.bound)
         return Outcome(status, self._plan, x=x, bound=self._progress.signed(bound))
 
@@ -183,7 +194,7 @@ class Course:
         """
         x = None
         with suppress(Exception):
-            x, _ = self._optimiser.salvage()
+            x, _ = self._optimiser.salvage(self.problem.original)
         self._optimiser.close()
         bound = self._progress.signed(self._progress.bound)
         return Outcome(Status.INTERRUPTED, self._plan, x=x, bound=bound)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -16,7 +17,7 @@ from pyomo_steep.keep.keys import Keys
 from pyomo_steep.keep.order import Order
 from pyomo_steep.keep.saved import Saved
 from pyomo_steep.program.blas import serial_blas
-from pyomo_steep.program.linear import LinearProgram, Mask, Solution, same_pattern
+from pyomo_steep.program.linear import Ints, LinearProgram, Mask, Solution, same_pattern
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.program.slabs import sharing_slabs
 from pyomo_steep.program.taming import Taming
@@ -58,9 +59,10 @@ class Engine:
         keys: Keys | None = None,
         guess: Solution | None = None,
         checkpoint: Checkpoint | None = None,
+        roles: Callable[[], Ints] | None = None,
     ) -> Outcome:
         """Only with ``keys`` can work pass to an LP of another shape, or come from elsewhere."""
-        model = Model(program, partition, integer, keys, guess)
+        model = Model(program, partition, integer, keys, guess, roles)
         if checkpoint and checkpoint.order and keys:
             order = Order.of(keys, partition, *checkpoint.order)
             if not order.is_the_same:
@@ -143,7 +145,9 @@ class Engine:
         guess = None if _is_own(model.guess, self._solution) else model.guess
         heritage = Heritage(keys, saved, guess) if keys and (saved or guess) else None
         # The paper's rules are there to show its path.
-        self._optimiser.begin(keys, None if settings.rigid else heritage, course.problem, settings)
+        inherited = None if settings.rigid else heritage
+        answer = self._solution if len(self._solution.x) == program.columns else None
+        self._optimiser.begin(model, inherited, answer, course.problem, settings)
         if heritage:
             self._memory.x = heritage.solution.x
         self._last, self._method, self._spare = (model, settings), course.problem.form.method, None
@@ -197,13 +201,14 @@ class Engine:
         finished = bool(len(solution.duals))
         whole = optimiser.saved_whole(cross_over) if finished else None
         ascent = None if whole else optimiser.saved_ascent(idle, self._memory, finished)
-        if not model.keys or not (whole or ascent or len(solution.x)):
+        waypoints = optimiser.waypoints()
+        if not model.keys or not (whole or ascent or waypoints or len(solution.x)):
             return None
         turned = self._turned_to_prices or bool(
             ascent and ascent.priced and self._method != "price"
         )
         lp = model.keys, model.partition.col_part, solution.x, solution.duals
-        return Saved(*lp, turned, self._taming, ascent, whole)
+        return Saved(*lp, turned, self._taming, ascent, whole, waypoints)
 
 
 def _related(keys: Keys | None, *candidates: Saved | None) -> Saved | None:

@@ -57,7 +57,7 @@ def accelerators(
         (PartialEvaluation(), tuning.partial_evaluation and not settings.rigid),
         (Absorbing(whole, spent), settings.absorb),
         (ScarcePins(), tuning.turn_to_prices and settings.may_turn_to_prices and not form.priced),
-        (SlowBoxSteps(), settings.step == "auto" and affords_level(form, tuning)),
+        (SlowBoxSteps(), not settings.rule and affords_level(form, tuning)),
         (Sampling(), tuning.sampling),
     ]
     return [accelerator for accelerator, suits in listed if suits]

@@ -11,7 +11,7 @@ from pyomo_steep.ascent.split import Split
 from pyomo_steep.ascent.start import Start
 from pyomo_steep.blocks.highs import BASIC, NONBASIC
 from pyomo_steep.keep.keys import MISSING, Keys, distinct, mixed, taken
-from pyomo_steep.keep.saved import Saved, SavedWhole
+from pyomo_steep.keep.saved import Saved, SavedWhole, Waypoint
 from pyomo_steep.keep.transfer import start_at, with_saved
 from pyomo_steep.program.linear import Floats, Ints, Solution
 from pyomo_steep.program.reach import LARGEST_QUANTITY
@@ -47,6 +47,17 @@ class Heritage:
             taken(whole.columns, columns, NONBASIC),
         )
         return replace(whole, rows=of_rows.astype(np.int8), columns=of_columns.astype(np.int8))
+
+    @property
+    def waypoints(self) -> list[Waypoint]:
+        """What is new has a value or a dual of 0."""
+        if not (self.saved and self.saved.waypoints):
+            return []
+        rows, columns = self._places
+        return [
+            Waypoint(_known(own.x, columns), _known(own.duals, rows), own.doubt)
+            for own in self.saved.waypoints
+        ]
 
     def start(self, problem: Problem, split: Split, scaling: Scaling) -> Start:
         solution = self.solution
@@ -86,6 +97,10 @@ def form_keys(problem: Problem, keys: Keys) -> Keys:
         added = distinct(mixed(origins, of_parts[form.owner[len(columns) :]]))
         rows, columns = np.append(rows, added), np.append(columns, added)
     return Keys(rows[problem.reduction.rows], columns[problem.reduction.columns])
+
+
+def _known(values: Floats, places: Ints) -> Floats:
+    return np.nan_to_num(_plausible(taken(values, places, 0.0)))
 
 
 def _plausible(values: Floats) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,18 +18,21 @@ from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.executors.executor import Executor
 from pyomo_steep.keep.keys import Keys
-from pyomo_steep.keep.saved import SavedAscent, SavedWhole
-from pyomo_steep.keep.transfer import saved_ascent
+from pyomo_steep.keep.saved import SavedAscent, SavedWhole, Waypoint
+from pyomo_steep.keep.transfer import saved_ascent, start_at
 from pyomo_steep.program.check import Checked
 from pyomo_steep.program.coordinated import Form
-from pyomo_steep.program.linear import Floats, same_pattern
+from pyomo_steep.program.linear import Floats, LinearProgram, Solution, same_pattern
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.solve import extensions
 from pyomo_steep.solve.attempts import FIRST, Attempt
 from pyomo_steep.solve.driver import Driver, Ending
 from pyomo_steep.solve.heritage import Heritage, form_keys
 from pyomo_steep.solve.integer.memory import Memory
-from pyomo_steep.solve.outcome import ASCENT
+from pyomo_steep.solve.newton.choice import Choice, by_forecast
+from pyomo_steep.solve.newton.solver import NewtonSolver, Stalled
+from pyomo_steep.solve.ordering import Model
+from pyomo_steep.solve.outcome import ASCENT, NEWTON
 from pyomo_steep.solve.problem import Problem
 from pyomo_steep.solve.progress import Progress
 from pyomo_steep.solve.settings import Settings
@@ -56,6 +60,9 @@ class Optimiser:
         self._alarm = alarm
         self._ascent: Ascent | None = None
         self._whole: Whole | None = None
+        self._newton = NewtonSolver(alarm)
+        self._newton_first = self._newton_in_reserve = False  # for the LP that `choose` has seen
+        self._handed_over: Solution | None = None  # by Newton steps that have stalled
         self._ascended = False  # whether the ascent has run on the current LP
         self.absorbed = 0  # parts inside the restricted problem
         self.finished_by: str | None = None  # what gave the last result, or the best point so far
@@ -69,9 +76,18 @@ class Optimiser:
         return self._ascent is not None
 
     def begin(
-        self, keys: Keys | None, heritage: Heritage | None, problem: Problem, settings: Settings
+        self,
+        model: Model,
+        heritage: Heritage | None,
+        last: Solution | None,
+        problem: Problem,
+        settings: Settings,
     ) -> None:
-        """Hear of a new solve, and of what it may start from."""
+        """Hear of a new solve, and of what it may start from, such as the ``last`` answer."""
+        keys, known = model.keys, heritage.solution if heritage else last
+        self._newton.begin(known, heritage.waypoints if heritage else [], model.roles)
+        self._newton_first = self._newton_in_reserve = False
+        self._handed_over = None
         if not (keys and self._keys and keys.equals(self._keys)):
             self._problem = None
         self._keys, self.heritage = keys, heritage
@@ -101,9 +117,31 @@ class Optimiser:
     def saved_whole(self, cross_over: bool) -> SavedWhole | None:
         return self._whole.saved(cross_over) if self._whole else None
 
+    def waypoints(self) -> tuple[Waypoint, ...]:
+        return self._newton.waypoints()
+
     def resumes(self, problem: Problem, settings: Settings) -> bool:
-        inherits = bool(self.heritage and self.heritage.saved)
-        return inherits or self._goes_whole(problem, settings) or self._fits(problem, settings)
+        if self.heritage and self.heritage.saved:
+            return True
+        if settings.allows_newton and self._newton.has_a_start:
+            return True
+        return settings.step != NEWTON and self._has_solvers_for(problem, settings)
+
+    def choose(self, problem: Problem, settings: Settings, progress: Progress) -> Choice:
+        """Decide whether `optimise` begins with Newton steps. Without this call it takes none."""
+        saved, choice = self.heritage and self.heritage.saved, Choice(False)
+        if not settings.allows_newton:
+            pass
+        elif settings.step == NEWTON or self._newton.has_a_start:
+            choice = Choice(True)
+        elif not (
+            saved and (saved.ascent or saved.whole) or self._has_solvers_for(problem, settings)
+        ):
+            work = partial(self._newton.work, problem, settings, progress)
+            choice = by_forecast(WholeTask(problem, settings, confident=False), work)
+        self._newton_first = choice.newton
+        self._newton_in_reserve = settings.allows_newton and not choice.newton
+        return choice
 
     def optimise(
         self, problem: Problem, settings: Settings, progress: Progress, attempt: Attempt = FIRST
@@ -111,6 +149,9 @@ class Optimiser:
         """Return a checked optimum or a verdict. A limit or Ctrl-C raises `Stopped`."""
         self._ascended, self.absorbed, self.finished_by = False, 0, None
         progress.check_limits()
+        if self._newton_first and (answer := self._by_newton(problem, settings, progress, attempt)):
+            return answer
+        self._newton.forget_the_start()
         parts = problem.partition.count
         task = WholeTask(problem, settings, attempt.is_sure(problem.tamed))
         if parts > 1 and problem.form.blockless:
@@ -140,9 +181,14 @@ class Optimiser:
         self._whole, self._ascended = None, False
         return self._prepare(problem, settings, attempt)
 
-    def salvage(self) -> tuple[Floats | None, float]:
+    def salvage(self, program: LinearProgram) -> tuple[Floats | None, float]:
         """After a stop, return the best feasible point if there is one, and the best bound."""
-        return self._ascent.driver.salvage() if self._ascent and self._ascended else (None, -np.inf)
+        found = [self._newton.salvage()]
+        if self._ascent and self._ascended:
+            found.append(self._ascent.driver.salvage())
+        points = [x for x, _ in found if x is not None]
+        best = min(points, key=program.objective, default=None)
+        return best, max(bound for _, bound in found)
 
     def rest(self) -> None:
         if self._ascent:
@@ -151,6 +197,25 @@ class Optimiser:
     def close(self) -> None:
         self._end_ascent()
         self._whole = None
+        self._newton.close()
+
+    def _by_newton(
+        self, problem: Problem, settings: Settings, progress: Progress, attempt: Attempt
+    ) -> Checked | Untame | Suspected | None:
+        """Return None if they stall. Their point is then the start of the ascent on cuts."""
+        self.finished_by = NEWTON
+        result = self._newton.solve(problem, settings, progress, attempt.is_sure(problem.tamed))
+        if not isinstance(result, Stalled):
+            self._end_ascent()
+            self._whole = None
+            return result
+        self._newton_first = self._newton_in_reserve = False
+        self._handed_over = result.point
+        progress.note(f"Newton steps give no answer, as {result.reason}.")
+        return None
+
+    def _has_solvers_for(self, problem: Problem, settings: Settings) -> bool:
+        return self._goes_whole(problem, settings) or self._fits(problem, settings)
 
     def _end_ascent(self) -> None:
         ascent, self._ascent = self._ascent, None
@@ -178,7 +243,11 @@ class Optimiser:
         heritage, self.heritage = self.heritage, None  # a later attempt starts cold
         ascent = self._ascent = self._resumed_or_new(problem, settings, attempt)
         self._problem, self._form_keys = problem, None
-        if heritage:
+        point, self._handed_over = self._handed_over, None
+        if point:
+            split = ascent.driver.view.split
+            ascent.driver.take(start_at(split, ascent.scaling, problem.in_form(point), True))
+        elif heritage:
             start = heritage.start(problem, ascent.driver.view.split, ascent.scaling)
             if not settings.absorb or problem.integer is not None:
                 start = replace(start, absorbed=np.zeros_like(start.absorbed))

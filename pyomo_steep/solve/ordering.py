@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,15 +23,18 @@ class Model:
     integer: Mask | None
     keys: Keys | None
     guess: Solution | None
+    roles: Callable[[], Ints] | None  # It gives equal keys to rows that differ only in their part.
 
     def in_order(self, order: Order) -> Model:
         rows, columns, keys, guess = order.rows, order.columns, self.keys, self.guess
+        roles = self.roles
         return Model(
             order.program(self.program),
             order.partition(self.partition),
             None if self.integer is None else self.integer[columns],
             keys and Keys(keys.rows[rows], keys.columns[columns]),
             guess and Solution(guess.x[columns], guess.duals[rows]),
+            (lambda: roles()[rows]) if roles else None,
         )
 
 

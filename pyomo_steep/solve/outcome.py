@@ -14,10 +14,11 @@ from pyomo_steep.pickles import stored
 from pyomo_steep.program.check import Residuals
 from pyomo_steep.program.linear import Floats, Ints
 
-ASCENT, MIP = "ascent", "mip"
+ASCENT, NEWTON, MIP = "ascent", "newton", "mip"
 # By the values of `finished_by`.
 SOLVER_NAMES = {
     ASCENT: "the ascent",
+    NEWTON: "Newton steps",
     "simplex": "HiGHS's simplex",
     "ipx": "HiGHS's IPX",
     "hipo": "HiGHS's HiPO",

@@ -44,7 +44,7 @@ class Problem:
     coordinated: Form  # of the presolved LP
     reduction: Chain  # of its blocks
     form: Form  # what the ascent solves
-    step: str  # the rule to begin with
+    step: str  # the rule with which an ascent on cuts begins
     rel_gap: float
     abs_gap: float
     tuning: Tuning
@@ -84,7 +84,7 @@ class Problem:
         if presolving and not form.priced and worth_reducing(form):
             reduction, reduced = _reduced(form, earlier)
         stages = merged, presolved, form, reduction, reduced
-        step = first_step(reduced, settings.tuning) if settings.step == "auto" else settings.step
+        step = settings.rule or first_step(reduced, settings.tuning)
         return cls(
             program,
             partition,
@@ -124,25 +124,35 @@ class Problem:
     def restore(self, solution: Solution) -> Solution:
         """Turn a solution of the form into one of the original LP."""
         inner, solution = self.presolved.program, self.reduction.undo(solution)
-        solution = Solution(solution.x[: inner.columns], solution.duals[: inner.rows])
+        return self.postsolved(Solution(solution.x[: inner.columns], solution.duals[: inner.rows]))
+
+    def postsolved(self, solution: Solution) -> Solution:
+        """Turn a solution of the presolved LP into one of the original."""
         return self.merged.restore(self.presolved.undo(solution))
+
+    def in_presolved(self, solution: Solution) -> Solution:
+        """Undo `postsolved`. An unknown dual, which is NaN, counts as 0."""
+        duals = np.nan_to_num(solution.duals)[self.merged.rows]
+        return self.presolved.redo(Solution(solution.x[self.merged.columns], duals))
 
     def in_form(self, solution: Solution) -> Solution:
         """Undo `restore`. NaN is unknown, though a single unknown dual counts as 0."""
-        duals = np.nan_to_num(solution.duals)[self.merged.rows]
-        inner = self.presolved.redo(Solution(solution.x[self.merged.columns], duals))
-        found = self.reduction.redo(self.coordinated.extended(inner))
+        found = self.reduction.redo(self.coordinated.extended(self.in_presolved(solution)))
         known = np.isfinite(solution.duals).any()
         return found if known else replace(found, duals=np.full(len(found.duals), np.nan))
 
     def feasible(self, x: Floats) -> Floats | None:
         """Turn a point of the form into one of the original LP, if it is feasible there."""
         x = self.reduction.undo_point(x)[: self.presolved.program.columns]
-        x = self._within_bounds(self.merged.restore_x(self.presolved.undo_point(x)))
+        return self.accepted(self.merged.restore_x(self.presolved.undo_point(x)))
+
+    def accepted(self, x: Floats) -> Floats | None:
+        """Return a point of the original LP within its bounds, if it then keeps to the rows."""
+        x = self._within_bounds(x)
         return x if primal_residual(self.original, x) <= CHECK_TOLERANCE else None
 
     def keeps_to_rows(self, x: Floats) -> bool:
-        return primal_residual(self.original, self._within_bounds(x)) <= CHECK_TOLERANCE
+        return self.accepted(x) is not None
 
     def check(self, solution: Solution, final: bool) -> Checked | Untame | None:
         """Check a solution of the original LP.
@@ -162,6 +172,11 @@ class Problem:
         if self.tamed and self._needs_what_was_tamed(unclipped):
             return Untame()
         return None
+
+    @property
+    def finishes(self) -> bool:
+        """Tell whether each price is to fit its own slack. A wider gap asks for speed instead."""
+        return self.rel_gap <= Settings.rel_gap and not self.abs_gap
 
     def _needs_what_was_tamed(self, x: Floats) -> bool:
         paid = (np.abs(x[self.solved.cost != self.tidied.cost]) > SLIGHT).any()

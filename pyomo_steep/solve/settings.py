@@ -6,11 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pyomo_steep.solve.outcome import Round
+from pyomo_steep.solve.outcome import NEWTON, Round
 from pyomo_steep.tuning import TUNING, Tuning
 
 METHODS = ("auto", "price", "resource", "trajectory")
-STEPS = ("auto", "box", "level", "breakpoint", "line_search")
+STEPS = ("auto", "newton", "box", "level", "breakpoint", "line_search")
 WHOLE_SOLVERS = ("auto", "simplex", "ipx", "hipo", "piqp")
 
 
@@ -31,6 +31,16 @@ class Settings:
     tuning: Tuning = TUNING
     whole: str = "auto"
     mip_gap: float = 1e-4
+
+    @property
+    def rule(self) -> str | None:
+        """Return the step rule that the user has named for the ascent on cuts, if any."""
+        return None if self.step in ("auto", NEWTON) else self.step
+
+    @property
+    def allows_newton(self) -> bool:
+        """Newton steps move prices and shared variables together, and run in this process."""
+        return not self.rule and self.method == "auto" and self.client is None
 
     @property
     def rigid(self) -> bool:

@@ -79,6 +79,15 @@ class Definitions:
         return cls(pivot, constant, terms, floored, capped, valid & present)
 
 
+def independent(program: LinearProgram, pivots: Pivots) -> Pivots:
+    """Of two rows that hold the same pivot column, keep the earlier."""
+    if not len(pivots.rows):
+        return pivots
+    meetings = program.matrix[pivots.rows][:, pivots.columns].tocoo()
+    later = np.maximum(meetings.row, meetings.col)[meetings.row != meetings.col]
+    return pivots[np.bincount(later, minlength=len(pivots.rows)) == 0]
+
+
 def substitute(program: LinearProgram, pivots: Pivots) -> Rewritten | None:
     """Return None if there is no pivot, or if the program's numbers forbid one."""
     i, j = pivots.rows, pivots.columns

@@ -16,7 +16,7 @@ from pyomo_steep.program.linear import Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED, Partition, row_span
 from pyomo_steep.program.presolve.chain import Chain, Rewritten
 from pyomo_steep.program.presolve.singletons import singleton_rows
-from pyomo_steep.program.presolve.substitution import Definitions, Pivots, substitute
+from pyomo_steep.program.presolve.substitution import Definitions, Pivots, independent, substitute
 
 # Definitions nest a few deep. Values that fix each other hour by hour would take a sweep each.
 MOST_SWEEPS = 12
@@ -85,7 +85,7 @@ def _defined_columns(program: LinearProgram, col_part: Ints, may_go: Mask) -> Re
     total = linking & (cost != 0) & np.where(cost > 0, ~defined.floored, ~defined.capped)
     sound = abs(defined.terms).max(axis=1).toarray().ravel() * SMALLEST_PIVOT <= 1
     pivots = Pivots(rows, columns, free)[defined.valid & sound & (free | total) & may_go[columns]]
-    return substitute(program, _independent(program, pivots))
+    return substitute(program, independent(program, pivots))
 
 
 def _candidates(program: LinearProgram, col_part: Ints) -> tuple[Ints, Ints, Mask]:
@@ -110,12 +110,3 @@ def _candidates(program: LinearProgram, col_part: Ints) -> tuple[Ints, Ints, Mas
     order = order[possible[order]]
     first = order[np.diff(rows[order], prepend=-1) != 0]
     return rows[first], columns[first], linking[first]
-
-
-def _independent(program: LinearProgram, pivots: Pivots) -> Pivots:
-    """Of two rows that hold the same pivot column, keep the earlier."""
-    if not len(pivots.rows):
-        return pivots
-    meetings = program.matrix[pivots.rows][:, pivots.columns].tocoo()
-    later = np.maximum(meetings.row, meetings.col)[meetings.row != meetings.col]
-    return pivots[np.bincount(later, minlength=len(pivots.rows)) == 0]

@@ -1,0 +1,84 @@
+"""The LP as Newton steps see it: presolved further, scaled, and cut into blocks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_steep.keep.saved import Waypoint
+from pyomo_steep.newton.alignment import by_order
+from pyomo_steep.newton.blocks import Blocks
+from pyomo_steep.newton.families import Alignment
+from pyomo_steep.newton.start import doubt_at
+from pyomo_steep.program.check import gap_scale
+from pyomo_steep.program.linear import Ints, LinearProgram, Solution
+from pyomo_steep.program.partition import row_span
+from pyomo_steep.program.presolve.chain import Chain
+from pyomo_steep.program.presolve.interior import with_an_interior
+from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.solve.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Interior:
+    problem: Problem
+    chain: Chain  # It starts at the problem's presolved LP.
+    col_part: Ints
+
+    @classmethod
+    def of(cls, problem: Problem, presolving: bool) -> Interior:
+        col_part = problem.merged.partition.col_part[problem.presolved.columns]
+        chain = with_an_interior(problem.presolved.program, col_part, presolving)
+        return cls(problem, chain, col_part[chain.columns])
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        return Scaling.of(self.chain.program)
+
+    @cached_property
+    def program(self) -> LinearProgram:
+        return self.scaling.apply(self.chain.program)
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        return Blocks.of(self.chain.program, self.col_part)
+
+    def alignments(self, roles: Alignment | None) -> list[Alignment]:
+        """Rows are aligned before presolve, which takes other ones from each block."""
+        merged, rows = self.problem.merged, self.problem.presolved.rows[self.chain.rows]
+
+        def in_order() -> Ints:
+            return by_order(row_span(merged.program, merged.partition.col_part).last)[rows]
+
+        return [in_order, lambda: roles()[merged.rows[rows]]] if roles else [in_order]
+
+    def restore(self, point: Solution) -> Solution:
+        """Turn a point of `program` into one of the original LP."""
+        return self.problem.postsolved(self.chain.undo(self.scaling.undo(point)))
+
+    def inside(self, point: Solution) -> Solution:
+        """Undo `restore`."""
+        return self.scaling.redo(self.chain.redo(self.problem.in_presolved(point)))
+
+    def waypoint(self, point: Solution) -> Waypoint:
+        restored = self.restore(point)
+        doubt = doubt_at(self.program, self.inside(restored)) * self.scaling.objective
+        return Waypoint(restored.x, restored.duals, doubt)
+
+    def objective(self, value: float) -> float:
+        """Turn a cost of `program` into a value of the original objective."""
+        return value * self.scaling.objective + self.chain.program.offset
+
+    def gap_scale(self, value: float) -> float:
+        """Return what a gap is relative to at this cost, both in the units of `program`."""
+        offset = self.problem.original.offset
+        return gap_scale(self.objective(value) - offset, offset) / self.scaling.objective
+
+    def has_the_blocks_of(self, other: Interior) -> bool:
+        own, theirs = self.blocks, other.blocks
+        return own.columns == theirs.columns and all(
+            np.array_equal(getattr(own, name), getattr(theirs, name))
+            for name in ("of_node", "entry_rows", "entry_columns")
+        )

@@ -1,0 +1,59 @@
+"""What Newton steps leave for the next solve, and where that one begins."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from pyomo_steep.keep.saved import Waypoint
+from pyomo_steep.newton.iterate import Errors, Iterate
+from pyomo_steep.newton.start import doubt_at, start_cold, start_warm
+from pyomo_steep.program.linear import Solution
+from pyomo_steep.solve.newton.interior import Interior
+
+# An optimum lies on its bounds, and steps from there are short once the LP has changed. A point
+# with this relative doubt has room to move, and has the long way to it behind it.
+CENTRAL = 3e-2
+UNCHANGED = 2.0  # If a point's doubt has grown by no more than this factor, the LP is as it was.
+KEPT_SHARE = 0.1  # Going on from such a point, a product is raised only to this share of the mean.
+
+
+class Trail:
+    """The well-centred point of a run, and its latest."""
+
+    def __init__(self, interior: Interior, iterate: Iterate, earlier: Sequence[Waypoint]) -> None:
+        """Move the iterate to its start."""
+        self._interior, self._iterate = interior, iterate
+        self._centre: Solution | None = None
+        self._inherited: Waypoint | None = None  # It is the centre of a run that this one resumes.
+        self._finished = False
+        if not earlier:
+            start_cold(iterate)
+            return
+        program, latest = interior.program, self._inside(earlier[-1])
+        doubt, central = doubt_at(program, latest), CENTRAL * (1 + abs(program.cost @ latest.x))
+        unchanged = 0 < doubt * interior.scaling.objective <= UNCHANGED * earlier[-1].doubt
+        if len(earlier) > 1 and unchanged:
+            self._inherited = earlier[0] if doubt < central else None
+            start_warm(iterate, latest, KEPT_SHARE * doubt)
+        else:
+            start_warm(iterate, self._inside(earlier[0]), central)
+
+    def see(self, errors: Errors) -> None:
+        wanted = self._centre is None and self._inherited is None
+        if wanted and errors.doubt <= CENTRAL * (1 + abs(errors.objective)):
+            self._centre = self._iterate.solution()
+
+    def finish(self) -> None:
+        """Keep the centre alone, and let the iterate's memory go."""
+        self._centre = self._centre or self._iterate.solution()
+        self._finished = True
+        del self._iterate
+
+    def waypoints(self) -> tuple[Waypoint, ...]:
+        waypoint = self._interior.waypoint
+        latest = () if self._finished else (waypoint(self._iterate.solution()),)
+        centre = self._inherited or (self._centre and waypoint(self._centre))
+        return (centre or latest[0], *latest)
+
+    def _inside(self, waypoint: Waypoint) -> Solution:
+        return self._interior.inside(Solution(waypoint.x, waypoint.duals))
