@@ -107,6 +107,8 @@ class Tuning:
     # An ascent may cost so many times the whole LP's forecast, and this share after a bad sign.
     patience: float = 6.0
     wary_patience: float = 0.25
+    # It may cost so many times the forecast of Newton steps, where those could take over.
+    newton_patience: float = 2.5
     # The bad signs: cuts that the optimum needs from a block, rounds, and the share of the work.
     most_cuts: float = 40.0
     most_rounds: int = 100

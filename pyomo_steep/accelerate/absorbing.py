@@ -14,9 +14,9 @@ from pyomo_steep.whole.forecast import Forecast
 class Absorbing:
     """An ascent may spend a multiple of the whole LP's cost, or a share if it shows a bad sign."""
 
-    def __init__(self, whole: Forecast, spent: float) -> None:
-        """Earlier ascents of this solve have ``spent`` work too."""
-        self._whole, self._spent = whole, spent
+    def __init__(self, whole: Forecast, spent: float, newton: float) -> None:
+        """Earlier ascents of this solve have ``spent`` work too, and ``newton`` is a forecast."""
+        self._whole, self._spent, self._newton = whole, spent, newton
         self._gaps: list[tuple[float, float]] = []  # the work so far, and the relative gap
 
     def advise(self, view: View, event: Event) -> Verdict | None:
@@ -36,6 +36,8 @@ class Absorbing:
         patience = tuning.wary_patience if bad_sign else tuning.patience
         next_round = work.last_blocks + work.last_restricted
         after_next_round = self._spent + work.total + next_round - tuning.grace
+        if min(after_next_round / tuning.newton_patience, self._closing_work(view)) > self._newton:
+            return Absorb(~view.absorbed, "the ascent has cost more than Newton steps should")
         if self._whole.exceeds(min(after_next_round / patience, self._closing_work(view))):
             return None
         return Absorb(

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
 from io import StringIO
 from math import inf
@@ -42,6 +42,7 @@ from pyomo_steep.modelling.limits import range_warning
 from pyomo_steep.modelling.loader import Loader
 from pyomo_steep.modelling.parts import PartFinder, Parts
 from pyomo_steep.modelling.reporting import build_report, unread_report
+from pyomo_steep.modelling.roles import row_roles
 from pyomo_steep.modelling.scenarios.public import Scenarios
 from pyomo_steep.modelling.self_check import check_this_pyomo
 from pyomo_steep.modelling.stopping import watched_by
@@ -281,6 +282,8 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
             self._close_engine()
         self._engine, self._parts = self._engine or Engine(), parts
         program, integer = extraction.program, extraction.undecided
+        # The members of scenarios are not at hand, and each scenario has its rows in one order.
+        at_hand = isinstance(extraction.constraints, list)
         return self._engine.solve(
             program,
             parts.partition,
@@ -290,6 +293,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
             keys=keys,
             guess=guess,
             checkpoint=file,
+            roles=partial(row_roles, extraction, parts.partition) if at_hand else None,
         )
 
     def _results(self, outcome: Outcome, loader: Loader, extraction: Extraction) -> Results:

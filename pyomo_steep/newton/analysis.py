@@ -12,9 +12,9 @@ from scipy import sparse
 from pyomo_steep.newton.blocks import Blocks
 from pyomo_steep.newton.elimination import Elimination, graph_of
 from pyomo_steep.newton.families import Alignment, Family, families
-from pyomo_steep.newton.vectors import Indices
-from pyomo_steep.newton.work import step_work
-from pyomo_steep.program.linear import Ints, Mask
+from pyomo_steep.newton.vectors import LANES, Indices
+from pyomo_steep.newton.work import border_work, solve_work, step_work
+from pyomo_steep.program.linear import Ints
 from pyomo_steep.program.partition import SHARED
 
 
@@ -30,13 +30,12 @@ class Analysis:
     def of(
         cls,
         blocks: Blocks,
-        early: Mask,
         alignments: Sequence[Alignment],
         between: Callable[[], None],
     ) -> Analysis:
-        """The ``early`` nodes are safe to eliminate first, and ``between`` may raise to stop."""
+        """``between`` may raise to stop."""
         found = []
-        for family in families(blocks, early, alignments):
+        for family in families(blocks, np.flatnonzero(blocks.sizes), alignments):
             between()
             found.append(family)
         size, place = len(blocks.border), border_places(blocks)
@@ -52,7 +51,7 @@ class Analysis:
         )
         graph = (touches.T @ touches + graph_of(size, *edges)).tocsr()
         untouched = np.bincount(members, minlength=size) == 0
-        border = Elimination.of(graph, early[blocks.border] & untouched)
+        border = Elimination.of(graph, (blocks.border < blocks.columns) & untouched)
         return cls(blocks, found, border, entries, edges)
 
     @cached_property
@@ -60,6 +59,16 @@ class Analysis:
         """Count the work of one step. It is infinite if a factor would be too large to store."""
         border = step_work(self.border.inner, self.border.entries, self.border.products, 1)
         return border + sum(family.work for family in self.families)
+
+
+def sampled_work(blocks: Blocks, alignments: Sequence[Alignment], widths: Ints) -> float:
+    """Forecast the work of a solve from one batch of blocks, which are taken evenly from all."""
+    present = np.flatnonzero(blocks.sizes)
+    chosen = present[np.unique(np.linspace(0, len(present), LANES + 2)[1:-1].astype(int))]
+    found, factor = list(families(blocks, chosen, alignments)), len(present) / len(chosen)
+    work = factor * sum(family.work for family in found) + border_work(widths)
+    alone = sum(family.lanes == 1 for family in found)
+    return solve_work(work, len(blocks.entry_rows), factor * alone)
 
 
 def border_places(blocks: Blocks) -> Indices:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import sparse
 from pyomo_steep.newton.machine_code import kernel
 from pyomo_steep.newton.ordering import stable_order
 from pyomo_steep.newton.vectors import Indices
-from pyomo_steep.program.linear import Ints, Mask
+from pyomo_steep.program.linear import Mask
 
 MOST_ENTRIES = 2**29  # Offsets have 32 bits, and panels store more than the entries.
 # In lanes a panel should stay in the cache. Without them BLAS wants it wide.
@@ -120,7 +121,7 @@ class Panels:
         """Return the two ports of each stored value of the Schur complement, or -1 for none."""
         first = self.first[self.inner_count :] - self.first[self.inner_count]
         these, those = [np.empty(0, np.int32)], [np.empty(0, np.int32)]
-        for start, end in zip(first[:-1], first[1:], strict=True):
+        for start, end in pairwise(first):
             row, column = np.mgrid[start : first[-1], start:end].astype(np.int32).reshape(2, -1)
             these.append(np.where(row >= column, row, np.int32(-1)))
             those.append(column)

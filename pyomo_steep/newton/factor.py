@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyomo_steep.newton.elimination import Elimination, Panels
 from pyomo_steep.newton.machine_code import kernel
@@ -63,7 +65,7 @@ class Factor:
         """Return its share of a vector."""
         return self.batches * self.nodes * self.lanes
 
-    def node_places(self, members: Indices, slots: Indices) -> Ints:
+    def node_places(self, members: NDArray[Any], slots: NDArray[Any]) -> Ints:
         return self._lane_starts(self.nodes)[members] + self.position[slots] * self.lanes
 
     def entry_places(self, members: Indices, edges: Indices) -> Ints:
@@ -71,7 +73,8 @@ class Factor:
 
     def schur_complement(self, batch: int) -> Floats:
         start = int(self.panels.value_at[self.panels.inner_count]) * self.lanes
-        return self.values.reshape(self.batches, -1)[batch, start:]
+        complement: Floats = self.values.reshape(self.batches, -1)[batch, start:]
+        return complement
 
     def factorising(self, diagonal: Floats) -> list[Task]:
         """Return tasks that take the noise of a pivot, and whether the values are assembled."""
@@ -99,7 +102,8 @@ class Factor:
 
     def _lane_starts(self, stride: int) -> Ints:
         batch, lane = np.divmod(np.arange(self.batches * self.lanes), self.lanes)
-        return batch * stride * self.lanes + lane
+        starts: Ints = batch * stride * self.lanes + lane
+        return starts
 
 
 def _positions(turn: Indices, is_row: Mask, inner: int, lanes: int) -> tuple[Indices, Mask]:

@@ -9,6 +9,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,9 +25,9 @@ from pyomo_steep.program.partition import SHARED
 FEWEST_ALIKE = 3  # A batch takes about as long as two or three blocks without lanes.
 # A block belongs to a family if this share of its entries are common in it.
 COMMON_ENTRIES = 0.8
-CLOSE_FIT = (
-    1.15  # A union of up to so many times a typical block's entries needs no second opinion.
-)
+# A union needs no second opinion if it has at most so many times a typical block's entries, or if
+# its factor has so many times the entries of that block's.
+CLOSE_FIT, CLOSE_FILL = 1.15, 1.5
 
 Alignment = Callable[[], Ints]  # It returns a key for each row.
 
@@ -36,8 +38,7 @@ class Family:
 
     blocks: Ints
     inner: int
-    is_row: Mask  # This and the next go by slots.
-    is_early: Mask
+    is_row: Mask  # It goes by slots.
     nodes: Ints  # The next two go by these nodes of the LP.
     node_slots: Indices
     node_members: Indices
@@ -57,7 +58,8 @@ class Family:
 
     @cached_property
     def elimination(self) -> Elimination:
-        return Elimination.of(graph_of(len(self.is_row), *self.edges), self.is_early)
+        graph = graph_of(len(self.is_row), *self.edges)
+        return Elimination.of(graph, ~self.is_row[: self.inner])
 
     @property
     def work(self) -> float:
@@ -66,42 +68,54 @@ class Family:
         return self.batches * step_work(len(self.is_row), tree.entries, tree.products, self.lanes)
 
 
-def families(blocks: Blocks, early: Mask, alignments: Sequence[Alignment]) -> Iterator[Family]:
-    """Try each alignment on all blocks, then blocks of one size in their order, then each alone."""
-    left = np.flatnonzero(blocks.sizes)
-    for alignment in alignments:
-        if len(left) >= FEWEST_ALIKE and (family := _alike(blocks, early, left, alignment())):
-            left = np.setdiff1d(left, family.blocks)
-            yield family
+class _Fit(NamedTuple):
+    family: Family
+    saving: float  # It is the work that its blocks would add if each ran alone.
+    close: bool
+
+
+def families(blocks: Blocks, left: Ints, alignments: Sequence[Alignment]) -> Iterator[Family]:
+    """Try each alignment on these blocks, then those of one size in order, then each alone."""
+    fits: list[_Fit] = []
+    for alignment in alignments if len(left) >= FEWEST_ALIKE else ():
+        if fit := _fitted(blocks, left, alignment()):
+            fits.append(fit)
+            if fit.close and len(left) - len(fit.family.blocks) < FEWEST_ALIKE:
+                break
+    if fits:
+        yield (best := max(fits, key=attrgetter("saving")).family)
+        left = np.setdiff1d(left, best.blocks)
     sizes = numbered(blocks.sizes[left])[0]
     for size in np.flatnonzero(np.bincount(sizes) >= FEWEST_ALIKE):
-        if family := _alike(blocks, early, left[sizes == size], None):
-            sizes[np.isin(left, family.blocks)] = -1
-            yield family
+        if fit := _fitted(blocks, left[sizes == size], None):
+            sizes[np.isin(left, fit.family.blocks)] = -1
+            yield fit.family
     for block in left[sizes >= 0]:
-        yield _united(blocks, early, np.array([block]), None)
+        yield _united(blocks, np.array([block]), None)
 
 
-def _alike(blocks: Blocks, early: Mask, chosen: Ints, keys: Ints | None) -> Family | None:
+def _fitted(blocks: Blocks, chosen: Ints, keys: Ints | None) -> _Fit | None:
     """Return the family of those blocks that fit in, if it is less work than they are alone."""
-    family = _united(blocks, early, chosen, keys)
+    family = _united(blocks, chosen, keys)
     inner = np.flatnonzero(np.maximum(*family.edges)[family.entry_edges] < family.inner)
     edges, members = family.entry_edges[inner], family.entry_members[inner]
     sizes, uses = np.bincount(members, minlength=len(chosen)), np.bincount(edges)
     if np.count_nonzero(uses) <= CLOSE_FIT * np.median(sizes):
-        return family
+        return _Fit(family, np.inf, close=True)
     common = np.bincount(members, 4 * uses[edges] > max(len(chosen), 4), len(chosen))
     fitting = common >= COMMON_ENTRIES * sizes
     if np.count_nonzero(fitting) < FEWEST_ALIKE:
         return None
     if not fitting.all():
         chosen, sizes = chosen[fitting], sizes[fitting]
-        family = _united(blocks, early, chosen, keys)
-    typical = _united(blocks, early, chosen[[np.argsort(sizes)[len(sizes) // 2]]], None)
-    return family if family.work < len(chosen) * typical.work else None
+        family = _united(blocks, chosen, keys)
+    typical = _united(blocks, chosen[[np.argsort(sizes)[len(sizes) // 2]]], None)
+    saving = len(chosen) * typical.work - family.work
+    close = family.elimination.entries <= CLOSE_FILL * typical.elimination.entries
+    return _Fit(family, saving, close) if saving > 0 else None
 
 
-def _united(blocks: Blocks, early: Mask, chosen: Ints, keys: Ints | None) -> Family:
+def _united(blocks: Blocks, chosen: Ints, keys: Ints | None) -> Family:
     nodes, entries = blocks.members(chosen)
     member = np.zeros(len(blocks.sizes), np.int32)
     member[chosen] = np.arange(len(chosen))
@@ -125,14 +139,12 @@ def _united(blocks: Blocks, early: Mask, chosen: Ints, keys: Ints | None) -> Fam
     )
     far_slots[outer] = inner + port_of
     entry_edges, firsts = numbered(paired(near_slots, far_slots))
-    is_row, is_early = np.zeros(inner, bool), np.ones(inner, bool)
+    is_row = np.zeros(inner, bool)
     is_row[node_slots[nodes >= blocks.columns]] = True
-    is_early[node_slots[~early[nodes]]] = False
     return Family(
         chosen,
         inner,
         np.append(is_row, port_is_row),
-        is_early,
         *(nodes, node_slots, node_members),
         *(entries, entry_edges, entry_members),
         (near_slots[firsts], far_slots[firsts]),

@@ -109,8 +109,9 @@ class Iterate:
 
     def slacks_at(self, values: Floats) -> Floats:
         """Return each side's slack. It stays above 0 where rounding has swallowed a margin."""
-        slacks = self.side_signs * (values[self.side_nodes] - self.side_bounds)
-        return np.maximum(slacks, np.spacing(np.abs(self.side_bounds)) + 1e-30)
+        slacks: Floats = self.side_signs * (values[self.side_nodes] - self.side_bounds)
+        np.maximum(slacks, np.spacing(np.abs(self.side_bounds)) + 1e-30, out=slacks)
+        return slacks
 
     def move_to(self, values: Floats, duals: Floats, side_duals: Floats) -> None:
         """Take a value for each node, strictly within its bounds, and a dual for each row."""
@@ -139,15 +140,12 @@ class Iterate:
         primal, dual, *others = self._sums[:, :6].sum(axis=(0, 2)).tolist()
         return Errors(primal**0.5, dual**0.5, *others)
 
-    def predict(self) -> Lengths:
-        """Make the affine step the direction."""
+    def predict(self) -> float:
+        """Make the affine step the direction. Return what its longest steps add to the gap."""
         self.system.solve()
-        return self._add(1.0, 1.0, afresh=True)
-
-    def gap_change(self, lengths: Lengths) -> float:
-        """Return what steps of these lengths along the direction would add to the gap."""
+        primal, dual = self._add(1.0, 1.0, afresh=True)
         by_primal, by_dual, by_both = self._sums[:, 2:5].sum(axis=(0, 2)).tolist()
-        return float(lengths.primal * (by_primal + lengths.dual * by_both) + lengths.dual * by_dual)
+        return float(primal * (by_primal + dual * by_both) + dual * by_dual)
 
     def aim(self, lengths: Lengths, low: float, high: float, most: float) -> None:
         """Find a correction that puts the products within a range after steps of these lengths."""

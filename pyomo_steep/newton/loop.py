@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyomo_steep.newton.iterate import WEIGHTS, Errors, Iterate, Leftover, Lengths, Regularisation
-from pyomo_steep.newton.opts import O
 
 FIRST_REGULARISATION, LEAST_REGULARISATION, MOST_REGULARISATION = 1e-10, 1e-16, 1e-4
 MOST_CENTRING = 0.3  # A step aims at no more than this share of the present gap.
@@ -23,29 +22,23 @@ def newton_steps(iterate: Iterate) -> Iterator[tuple[Errors, Lengths]]:
     errors, refining = iterate.linearise(regularisation), False
     while True:
         iterate.system.factor()
-        lengths = iterate.predict()
+        change = iterate.predict()
         left = iterate.leftover(regularisation)
-        lengths = _corrected(iterate, errors, lengths)
+        lengths = _corrected(iterate, errors.gap, change)
         if refining:
             lengths = _refined(iterate, errors, lengths, regularisation)
         lengths = Lengths(*(own * (LONG_STEP + (NEAREST - LONG_STEP) * own) for own in lengths))
         iterate.advance(lengths)
-        if O.log:
-            print(
-                f"{errors.objective:.9e} {errors.dual_objective:.9e} p {errors.primal:.1e} d {errors.dual:.1e} gap {_relative_gap(errors):.1e} mu {errors.gap / max(iterate.pairs, 1):.0e} yr {errors.by_rows:.0e} xr {errors.by_columns:.0e} steps {lengths[0]:.3f} {lengths[1]:.3f} reg {regularisation[0]:.0e} {regularisation[1]:.0e} {refining:d}"
-            )
         regularisation = _balanced(regularisation, left)
         before, errors = errors, iterate.linearise(regularisation)
         refining = refining or _residuals_lag(before, lengths, errors)
         yield errors, lengths
 
 
-def _corrected(iterate: Iterate, errors: Errors, lengths: Lengths) -> Lengths:
+def _corrected(iterate: Iterate, gap: float, change: float) -> Lengths:
     """Bend the affine step towards the central path, for as long as that lets it go further."""
-    if not errors.gap:
-        return lengths
-    fall = 1 + iterate.gap_change(lengths) / errors.gap
-    target = errors.gap / iterate.pairs * min(MOST_CENTRING, fall**2)
+    left = min(1 + change / gap, 1.0) if gap else 0.0
+    target = gap / max(iterate.pairs, 1) * min(MOST_CENTRING, left * left)
     iterate.aim(Lengths(1.0, 1.0), target, target, np.inf)
     lengths = iterate.correct(1.0, 1.0)
     for _ in range(CORRECTORS):

@@ -23,7 +23,7 @@ import numpy as np
 
 from pyomo_steep.newton.vectors import LANES
 
-_SCALARS = {"int": ctypes.c_int64, "float": ctypes.c_double}
+_SCALARS: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_double}
 _lock = threading.Lock()
 _kernels: dict[str, Kernel] = {}
 

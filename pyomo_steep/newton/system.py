@@ -107,7 +107,7 @@ class System:
         self.right.fill(0.0)
         self.right[self.place] = right
         self.solve()
-        solution = self.right[self.place]
+        solution: Floats = self.right[self.place]
         self.right[:] = waiting
         return solution
 

@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
+from math import inf
 
 from pyomo_steep.accelerate.absorbing import Absorbing
 from pyomo_steep.accelerate.accelerator import Accelerator
@@ -49,13 +50,13 @@ INTERIOR_SOLVERS: dict[str, Callable[[Alarm], WholeSolver]] = {
 
 
 def accelerators(
-    form: Form, settings: Settings, whole: Forecast, spent: float
+    form: Form, settings: Settings, whole: Forecast, spent: float, newton: float = inf
 ) -> list[Accelerator]:
     """Return those that suit a solve. Of two verdicts on one event, the earlier one counts."""
     tuning = settings.tuning
     listed: list[tuple[Accelerator, bool]] = [
         (PartialEvaluation(), tuning.partial_evaluation and not settings.rigid),
-        (Absorbing(whole, spent), settings.absorb),
+        (Absorbing(whole, spent, newton), settings.absorb),
         (ScarcePins(), tuning.turn_to_prices and settings.may_turn_to_prices and not form.priced),
         (SlowBoxSteps(), not settings.rule and affords_level(form, tuning)),
         (Sampling(), tuning.sampling),

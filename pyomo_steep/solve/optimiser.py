@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
@@ -61,7 +60,7 @@ class Optimiser:
         self._ascent: Ascent | None = None
         self._whole: Whole | None = None
         self._newton = NewtonSolver(alarm)
-        self._newton_first = self._newton_in_reserve = False  # for the LP that `choose` has seen
+        self._choice = Choice(False)  # for the LP that `choose` has seen
         self._handed_over: Solution | None = None  # by Newton steps that have stalled
         self._ascended = False  # whether the ascent has run on the current LP
         self.absorbed = 0  # parts inside the restricted problem
@@ -86,7 +85,7 @@ class Optimiser:
         """Hear of a new solve, and of what it may start from, such as the ``last`` answer."""
         keys, known = model.keys, heritage.solution if heritage else last
         self._newton.begin(known, heritage.waypoints if heritage else [], model.roles)
-        self._newton_first = self._newton_in_reserve = False
+        self._choice = Choice(False)
         self._handed_over = None
         if not (keys and self._keys and keys.equals(self._keys)):
             self._problem = None
@@ -129,19 +128,14 @@ class Optimiser:
 
     def choose(self, problem: Problem, settings: Settings, progress: Progress) -> Choice:
         """Decide whether `optimise` begins with Newton steps. Without this call it takes none."""
-        saved, choice = self.heritage and self.heritage.saved, Choice(False)
-        if not settings.allows_newton:
-            pass
-        elif settings.step == NEWTON or self._newton.has_a_start:
-            choice = Choice(True)
-        elif not (
-            saved and (saved.ascent or saved.whole) or self._has_solvers_for(problem, settings)
-        ):
-            work = partial(self._newton.work, problem, settings, progress)
-            choice = by_forecast(WholeTask(problem, settings, confident=False), work)
-        self._newton_first = choice.newton
-        self._newton_in_reserve = settings.allows_newton and not choice.newton
-        return choice
+        saved = self.heritage and self.heritage.saved
+        warm = (saved and (saved.ascent or saved.whole)) or self._has_solvers_for(problem, settings)
+        if settings.allows_newton and (settings.step == NEWTON or self._newton.has_a_start):
+            self._choice = Choice(True)
+        elif settings.allows_newton and not warm:
+            task = WholeTask(problem, settings, confident=False)
+            self._choice = by_forecast(task, self._newton, progress)
+        return self._choice
 
     def optimise(
         self, problem: Problem, settings: Settings, progress: Progress, attempt: Attempt = FIRST
@@ -149,9 +143,11 @@ class Optimiser:
         """Return a checked optimum or a verdict. A limit or Ctrl-C raises `Stopped`."""
         self._ascended, self.absorbed, self.finished_by = False, 0, None
         progress.check_limits()
-        if self._newton_first and (answer := self._by_newton(problem, settings, progress, attempt)):
+        if self._choice.newton and (
+            answer := self._by_newton(problem, settings, progress, attempt)
+        ):
             return answer
-        self._newton.forget_the_start()
+        self._newton.drop()
         parts = problem.partition.count
         task = WholeTask(problem, settings, attempt.is_sure(problem.tamed))
         if parts > 1 and problem.form.blockless:
@@ -170,6 +166,15 @@ class Optimiser:
                 case result:
                     assert not isinstance(result, Enough)
                     return result
+            if self._newton_in_reserve(task) and (
+                self._newton.counted_work(problem, settings, progress) < task.forecast.pivoting
+            ):
+                progress.note(f"Turning to Newton steps, as {reason}.")
+                self._choice, self.absorbed = Choice(True), 0
+                if answer := self._by_newton(problem, settings, progress, attempt):
+                    return answer
+                reason = "neither cuts nor Newton steps give an answer"
+            self._newton.drop()
             progress.note(f"Absorbing all {parts} blocks, as {reason}.")
         self.absorbed = parts if parts > 1 else 0
         return self._solve_whole(task, progress)
@@ -197,7 +202,7 @@ class Optimiser:
     def close(self) -> None:
         self._end_ascent()
         self._whole = None
-        self._newton.close()
+        self._newton.drop()
 
     def _by_newton(
         self, problem: Problem, settings: Settings, progress: Progress, attempt: Attempt
@@ -209,10 +214,14 @@ class Optimiser:
             self._end_ascent()
             self._whole = None
             return result
-        self._newton_first = self._newton_in_reserve = False
+        self._choice = Choice(False)
         self._handed_over = result.point
         progress.note(f"Newton steps give no answer, as {result.reason}.")
         return None
+
+    def _newton_in_reserve(self, task: WholeTask) -> bool:
+        """Tell whether Newton steps should take over from cuts, and not a solver of the whole."""
+        return task.settings.whole == "auto" and self._choice.work < task.forecast.pivoting
 
     def _has_solvers_for(self, problem: Problem, settings: Settings) -> bool:
         return self._goes_whole(problem, settings) or self._fits(problem, settings)
@@ -286,7 +295,10 @@ class Optimiser:
         except SolverFailure as failure:
             return Failed(str(failure))
         termination, view = Termination(problem, ascent.scaling, progress), ascent.driver.view
-        accelerators = extensions.accelerators(problem.form, settings, task.forecast, progress.work)
+        newton = self._choice.work if self._newton_in_reserve(task) else np.inf
+        accelerators = extensions.accelerators(
+            problem.form, settings, task.forecast, progress.work, newton
+        )
         self._ascended = True
         try:
             return ascent.driver.run(termination, accelerators, attempt.patience)

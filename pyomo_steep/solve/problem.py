@@ -19,7 +19,7 @@ from pyomo_steep.program.check import (
 from pyomo_steep.program.coordinated import Form
 from pyomo_steep.program.copies import Merged, merge_copies
 from pyomo_steep.program.forms import coordinate
-from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution
 from pyomo_steep.program.partition import Partition, with_strays_placed
 from pyomo_steep.program.presolve.chain import Chain
 from pyomo_steep.program.presolve.pinned import reduce_blocks, reduced_form, worth_reducing
@@ -105,6 +105,10 @@ class Problem:
             kept = self.presolved.columns
             marks[: len(kept)] = self.merged.marks(self.integer)[kept]
         return marks[self.reduction.columns]
+
+    @property
+    def presolved_parts(self) -> Ints:
+        return self.merged.partition.col_part[self.presolved.columns]
 
     @property
     def tamed(self) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -76,7 +76,8 @@ def _settled(program: LinearProgram) -> Rewritten | None:
     smaller = LinearProgram(
         program.cost[columns],
         held.matrix[:, columns] if len(removed) else held.matrix,
-        *(np.where(np.abs(side) > noise, side, 0.0) for side in (lower, upper)),
+        np.where(np.abs(lower) > noise, lower, 0.0),
+        np.where(np.abs(upper) > noise, upper, 0.0),
         program.col_lower[columns],
         program.col_upper[columns],
         program.offset + float(program.cost[removed] @ values),

@@ -29,7 +29,7 @@ class Interior:
 
     @classmethod
     def of(cls, problem: Problem, presolving: bool) -> Interior:
-        col_part = problem.merged.partition.col_part[problem.presolved.columns]
+        col_part = problem.presolved_parts
         chain = with_an_interior(problem.presolved.program, col_part, presolving)
         return cls(problem, chain, col_part[chain.columns])
 
@@ -44,15 +44,6 @@ class Interior:
     @cached_property
     def blocks(self) -> Blocks:
         return Blocks.of(self.chain.program, self.col_part)
-
-    def alignments(self, roles: Alignment | None) -> list[Alignment]:
-        """Rows are aligned before presolve, which takes other ones from each block."""
-        merged, rows = self.problem.merged, self.problem.presolved.rows[self.chain.rows]
-
-        def in_order() -> Ints:
-            return by_order(row_span(merged.program, merged.partition.col_part).last)[rows]
-
-        return [in_order, lambda: roles()[merged.rows[rows]]] if roles else [in_order]
 
     def restore(self, point: Solution) -> Solution:
         """Turn a point of `program` into one of the original LP."""
@@ -82,3 +73,13 @@ class Interior:
             np.array_equal(getattr(own, name), getattr(theirs, name))
             for name in ("of_node", "entry_rows", "entry_columns")
         )
+
+
+def alignments(problem: Problem, rows: Ints, roles: Alignment | None) -> list[Alignment]:
+    """Align these presolved rows as they stood before presolve took other ones from each block."""
+    merged, rows = problem.merged, problem.presolved.rows[rows]
+
+    def in_order() -> Ints:
+        return by_order(row_span(merged.program, merged.partition.col_part).last)[rows]
+
+    return [in_order, lambda: roles()[merged.rows[rows]]] if roles else [in_order]

@@ -9,7 +9,6 @@ import numpy as np
 from pyomo_steep.ascent.verdicts import Untame
 from pyomo_steep.newton.face import on_face
 from pyomo_steep.newton.iterate import Errors, Iterate
-from pyomo_steep.newton.opts import O
 from pyomo_steep.program.check import Checked
 from pyomo_steep.program.linear import Floats, Solution
 from pyomo_steep.solve.newton.interior import Interior
@@ -63,11 +62,7 @@ class Judge:
                 self.closest, self._least = iterate.solution(), merit
             self._projections += 1
             point, error = on_face(iterate)
-            if O.log:
-                print("face", error)
             result = self._checked(point) if error <= PROMISING else None
-            if O.log:
-                print(getattr(result, "residuals", result))
             if isinstance(result, Checked) and not self._suffices(result):
                 self._loose = min(filter(None, (self._loose, result)), key=attrgetter("looseness"))
             elif result:
@@ -84,7 +79,9 @@ class Judge:
 
     def last_answer(self) -> Checked | Untame | None:
         """Return the best that passes the check, once no step will bring a better one."""
-        return self._loose or (self.closest and self._checked(self.closest, final=True))
+        if self._loose or self.closest is None:
+            return self._loose
+        return self._checked(self.closest, final=True)
 
     def _suffices(self, checked: Checked) -> bool:
         return not (self._problem.finishes and checked.is_loose)

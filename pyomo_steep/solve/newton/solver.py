@@ -11,16 +11,18 @@ from pyomo_steep.ascent.verdicts import Suspected, Untame
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.keep.saved import Waypoint
 from pyomo_steep.newton import machine_code
-from pyomo_steep.newton.analysis import Analysis
+from pyomo_steep.newton.analysis import Analysis, sampled_work
+from pyomo_steep.newton.blocks import Blocks
 from pyomo_steep.newton.families import Alignment
 from pyomo_steep.newton.iterate import Iterate
 from pyomo_steep.newton.loop import newton_steps
 from pyomo_steep.newton.system import System
 from pyomo_steep.newton.watch import Watch
+from pyomo_steep.newton.work import solve_work
 from pyomo_steep.program.check import Checked
-from pyomo_steep.program.linear import Floats, Solution
+from pyomo_steep.program.linear import Floats, Solution, all_indices
 from pyomo_steep.program.slabs import cores
-from pyomo_steep.solve.newton.interior import Interior
+from pyomo_steep.solve.newton.interior import Interior, alignments
 from pyomo_steep.solve.newton.judge import Judge
 from pyomo_steep.solve.newton.trail import Trail
 from pyomo_steep.solve.problem import Problem
@@ -63,44 +65,30 @@ class NewtonSolver:
         if waypoints:
             self._trail, self._inherited = None, waypoints
 
-    def close(self) -> None:
-        self.forget_the_start()
-        self._interior = self._analysis = self._judge = None
-
-    def forget_the_start(self) -> None:
-        self._trail, self._inherited, self._system = None, [], None
+    def drop(self) -> None:
+        """Free all but the best point and bound, which the end of this solve may need."""
+        self._trail, self._inherited = None, []
+        self._interior = self._analysis = self._system = None
 
     def waypoints(self) -> tuple[Waypoint, ...]:
         return self._trail.waypoints() if self._trail else tuple(self._inherited)
 
-    def interior(self, problem: Problem, settings: Settings) -> Interior:
-        old = self._interior
-        if old is None or old.problem is not problem:
-            new = Interior.of(problem, settings.presolve)
-            if not (old and self._analysis and new.has_the_blocks_of(old)):
-                self._analysis = self._system = None
-            self._interior = old = new
-        return old
+    def counted_work(self, problem: Problem, settings: Settings, progress: Progress) -> float:
+        analysis = self._analysed(problem, settings, progress)
+        return solve_work(analysis.work, len(analysis.blocks.entry_rows), len(analysis.families))
 
-    def analysis(self, problem: Problem, settings: Settings, progress: Progress) -> Analysis:
-        interior = self.interior(problem, settings)
-        if self._analysis is None:
-            machine_code.load(lambda: progress.note(_COMPILING), self._alarm.check)
-            progress.working("analysing the blocks")
-            blocks, alignments = interior.blocks, interior.alignments(self._roles)
-            columns = np.arange(len(blocks.of_node)) < blocks.columns
-            self._analysis = Analysis.of(blocks, columns, alignments, self._alarm.check)
-        return self._analysis
-
-    def work(self, problem: Problem, settings: Settings, progress: Progress) -> float:
-        """Count the work of one step."""
-        return self.analysis(problem, settings, progress).work
+    def sampled_work(self, problem: Problem, progress: Progress) -> float:
+        self._load_kernels(progress)
+        program = problem.presolved.program
+        aligned = alignments(problem, all_indices(program.rows), self._roles)
+        blocks = Blocks.of(program, problem.presolved_parts)
+        return sampled_work(blocks, aligned, problem.coordinated.widths)
 
     def solve(
         self, problem: Problem, settings: Settings, progress: Progress, confident: bool
     ) -> Checked | Untame | Suspected | Stalled:
         """Only a run that is not ``confident`` of an optimum suspects that there is none."""
-        analysis, interior = self.analysis(problem, settings, progress), self._interior
+        analysis, interior = self._analysed(problem, settings, progress), self._interior
         assert interior is not None
         if analysis.work == np.inf:
             return Stalled("their factors would be too large", None)
@@ -123,6 +111,22 @@ class NewtonSolver:
     def salvage(self) -> tuple[Floats | None, float]:
         """After a stop, return the best feasible point if there is one, and the best bound."""
         return (self._judge.point, self._judge.bound) if self._judge else (None, -np.inf)
+
+    def _analysed(self, problem: Problem, settings: Settings, progress: Progress) -> Analysis:
+        old = interior = self._interior
+        if interior is None or interior.problem is not problem:
+            interior = self._interior = Interior.of(problem, settings.presolve)
+            if not (old and interior.has_the_blocks_of(old)):
+                self._analysis = self._system = None
+        if self._analysis is None:
+            self._load_kernels(progress)
+            aligned = alignments(problem, interior.chain.rows, self._roles)
+            self._analysis = Analysis.of(interior.blocks, aligned, self._alarm.check)
+        return self._analysis
+
+    def _load_kernels(self, progress: Progress) -> None:
+        machine_code.load(lambda: progress.note(_COMPILING), self._alarm.check)
+        progress.working("analysing the blocks")
 
     def _still_optimal(self, problem: Problem, judge: Judge) -> Checked | None:
         known = self._known
@@ -161,7 +165,7 @@ class NewtonSolver:
             except Stopped:
                 judge.prove(iterate.solution())
                 raise
-        self.forget_the_start()
+        self.drop()
         if watch.diverges and not confident:
             return Suspected("the Newton steps diverge")
         point = None if watch.diverges else interior.restore(judge.closest or iterate.solution())

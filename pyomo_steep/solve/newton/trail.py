@@ -30,7 +30,8 @@ class Trail:
             start_cold(iterate)
             return
         program, latest = interior.program, self._inside(earlier[-1])
-        doubt, central = doubt_at(program, latest), CENTRAL * (1 + abs(program.cost @ latest.x))
+        doubt = doubt_at(program, latest)
+        central = CENTRAL * (1 + abs(float(program.cost @ latest.x)))
         unchanged = 0 < doubt * interior.scaling.objective <= UNCHANGED * earlier[-1].doubt
         if len(earlier) > 1 and unchanged:
             self._inherited = earlier[0] if doubt < central else None
@@ -51,7 +52,7 @@ class Trail:
 
     def waypoints(self) -> tuple[Waypoint, ...]:
         waypoint = self._interior.waypoint
-        latest = () if self._finished else (waypoint(self._iterate.solution()),)
+        latest = [] if self._finished else [waypoint(self._iterate.solution())]
         centre = self._inherited or (self._centre and waypoint(self._centre))
         return (centre or latest[0], *latest)
 
