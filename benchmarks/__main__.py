@@ -19,7 +19,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from benchmarks import tables
 from benchmarks.choices import LIMIT, Choices
 from benchmarks.corpus import GROUPS, USUAL_FOLDER, Corpus
-from benchmarks.models import BUILDERS
+from benchmarks.models import BUILDERS, REGIONS
 from benchmarks.records import OURS, PEERS, PIQP, Options
 from benchmarks.results import Results
 from benchmarks.runner import Runner
@@ -31,15 +31,18 @@ from benchmarks.sections import (
     integers,
     large,
     no_regret,
+    regions,
     scaling,
     scenarios,
     threads,
     untagged,
 )
+from pyomo_steep.newton import machine_code
 
 SECTIONS = {
     "headline": headline.run,
     "large": large.run,
+    "regions": regions.run,
     "integers": integers.run,
     "no-regret": no_regret.run,
     "scaling": scaling.run,
@@ -72,6 +75,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("The models are small, so the figures say nothing about the targets.")
     if not choices.corpus.names():
         print("The corpus is not at hand, so its LPs are left out.")
+    # Compiling happens once on a machine, and so belongs to no model's time.
+    machine_code.load(lambda: print("Compiling the kernels of Newton steps."), lambda: None)
     with TemporaryDirectory() as scratch:
         runner = Runner(Path(scratch), choices.hipo, choices.options, choices.results)
         for section in sections:
@@ -109,7 +114,7 @@ def _parse(arguments: Sequence[str] | None) -> tuple[list[str], Choices]:
     given = parser.parse_args(arguments)
 
     corpus = Corpus(given.corpus.resolve())
-    models = [*BUILDERS, *corpus.names(), *GROUPS, *corpus.large_names()]
+    models = [*BUILDERS, *REGIONS, *corpus.names(), *GROUPS, *corpus.large_names()]
     for kind, asked, valid in (
         ("section", given.sections, list(SECTIONS)),
         ("model", given.models, models),

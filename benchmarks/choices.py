@@ -22,6 +22,8 @@ SIZES = {
     "20term": (200, 3),
     "warehouse": (52, 3),
     "location": (1500, 2),
+    "regions10": (2016, 24),
+    "regions6": (4368, 24),
 }
 QUICK_CORPUS = ("sc50a", "ship04s", "lands", "woodinfe")
 QUICK_CAP = 5.0  # seconds

@@ -14,7 +14,7 @@ from pyomo_steep.program.partition import Partition
 USUAL_FOLDER = Path(__file__).resolve().parents[2] / "shared" / "corpus"
 TWO_STAGE = ("storm", "ssn", "20term")  # these can be sampled at any size
 
-NARROW, WIDE, OTHER = GROUPS = ("narrow", "wide", "other")
+NARROW, ENERGY, OTHER = GROUPS = ("narrow", "energy", "other")
 # The large LPs of each group, in the order of its table. All others are in the last group.
 _MEMBERS = {
     NARROW: (
@@ -29,13 +29,18 @@ _MEMBERS = {
         "calliope_national",
         "pypsa_rts_73bus",
     ),
-    WIDE: (
+    ENERGY: (
+        "switch_colombia",
+        "switch_menorca",
+        "switch_shanxi",
+        "sdom_exchange",
+        "sdom_california_solar",
+        "opentepes_9n",
+        "opentepes_ssep",
         "fine_8region",
+        "fine_8region_2184h",
         "urbs_3site",
-        "mpisppy_netdes",
-        "pds-20",
         "temoa_us_national",
-        "mpisppy_uc_10",
     ),
 }
 
@@ -64,13 +69,22 @@ class Corpus:
     def sample(self, name: str, scenarios: int, seed: int) -> Any:
         return self._reader().sample(self.folder / "two_stage" / f"{name}.npz", scenarios, seed)
 
+    @property
+    def regions_script(self) -> Path:
+        """Return the Pyomo model of several regions that comes with the folder."""
+        return self.folder.parent / "models" / "regions.py"
+
     def _reader(self) -> Any:
         """Return the module that comes with the folder and reads its files."""
-        spec = importlib.util.spec_from_file_location("corpus_reader", self.folder / "corpus.py")
-        assert spec is not None and spec.loader is not None
-        module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
-        return module
+        return imported(self.folder / "corpus.py")
+
+
+def imported(path: Path) -> Any:
+    spec = importlib.util.spec_from_file_location(f"shared_{path.stem}", path)
+    assert spec is not None and spec.loader is not None
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
 
 
 def arrays(instance: Any) -> tuple[LinearProgram, Partition]:

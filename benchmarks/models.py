@@ -13,7 +13,7 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 import pyomo_steep as steep
 from benchmarks import tiny, warehouse
-from benchmarks.corpus import Corpus, arrays
+from benchmarks.corpus import Corpus, arrays, imported
 from examples import expansion, hydro, location, plants, seasonal
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.program.linear import Floats, LinearProgram, Solution
@@ -29,6 +29,7 @@ BUILDERS: dict[str, Callable[[int, int], Any]] = {
     "warehouse": warehouse.build,
     "tiny": tiny.build,
 }
+REGIONS = {"regions10": 10, "regions6": 6}  # The size of these is their number of hours.
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Case:
     corpus: Corpus = field(default_factory=Corpus)
     integer: bool = False  # whether it has integers; those of a stored LP are its shared variables
     apart: bool = False  # whether it is `steep.scenarios`, and no whole model
+    whole: bool = False  # whether its tag puts all variables into one part
 
     def __str__(self) -> str:
         return self.name if self.size is None else f"{self.name} {self.size:,}"
@@ -47,20 +49,38 @@ class Case:
     @property
     def generated(self) -> bool:
         """Tell whether it is written in Pyomo; the corpus's LPs come as arrays."""
-        return self.name in BUILDERS and self.size is not None
+        return self.name in (*BUILDERS, *REGIONS) and self.size is not None
+
+    @property
+    def flat(self) -> bool:
+        """Tell whether it has one Var in the file's order, as the frameworks' LPs should."""
+        return not self.integer and self.name in self.corpus.large_names()
 
     def build(self) -> Any:
         if self.apart:
             return location.scenarios(self.size or 1, self.seed)
         with PauseGC():  # the collector would scan the growing model over and over
-            if self.name in BUILDERS and self.size is not None:
-                m = BUILDERS[self.name](self.size, self.seed)
-                return flat_model(extract(m).program) if self.anonymous else m
-            program, partition = arrays(self.instance())
-            m = flat_model(program) if self.anonymous else tagged_model(program, partition)
-            if self.integer:
-                m.x.domain = pyo.Integers
+            m = self._written() if self.generated else self._stored()
+            if self.whole:
+                steep.divisions([m])
             return m
+
+    def _written(self) -> Any:
+        if self.name in REGIONS:
+            m = imported(self.corpus.regions_script).build(REGIONS[self.name], self.size, self.seed)
+            steep.stages(m, by=m.T, size=seasonal.HOURS_PER_WEEK)
+            return m
+        m = BUILDERS[self.name](self.size or 1, self.seed)
+        return flat_model(extract(m).program) if self.anonymous else m
+
+    def _stored(self) -> Any:
+        program, partition = arrays(self.instance())
+        if self.anonymous:
+            return flat_model(program)
+        m = flat_model(program, partition) if self.flat else tagged_model(program, partition)
+        if self.integer:
+            m.x.domain = pyo.Integers
+        return m
 
     def instance(self) -> Any:
         if self.size is None:
@@ -77,10 +97,13 @@ class Case:
         return "optimal", None if np.isnan(stored.objective) else stored.objective
 
 
-def flat_model(program: LinearProgram) -> Any:
+def flat_model(program: LinearProgram, partition: Partition | None = None) -> Any:
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(program.columns))
     _fill(m, program, list(m.x.values()))
+    if partition:
+        labels = [None if part == SHARED else part for part in partition.col_part.tolist()]
+        _tag_for(partition)(m, by=lambda variable: labels[variable.index()])
     return m
 
 
@@ -94,17 +117,18 @@ def tagged_model(program: LinearProgram, partition: Partition) -> Any:
         block.x = pyo.Var(range(len(columns)))
         variables.update(zip(columns, block.x.values(), strict=True))
     _fill(m, program, [variables[column] for column in range(program.columns)])
-    (steep.stages if partition.kind == "stages" else steep.divisions)(m.part)
+    _tag_for(partition)(m.part)
     return m
 
 
 def tagged_solution(m: Any, program: LinearProgram, partition: Partition) -> Solution:
-    """Read back what a solver has loaded into a `tagged_model`. What it left out is NaN."""
+    """Read back what a solver has loaded into a model of arrays. What it left out is NaN."""
     x = np.empty(program.columns)
-    by_part = np.argsort(partition.col_part, kind="stable")  # the shared columns come first
-    x[by_part] = [
-        variable.value for block in (m, *m.part.values()) for variable in block.x.values()
-    ]
+    if hasattr(m, "part"):
+        by_part = np.argsort(partition.col_part, kind="stable")  # the shared columns come first
+        x[by_part] = [v.value for block in (m, *m.part.values()) for v in block.x.values()]
+    else:
+        x[:] = [variable.value for variable in m.x.values()]
     # A solver sees neither a column that appears nowhere nor a row without bounds.
     seen = program.matrix[list(m.row)].indices
     unused = (np.bincount(seen, minlength=len(x)) == 0) & (program.cost == 0)
@@ -112,6 +136,10 @@ def tagged_solution(m: Any, program: LinearProgram, partition: Partition) -> Sol
     duals = np.zeros(program.rows)
     duals[list(m.row)] = [m.dual.get(row) for row in m.row.values()]
     return Solution(x, duals)
+
+
+def _tag_for(partition: Partition) -> Any:
+    return steep.stages if partition.kind == "stages" else steep.divisions
 
 
 def _fill(m: Any, program: LinearProgram, variables: list[Any]) -> None:

@@ -12,7 +12,9 @@ PIQP = "piqp"
 ON_THE_MATRIX = (*HIGHS_ALGORITHMS, PIQP)
 L_SHAPED = "lshaped"
 BARE = "bare"  # HiGHS on two copies of a small LP, as a measure of the machine
-PEERS = (THROUGH_PYOMO, *ON_THE_MATRIX, L_SHAPED)
+# Our solver held to one algorithm. The last is PIQP on the whole LP, after our presolve.
+NEWTON, CUTS, OWN_PIQP = VARIANTS = ("newton", "cuts", "own-piqp")
+PEERS = (THROUGH_PYOMO, *ON_THE_MATRIX, L_SHAPED, *VARIANTS)
 
 Options = tuple[tuple[str, object], ...]  # of our solver, as pairs, so that a job can be hashed
 
@@ -25,8 +27,13 @@ class Job:
     workers: int = 0  # of one thread each, on a local Dask cluster
     again: bool = False  # whether to move some bounds afterwards and solve again
     adding: bool = False  # whether that change is a new row instead
-    options: Options = ()  # filled in by the runner
+    study: bool = False  # whether a planner's questions on regions follow the first solve
+    options: Options = ()  # The runner fills them in for `OURS`.
     limit: float | None = None  # our `time_limit`; with one, not finishing is a result and no fault
+
+    @property
+    def ours(self) -> bool:
+        return self.solver in (OURS, *VARIANTS)
 
 
 @dataclass(frozen=True)
@@ -64,6 +71,7 @@ class Measurement:
     first_point: int | None = None  # the first round with a feasible point
     first_bound: int | None = None  # the first round with a finite bound
     finished_by: str | None = None  # "ascent", or what took over from it
+    method: str | None = None
     width: int | None = None
     blocks: int | None = None
     absorbed: int | None = None

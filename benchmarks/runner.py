@@ -76,7 +76,7 @@ class Runner:
         return [
             job
             for job, done in self._done.items()
-            if job.solver == OURS and (done.fault or (done.capped and job.limit is None))
+            if job.ours and (done.fault or (done.capped and job.limit is None))
         ]
 
     def _asked(self, job: Job) -> Job:
@@ -104,9 +104,9 @@ class Runner:
 
     def _compare(self, job: Job, done: Measurement) -> None:
         """Every solver must find the optimum that our checked answer has."""
-        if job.again or done.objective is None or not done.answered:
+        if job.again or job.study or done.objective is None or not done.answered:
             return
-        case = replace(job.case, apart=False)
+        case = replace(job.case, apart=False, whole=False)
         if job.solver == OURS:
             self._optima.setdefault(case, done.objective)
         optimum = self._optima.get(case)

@@ -4,6 +4,7 @@ import gc
 import pickle
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,7 @@ from benchmarks.records import (
     Measurement,
 )
 from benchmarks.stopwatch import Stopwatch
+from benchmarks.study import QUESTIONS
 from benchmarks.tracing import counted_bytes, timed_builds, timed_calls
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.program.linear import LinearProgram, Solution
@@ -57,8 +59,8 @@ def measure(job: Job, watch: Stopwatch, matrix_file: Path | None) -> Measurement
     if job.workers and not find_spec("distributed"):
         return Measurement(missing=True)
 
-    m, solver = job.case.build(), pyo.SolverFactory(job.solver)
-    if job.case.integer and job.solver != OURS:
+    m, solver = job.case.build(), pyo.SolverFactory(OURS if job.ours else job.solver)
+    if job.case.integer and not job.ours:
         m.dual.direction = pyo.Suffix.LOCAL  # `highs` has no duals to give
     fixed = {"threads": job.threads, "time_limit": job.limit}
     options = dict(job.options) | {name: v for name, v in fixed.items() if v is not None}
@@ -73,8 +75,11 @@ def measure(job: Job, watch: Stopwatch, matrix_file: Path | None) -> Measurement
             stack.enter_context(timed_calls(calls))
             stack.enter_context(timed_builds(builds))
         measurement = _through_pyomo(job, m, solver, options, watch)
-        if job.again and measurement.answered:
-            (_add_row if job.adding else _move_bounds)(m, job.case.seed)
+        edit = partial(_add_row if job.adding else _move_bounds, seed=job.case.seed)
+        for change in QUESTIONS.values() if job.study else [edit] * job.again:
+            if not measurement.answered:
+                break
+            change(m)
             first, measurement = measurement, _through_pyomo(job, m, solver, options, watch)
             measurement.first = first
     measurement.calls, measurement.exchanges = calls, exchanges
@@ -95,7 +100,7 @@ def _through_pyomo(
     with watch.timing() as measurement, suppress(NoFeasibleSolutionError):
         results = solver.solve(m, **options)
 
-    if job.solver == OURS:
+    if job.ours:
         read_report(solver.report, measurement)
     else:
         results = results or solver.solve(m, load_solutions=False)
@@ -109,7 +114,7 @@ def _through_pyomo(
         measurement.fault = f"ended {measurement.status}"
     elif status == "optimal":
         measurement.fault = _check_optimum(job.case, m, measurement, optimum)
-    elif job.solver == OURS:
+    elif job.ours:
         measurement.fault = checks.conflict_fault(extract(m), solver.report.conflict)
     return measurement
 
@@ -119,7 +124,7 @@ def read_report(report: Any, measurement: Measurement) -> None:
     measurement.status, measurement.split = report.status, dict(report.seconds)
     measurement.rounds, measurement.pivots = report.rounds, getattr(report, "pivots", None)
     measurement.blocks, measurement.absorbed = report.blocks, report.absorbed
-    measurement.width = report.width
+    measurement.width, measurement.method = report.width, getattr(report, "method", None)
     measurement.first_point = _first_finite(report.history, "incumbent")
     measurement.first_bound = _first_finite(report.history, "bound")
     finisher = getattr(report, "finished_by", ASCENT)

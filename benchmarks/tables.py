@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 
-from benchmarks.records import PIQP, Measurement
+from benchmarks.records import CUTS, NEWTON, OWN_PIQP, PIQP, Measurement
 
 NOTHING = "-"
 NAMES = {"simplex": "Simplex", "ipx": "IPX", "hipo": "HiPO", PIQP: "PIQP"}
+NAMES |= {NEWTON: "Newton steps", CUTS: "Cuts", OWN_PIQP: "Our PIQP"}
 _SPLIT = ("extraction", "blocks", "restricted problem", "loading")
 DETAILS = (
     "Time, s",

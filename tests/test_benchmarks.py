@@ -129,6 +129,14 @@ def test_no_regret_checks_an_infeasible_lp_too(capsys, in_this_process):
     assert all(float(row["highs, s"]) >= 0 for row in rows)
 
 
+@needs_corpus
+def test_the_study_of_regions_checks_each_answer(capsys, in_this_process):
+    assert main(["regions", *QUICK, "--models", "regions6", "--peers", "none"]) == 0
+    rows = rows_of(capsys)
+    assert [row["Answer"] for row in rows] == ["checked"] * 4
+    assert [row["Solve"] for row in rows[:2]] == ["First", "A tighter CO2 cap"]
+
+
 def test_a_cap_is_reported_as_a_lower_bound(tmp_path):
     done = Runner(tmp_path).run(Job(Case("expansion", 4), "simplex"), cap=0.01)
     assert tables.details(done)[0] == ">0.01" and not done.answered
@@ -224,7 +232,7 @@ import pickle
 def load(path):
     return pickle.loads(path.read_bytes())
 """
-NARROW_LP, OTHER_NARROW_LP, WIDE_LP = "pypsa_stochastic", "fine_1node", "pds-20"
+NARROW_LP, OTHER_NARROW_LP, WIDE_LP = "pypsa_stochastic", "fine_1node", "fine_8region"
 
 
 def store(folder, name, program, partition, optimum=np.nan):
@@ -274,6 +282,7 @@ def test_a_large_lp_is_checked_for_us_and_for_each_peer(large, tmp_path):
     (row,) = rows_with("Answer", text)
     assert (code, row["Answer"], row["Finished by"]) == (0, "checked", "ascent")
     assert all(float(row[f"{peer}, s"]) >= 0 for peer in ("Simplex", "IPX", "PIQP"))
+    assert all(float(row[f"{own}, s"]) >= 0 for own in ("Newton steps", "Cuts", "Our PIQP"))
 
 
 def test_a_large_lp_must_reach_the_optimum_on_record(large, tmp_path):
@@ -329,7 +338,7 @@ def test_the_means_mark_lower_bounds_and_name_what_they_leave_out(large, monkeyp
     assert (rows[0]["First point"], rows[0]["First bound"]) == ("2", "3")
 
     narrow, _, _, every = rows_with("Solved", text)
-    columns = "Solved", "By the ascent", "Time, s", "Rounds", "Pivots", best, "Over PIQP"
+    columns = "Solved", "By cuts", "Time, s", "Rounds", "Pivots", best, "Over PIQP"
     assert [narrow[c] for c in columns] == ["2 of 2", "2", "2.00", "6.0", "100", "4.00x", "1.00x"]
     expected = ["3 of 4", "2", "2.00", "6.0", "100 (of 2)", ">5.43x", "1.00x (of 2)"]
     assert [every[c] for c in columns] == expected

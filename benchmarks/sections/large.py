@@ -1,17 +1,34 @@
 """The corpus's large LPs, most of them from energy frameworks, against the peers on the matrix."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import geometric_mean
 
 from benchmarks import tables
 from benchmarks.choices import PATIENCE, Choices
-from benchmarks.corpus import GROUPS, NARROW, OTHER, WIDE
+from benchmarks.corpus import ENERGY, GROUPS, NARROW, OTHER
 from benchmarks.models import Case
-from benchmarks.records import ASCENT, HIGHS_ALGORITHMS, ON_THE_MATRIX, OURS, PIQP, Job, Measurement
+from benchmarks.records import (
+    ASCENT,
+    CUTS,
+    HIGHS_ALGORITHMS,
+    NEWTON,
+    ON_THE_MATRIX,
+    OURS,
+    OWN_PIQP,
+    PIQP,
+    VARIANTS,
+    Job,
+    Measurement,
+)
 from benchmarks.runner import Runner
 from benchmarks.speed_ups import Race, fastest, speed_up
 
-TITLES = {NARROW: "Narrow staircases", WIDE: "Wide", OTHER: "Scenarios, trees and linking rows"}
+TITLES = {
+    NARROW: "Narrow staircases",
+    ENERGY: "Many regions, or a full year",
+    OTHER: "Scenarios, trees and linking rows",
+}
 FACTOR, GRACE = 2.0, 3.0  # on the time of the fastest peer, and in seconds
 RIVALS = {
     "Over the best HiGHS": HIGHS_ALGORITHMS,
@@ -27,16 +44,17 @@ def run(choices: Choices, runner: Runner) -> None:
         return
     tables.heading(
         "Large LPs",
-        "Our time is the whole `solve()` of a tagged Pyomo model, with "
+        "Our time is the whole `solve()` of a flat, tagged Pyomo model, with "
         f"{tables.options(dict(choices.options))} and a limit of {choices.limit:g} s. "
-        "The peers get the ready matrix. Unless a cap is given, they run to the end or to "
+        "Newton steps, cuts and our PIQP are that `solve()` held to one algorithm. "
+        "The other peers get the ready matrix. Unless a cap is given, they run to the end or to "
         f"{PATIENCE} times our time, and to our limit where we do not finish. "
         "A `>` marks a peer that was stopped, and a speed-up that is therefore a lower bound. "
         "A peer whose answer fails its check does not count. "
         "The first point and the first bound are the first rounds with a feasible point and with "
         "a finite bound.",
     )
-    peers = [peer for peer in choices.peers if peer in ON_THE_MATRIX]
+    peers = [peer for peer in choices.peers if peer in (*ON_THE_MATRIX, *VARIANTS)]
     races: dict[Case, Race] = {}
     for group, cases in groups.items():
         print(f"\n### {TITLES[group]}")
@@ -54,12 +72,12 @@ def run(choices: Choices, runner: Runner) -> None:
             "Answer",
         )
         for case in cases:
-            races[case] = _race(case, peers, choices, runner)
+            races[case] = race_of(case, peers, choices, runner)
             _print_row(case, races[case], peers)
     sets = {TITLES[group]: [races[case] for case in cases] for group, cases in groups.items()}
     _print_means(sets | {"All": list(races.values())} if len(sets) > 1 else sets, peers)
     _print_left_out(races, peers)
-    _print_regret(races, peers)
+    _print_regret(races, [peer for peer in peers if peer in ON_THE_MATRIX])
     _print_split({case: race[OURS] for case, race in races.items()})
 
 
@@ -76,10 +94,24 @@ def _why_left_out(choices: Choices, any_chosen: bool) -> str:
     return "" if any_chosen else "None of these LPs was chosen"
 
 
-def _race(case: Case, peers: Sequence[str], choices: Choices, runner: Runner) -> Race:
+def race_of(case: Case, peers: Sequence[str], choices: Choices, runner: Runner) -> Race:
     ours = runner.run(Job(case, limit=choices.limit))
     cap = choices.cap_against(ours)
-    return {OURS: ours} | {peer: runner.run(Job(case, peer), cap) for peer in peers}
+    variants = {
+        NEWTON: Job(case, NEWTON, options=(("step", "newton"),)),
+        # A named directive rules out Newton steps, and leaves the step rule to the solver.
+        CUTS: Job(case, CUTS, options=(("method", ours.method), ("absorb", False))),
+        OWN_PIQP: Job(replace(case, whole=True), OWN_PIQP, options=(("whole", "piqp"),)),
+    }
+    race = {OURS: ours}
+    for peer in peers:
+        if peer == NEWTON == ours.finished_by:
+            race[peer] = ours
+        elif peer in variants:
+            race[peer] = runner.run(replace(variants[peer], limit=cap))
+        else:
+            race[peer] = runner.run(Job(case, peer), cap)
+    return race
 
 
 def _print_row(case: Case, race: Race, peers: Sequence[str]) -> None:
@@ -93,7 +125,7 @@ def _print_row(case: Case, race: Race, peers: Sequence[str]) -> None:
         tables.count(ours.first_point),
         tables.count(ours.first_bound),
         _finisher(ours),
-        *(_peer_seconds(race[peer]) for peer in peers),
+        *(peer_seconds(race[peer]) for peer in peers),
         *(_verdict(race, among) for among in _rivals(peers).values()),
         tables.answer(ours),
     )
@@ -105,9 +137,11 @@ def _finisher(ours: Measurement) -> str:
     return f"{ours.finished_by} ({tables.absorbed(ours)})" if ours.absorbed else ours.finished_by
 
 
-def _peer_seconds(done: Measurement) -> str:
+def peer_seconds(done: Measurement) -> str:
     if done.missing:
         return tables.answer(done)
+    if done.unfinished and not done.fault:
+        return f">{done.seconds:.0f}" if done.status == "time limit" else done.status
     return f"{tables.seconds(done)} ({done.fault})" if done.fault else tables.seconds(done)
 
 
@@ -128,14 +162,16 @@ def _verdict(race: Race, peers: Sequence[str]) -> str:
 def _print_means(sets: dict[str, list[Race]], peers: Sequence[str]) -> None:
     print("\n### Geometric means, over the LPs that we solved")
     rivals = _rivals(peers)
-    tables.header("LPs", "Solved", "By the ascent", "Time, s", "Rounds", "Pivots", *rivals)
+    tables.header(
+        "LPs", "Solved", "By Newton steps", "By cuts", "Time, s", "Rounds", "Pivots", *rivals
+    )
     for title, races in sets.items():
         solved = [race for race in races if race[OURS].answered]
         ours = [race[OURS] for race in solved]
         tables.row(
             title,
             f"{len(solved)} of {len(races)}",
-            sum(done.finished_by == ASCENT for done in ours),
+            *(sum(done.finished_by == own for done in ours) for own in (NEWTON, ASCENT)),
             _mean([done.seconds for done in ours], "{:.2f}"),
             _mean_count([done.rounds for done in ours], "{:.1f}"),
             _mean_count([done.pivots for done in ours], "{:,.0f}"),

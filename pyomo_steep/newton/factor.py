@@ -66,7 +66,8 @@ class Factor:
         return self.batches * self.nodes * self.lanes
 
     def node_places(self, members: NDArray[Any], slots: NDArray[Any]) -> Ints:
-        return self._lane_starts(self.nodes)[members] + self.position[slots] * self.lanes
+        places: Ints = self._lane_starts(self.nodes)[members] + self.position[slots] * self.lanes
+        return places
 
     def entry_places(self, members: Indices, edges: Indices) -> Ints:
         return self._lane_starts(len(self._offsets))[members] + (self._entry_of * self.lanes)[edges]

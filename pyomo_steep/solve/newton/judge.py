@@ -34,6 +34,11 @@ class Judge:
     def has_tried_enough(self) -> bool:
         return self._projections >= MOST_PROJECTIONS
 
+    def afresh(self) -> Judge:
+        """Prepare for another run, and keep what has been proved."""
+        self.closest, self._least, self._projections = None, np.inf, 0
+        return self
+
     def offer(self, x: Floats) -> None:
         """Keep a point of the original LP if it is feasible and the best so far."""
         original = self._problem.original

@@ -165,6 +165,10 @@ class NewtonSolver:
             except Stopped:
                 judge.prove(iterate.solution())
                 raise
+        if trail.is_warm:
+            progress.note("The earlier point leads nowhere: starting the Newton steps afresh.")
+            self._trail, self._inherited = None, []
+            return self._run(interior, iterate, judge.afresh(), progress, confident)
         self.drop()
         if watch.diverges and not confident:
             return Suspected("the Newton steps diverge")

@@ -13,6 +13,7 @@ from pyomo_steep.solve.newton.interior import Interior
 # An optimum lies on its bounds, and steps from there are short once the LP has changed. A point
 # with this relative doubt has room to move, and has the long way to it behind it.
 CENTRAL = 3e-2
+FAR = 10.0  # From a point with more relative doubt, a cold start is the better one.
 UNCHANGED = 2.0  # If a point's doubt has grown by no more than this factor, the LP is as it was.
 KEPT_SHARE = 0.1  # Going on from such a point, a product is raised only to this share of the mean.
 
@@ -26,18 +27,9 @@ class Trail:
         self._centre: Solution | None = None
         self._inherited: Waypoint | None = None  # It is the centre of a run that this one resumes.
         self._finished = False
-        if not earlier:
+        self.is_warm = bool(earlier) and (self._resume(earlier) or self._restart(earlier[0]))
+        if not self.is_warm:
             start_cold(iterate)
-            return
-        program, latest = interior.program, self._inside(earlier[-1])
-        doubt = doubt_at(program, latest)
-        central = CENTRAL * (1 + abs(float(program.cost @ latest.x)))
-        unchanged = 0 < doubt * interior.scaling.objective <= UNCHANGED * earlier[-1].doubt
-        if len(earlier) > 1 and unchanged:
-            self._inherited = earlier[0] if doubt < central else None
-            start_warm(iterate, latest, KEPT_SHARE * doubt)
-        else:
-            start_warm(iterate, self._inside(earlier[0]), central)
 
     def see(self, errors: Errors) -> None:
         wanted = self._centre is None and self._inherited is None
@@ -56,5 +48,25 @@ class Trail:
         centre = self._inherited or (self._centre and waypoint(self._centre))
         return (centre or latest[0], *latest)
 
-    def _inside(self, waypoint: Waypoint) -> Solution:
-        return self._interior.inside(Solution(waypoint.x, waypoint.duals))
+    def _resume(self, earlier: Sequence[Waypoint]) -> bool:
+        """Go on from where a run was stopped, if the LP is still the same."""
+        if len(earlier) == 1:
+            return False
+        latest, doubt, size = self._measured(earlier[-1])
+        if not 0 < doubt * self._interior.scaling.objective <= UNCHANGED * earlier[-1].doubt:
+            return False
+        self._inherited = earlier[0] if doubt < CENTRAL * size else None
+        start_warm(self._iterate, latest, KEPT_SHARE * doubt)
+        return True
+
+    def _restart(self, centre: Waypoint) -> bool:
+        point, doubt, size = self._measured(centre)
+        if near := doubt <= FAR * size:
+            start_warm(self._iterate, point, CENTRAL * size)
+        return near
+
+    def _measured(self, waypoint: Waypoint) -> tuple[Solution, float, float]:
+        """Return the point in the present LP, with its doubt and the size of its objective."""
+        program = self._interior.program
+        point = self._interior.inside(Solution(waypoint.x, waypoint.duals))
+        return point, doubt_at(program, point), 1 + abs(float(program.cost @ point.x))
