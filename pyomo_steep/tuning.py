@@ -30,6 +30,8 @@ class Tuning:
     nearly_closed: float = 1e-4
     # Seconds of counted work that may go to finding feasible pins, or to shrinking a conflict.
     search_work: float = 3.0
+    # An ascent of many rounds may add this share to its work, to fit each price to its slack.
+    finishing_share: float = 0.2
     # A bound is checked after so many times a check's work, or so many times less gap.
     check_spacing: float = 30.0
     # A sample has one block in so many, and so has the batch that seeds the others' bases.

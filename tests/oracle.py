@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import highspy
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
@@ -120,6 +120,28 @@ def assert_optimal(program, x, duals, expected):
         assert (abs(prices) <= TOLERANCE * scale)[np.isinf(side)].all()
         bound += prices @ np.where(np.isinf(side), at, side)
     assert abs(bound - expected) <= TOLERANCE * size
+
+
+def unique_duals(program):
+    """Return HiGHS's duals with NaN for each that may differ, and the rounding of each.
+
+    At every optimum, a column that is inside its bounds at any one has no reduced cost, and a
+    row that is slack there has no dual. A dual is unique if these equations leave it no freedom.
+    """
+    solution, matrix = _highs(program).getSolution(), program.matrix.toarray()
+
+    def inside(values, lower, upper):
+        return np.minimum(values - lower, upper - values) > 10 * TOLERANCE * (1 + np.abs(values))
+
+    columns = inside(np.array(solution.col_value), program.col_lower, program.col_upper)
+    rows = inside(np.array(solution.row_value), program.row_lower, program.row_upper)
+    equations = np.vstack([matrix.T[columns], np.eye(program.rows)[rows], np.zeros(program.rows)])
+    free = np.abs(linalg.null_space(equations, 1e-9)).sum(axis=1) > 1e-9
+    terms = np.abs(linalg.pinv(equations)[:, : columns.sum()]) @ np.abs(program.cost[columns])
+    duals = program.sense * np.array(solution.row_dual)
+    # HiGHS leaves the rounding of its largest dual in the small ones too.
+    blur = 1e-10 * terms + 1e-14 * np.abs(duals).max(initial=0.0)
+    return np.where(free, np.nan, duals), blur
 
 
 def assert_conflict(program, rows):

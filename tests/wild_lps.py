@@ -142,8 +142,11 @@ def changed(seed, lp):
     return replace(lp, program=moved(lp.program, lp.money), tame=moved(lp.tame, 1.0))
 
 
-def assert_solved(lp, outcome):
-    """Compare with HiGHS's optimum of the tame LP: the value, the duals and every bound."""
+def assert_solved(lp, outcome, alone=False):
+    """Compare with HiGHS's optimum of the tame LP: the value, the duals and every bound.
+
+    An ascent that is left ``alone`` may end with loose prices, if its residual says so.
+    """
     status, optimum = oracle.whole(lp.tame)
     if status != "optimal":
         return oracle.assert_matches_highs(lp.tame, outcome)
@@ -154,6 +157,13 @@ def assert_solved(lp, outcome):
     oracle.assert_feasible(program, outcome.x)
     oracle.assert_valid_history(program, outcome, optimum)
     assert program.sense * (outcome.bound - optimum) <= margin
+
+    if outcome.residuals.complementarity <= oracle.TOLERANCE:
+        expected, blur = oracle.unique_duals(lp.tame)
+        errors = abs(outcome.duals / lp.money - expected)
+        assert not (errors > 10 * oracle.TOLERANCE * (1 + abs(expected)) + blur).any()
+    else:
+        assert alone, outcome.residuals
 
     # The duality gap, over the prices that are not zero to the precision of their terms.
     duals, x, gap = program.sense * outcome.duals, outcome.x, 0.0

@@ -194,7 +194,9 @@ class State:
         before = self.coordinates
         self.stand_at(evaluation)
         self.moved = float(np.abs((self.coordinates - before) * self.units).max(initial=0.0))
-        if self.too_far(np.abs(self.coordinates).max(initial=0.0)):
+        # What its own bound forces to be large has not run away.
+        least = within_bounds(self.master, np.zeros(len(before)))[: len(before)]
+        if self.too_far(np.abs(self.coordinates - least).max(initial=0.0)):
             raise SuspectedNoOptimum("the ascent runs away")
 
     def certify_here(self, steepest: Proposal) -> None:

@@ -39,6 +39,10 @@ class TurnToBox:
     """Level steps can do no more."""
 
 
+class Finish:
+    """The gap is closed, but a price does not fit its slack yet. Box steps end on the kink."""
+
+
 class TurnToLevel:
     """Box steps take too many rounds."""
 
@@ -89,6 +93,7 @@ Verdict = (
     | TryFirst
     | Refuted
     | TurnToBox
+    | Finish
     | TurnToLevel
     | TurnToPrices
     | Absorb

@@ -28,6 +28,8 @@ _Result = TypeVar("_Result")
 CHECK_TOLERANCE = 1e-7
 # A finished answer's prices fit their own slacks so closely.
 PAIR_TOLERANCE = 1e-6
+# Larger terms excuse only their rounding in such a price, as a small price may be their difference.
+ORDINARY_TERMS = 1e3
 # Double precision may leave this share of a sum's terms, however large they are.
 PRECISION = 1e-13
 # A factorisation leaves the first share of a sum's terms, and a regularised one the second.
@@ -209,7 +211,8 @@ class _Slab:
     def _loosest(self, slacks: Floats, terms: Floats, quantity: float) -> float:
         """Return the worst pair's error: its price or its slack, whichever is the lesser share."""
         errors = slacks / (quantity + terms)
-        np.minimum(errors, self.sizes / (self.unit + self.terms), out=errors)
+        scale = np.minimum(self.terms, ORDINARY_TERMS) + ROUNDING / PAIR_TOLERANCE * self.terms
+        np.minimum(errors, self.sizes / (self.unit + scale), out=errors)
         errors *= self.lower != self.upper
         return _largest(errors)
 
@@ -275,9 +278,8 @@ class _Prices:
         unbounded = np.isinf(far.ways)
         rough = float(np.abs(far.prices) @ np.where(unbounded, FAR * extent, far.ways))
         decisive = self.residual <= CHECK_TOLERANCE < _largest(far.errors[unbounded])
-        if not decisive and not rough > ROUNDING * abs(
-            cost
-        ):  # It is not worth a pass over the rows.
+        # A slight gain is not worth a pass over the rows.
+        if not decisive and not rough > ROUNDING * abs(cost):
             return ordinary._replace(total=gain + rough)
         lower, upper = (bound[far.places] for bound in reach.implied(cost))
         ways = np.maximum(np.where(far.prices > 0, far.at - lower, upper - far.at), 0.0)

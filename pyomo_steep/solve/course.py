@@ -67,7 +67,8 @@ class Course:
             self._plan = self._planned()
         finally:
             self._progress.begin(self._plan)
-        self._progress.note(choice.reason)
+        if choice.reason:
+            self._progress.note(choice.reason)
 
     def _planned(self) -> Plan:
         problem, settings = self.problem, self._settings

@@ -33,6 +33,7 @@ from pyomo_steep.ascent.verdicts import (
     EndSample,
     Enough,
     Failed,
+    Finish,
     RaisePenalties,
     Rebuild,
     Refuted,
@@ -117,6 +118,8 @@ class Driver:
                 try:
                     if verdict is None:
                         verdict = self._round() if self._started else self._step_zero()
+                    elif termination.unfinished and self._gives_up_finishing(verdict):
+                        return termination.unfinished
                     elif self._ends(verdict):
                         assert isinstance(verdict, Ending)
                         return verdict
@@ -128,6 +131,10 @@ class Driver:
                     verdict = Failed(str(failure))
                 except SuspectedNoOptimum as suspicion:
                     verdict = Suspected(str(suspicion))
+        except Stopped:
+            if termination.unfinished:
+                return termination.unfinished
+            raise
         finally:
             if not self._state.complete:
                 self._state.weigh()
@@ -189,8 +196,13 @@ class Driver:
                 return state.complete and not state.can_sharpen and self._restarts >= RESTARTS
         return isinstance(verdict, Ending)
 
+    def _gives_up_finishing(self, verdict: Verdict | Checked) -> bool:
+        """Finer tolerances may finish an answer, but starting afresh would cost too much."""
+        failed = isinstance(verdict, Failed) and not self._state.can_sharpen
+        return failed or isinstance(verdict, Suspected)
+
     def _follow(self, verdict: Verdict | Checked) -> Verdict | None:
-        """Change the strategy. All changes but two then start again from step 0."""
+        """Change the strategy. All changes but three then start again from step 0."""
         state, note = self._state, self._termination.progress.note
         match verdict:
             case RaisePenalties(blocks):
@@ -201,6 +213,13 @@ class Driver:
                 self._box.start(state)
                 self._box.expect_optimum_nearby()
                 return self._advise(Beginning(self._step))
+            case Finish():
+                self._accelerators = []  # They would judge a search that is over.
+                if self._step == "level":
+                    self._rule = self._box
+                    self._box.start(state)
+                    self._box.expect_optimum_nearby()
+                return None
             case TurnToLevel():
                 self._choose("level")
                 note("Box steps are slow to close the gap: turning to level steps.")

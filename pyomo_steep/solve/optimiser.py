@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from pyomo_steep.ascent.layout import Layout
 from pyomo_steep.ascent.split import Split
 from pyomo_steep.ascent.state import State
 from pyomo_steep.ascent.verdicts import Absorb, Enough, Failed, Suspected, TurnToPrices, Untame
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.executors.executor import Executor
@@ -163,6 +164,8 @@ class Optimiser:
                     pass
                 case Suspected(reason) if settings.absorb and task.confident:
                     pass
+                case Checked(is_loose=True) as loose if problem.finishes and settings.absorb:
+                    return self._finished_whole(task, progress, loose)
                 case result:
                     assert not isinstance(result, Enough)
                     return result
@@ -305,6 +308,17 @@ class Optimiser:
         finally:
             self.absorbed = view.split.parts_in(view.absorbed)
             progress.add(view.work)
+
+    def _finished_whole(self, task: WholeTask, progress: Progress, loose: Checked) -> Checked:
+        """The whole LP's solvers do not depend on the objective's last digits, as cuts do."""
+        with suppress(Stopped):
+            progress.check_limits()
+            progress.note("Absorbing all blocks, as the cuts cannot fit each price to its slack.")
+            if isinstance(result := self._solve_whole(task, progress), Checked):
+                self.absorbed = task.problem.partition.count
+                return result
+        self._whole, self.finished_by = None, ASCENT
+        return loose
 
     def _solve_whole(self, task: WholeTask, progress: Progress) -> Result:
         problem, algorithm = task.problem, task.settings.whole

@@ -18,6 +18,7 @@ from pyomo_steep.program.check import (
 )
 from pyomo_steep.program.coordinated import Form
 from pyomo_steep.program.copies import Merged, merge_copies
+from pyomo_steep.program.finishing import without_dust
 from pyomo_steep.program.forms import coordinate
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution
 from pyomo_steep.program.partition import Partition, with_strays_placed
@@ -25,6 +26,7 @@ from pyomo_steep.program.presolve.chain import Chain
 from pyomo_steep.program.presolve.pinned import reduce_blocks, reduced_form, worth_reducing
 from pyomo_steep.program.presolve.whole import presolve, remaining
 from pyomo_steep.program.reach import Reach
+from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.program.taming import Taming, tamed
 from pyomo_steep.program.trivial import without_rounding_faults
 from pyomo_steep.solve.settings import Settings
@@ -170,7 +172,7 @@ class Problem:
         if abs(self.original.objective(solution.x) - checked.bound) <= self.abs_gap:
             gap = np.inf
         if checked.residuals.within(gap):
-            return checked
+            return self._dusted(checked, gap)
         if self.taming is Taming.ALL and (final or not checked.residuals.within(np.inf)):
             return Untame()
         if self.tamed and self._needs_what_was_tamed(unclipped):
@@ -181,6 +183,19 @@ class Problem:
     def finishes(self) -> bool:
         """Tell whether each price is to fit its own slack. A wider gap asks for speed instead."""
         return self.rel_gap <= Settings.rel_gap and not self.abs_gap
+
+    def _dusted(self, checked: Checked, gap: float) -> Checked:
+        """Let users read 0 and not 3e-13, unless the answer then fails the check."""
+        solution = without_dust(self.tidied, checked.solution, self._scaling)
+        if solution is checked.solution:
+            return checked
+        clean = examine(self.original, solution, self._reach)
+        kept = clean.residuals.within(gap) and (checked.is_loose or not clean.is_loose)
+        return clean if kept else checked
+
+    @cached_property
+    def _scaling(self) -> Scaling:
+        return Scaling.of(self.solved)
 
     def _needs_what_was_tamed(self, x: Floats) -> bool:
         paid = (np.abs(x[self.solved.cost != self.tidied.cost]) > SLIGHT).any()

@@ -24,6 +24,7 @@ from pyomo_steep.solve.problem import Problem
 from pyomo_steep.solve.settings import Settings
 from pyomo_steep.whole.crossover import optimal_basis
 from pyomo_steep.whole.forecast import Forecast
+from pyomo_steep.whole.refinement import refined
 from pyomo_steep.whole.simplex import Simplex, SimplexSlice, sound_result
 from pyomo_steep.whole.solver import Answer, WholeSolver
 
@@ -45,6 +46,10 @@ class WholeTask:
     @property
     def gap(self) -> float:
         return self.problem.rel_gap
+
+    @property
+    def finishes(self) -> bool:
+        return self.problem.finishes
 
     def restore(self, solution: Solution) -> Solution:
         return self.problem.merged.restore(self._chain.undo(solution))
@@ -108,21 +113,29 @@ class Whole:
             self._interior, self._between, self._crosses_over = None, None, True
         if self._between and self._interior:
             result = sound_result(task, Scaling.of(task.program), self._between[1])
-            if isinstance(result, Checked):
+            if isinstance(result, Checked) and not _is_unfinished(task, result):
                 self._crosses_over |= self._forecast is None  # an inherited answer is now our own
                 self._forecast = task.forecast
                 return result, self._interior
         reason, last, self._forecast = "", "", task.forecast
+        pivoted = False
         for solver in self._in_turn(task):
             name = SOLVER_NAMES[solver.name]
             turning = f"No answer from {last}, as {reason}: turning to {name}."
             note(turning if last else f"The whole LP goes to {name}.")
             try:
-                return self._kept(task, solver.name, solver.solve(task)), solver.name
+                answer = solver.solve(task)
+                if _is_unfinished(task, answer.result):
+                    if task.forecast.is_small and not (pivoted or solver.name == "simplex"):
+                        raise SolverFailure("its prices do not fit their slacks")
+                    note("Simplex corrects the last digits, as a price does not fit its slack.")
+                    pivots = max(task.forecast.pivots_like(solver.name), 2 * task.program.rows)
+                    answer = refined(task, answer, pivots, self._alarm)
+                return self._kept(task, solver.name, answer), solver.name
             except (SolverFailure, SuspectedNoOptimum) as failure:
                 if isinstance(failure, SuspectedNoOptimum) and not task.confident:
                     raise  # for a proof; without one, the next attempt is confident
-                reason, last = str(failure), name
+                reason, last, pivoted = str(failure), name, pivoted or solver.name == "simplex"
         raise SolverFailure(f"no algorithm solves the whole LP ({last}: {reason})")
 
     def _in_turn(self, task: WholeTask) -> Iterator[WholeSolver]:
@@ -160,3 +173,7 @@ class Whole:
             else:
                 self._between = task.program, answer.result.solution
         return answer.result
+
+
+def _is_unfinished(task: WholeTask, result: Checked | Untame) -> bool:
+    return task.finishes and isinstance(result, Checked) and result.is_loose

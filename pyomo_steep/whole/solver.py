@@ -25,6 +25,10 @@ class Task(Protocol):
     def gap(self) -> float: ...
 
     @property
+    def finishes(self) -> bool:
+        """Tell whether each price is to fit its own slack, beyond what the gap asks for."""
+
+    @property
     def confident(self) -> bool:
         """Tell whether an optimum is known to exist, so that a claim of none is a failure."""
 

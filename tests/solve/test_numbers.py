@@ -86,7 +86,8 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_the_optimum_is_found(name, way):
     lp = CASES[name]()
-    assert_solved(lp, oracle.solve(lp.program, lp.partition, iteration_limit=3000, **way))
+    outcome = oracle.solve(lp.program, lp.partition, iteration_limit=3000, **way)
+    assert_solved(lp, outcome, alone=not way.get("absorb"))
 
 
 def test_a_capacity_that_is_more_than_a_hair_short_is_still_a_conflict():

@@ -21,6 +21,8 @@ MOST_ROUNDS = 3000  # so that a run which never ends fails, and does not hang
 @given(seeds)
 @example(16190247)  # a faint coefficient times a huge dual is no noise over an ordinary way
 @example(216106)  # noise that matters to the duals must not bring a huge penalty back
+@example(117)  # a small price is the difference of two that a paid penalty makes huge
+@example(1337)  # simplex leaves the rounding of such a penalty in a small price
 def test_default_options_solve_and_solve_again(seed):
     engine, solvable = Engine(), seed % 8 > 0
     lp = wild(seed) if solvable else hopeless(seed)
@@ -36,4 +38,4 @@ def test_default_options_solve_and_solve_again(seed):
 def test_the_ascent_alone_solves_them_too(seed, method, step):
     lp, options = wild(seed), {"method": method, "step": step, "iteration_limit": MOST_ROUNDS}
     assume(oracle.whole(lp.tame)[0] == "optimal")
-    assert_solved(lp, oracle.solve(lp.program, lp.partition, **options))
+    assert_solved(lp, oracle.solve(lp.program, lp.partition, **options), alone=True)

@@ -111,7 +111,7 @@ def test_a_point_that_just_misses_its_rows_is_repaired(monkeypatch):
 
     def sloppy(data, settings):
         status, x, *duals = solve(data, settings)
-        repairing = data["P"].sum() > 0
+        repairing = len(x) > 3
         return status, x if repairing else x + np.array([0, 0, 1e-5]), *duals
 
     rows = [(1, [1, 0, 0], np.inf), (0, [0, 1, -1], 0)]
@@ -122,12 +122,12 @@ def test_a_point_that_just_misses_its_rows_is_repaired(monkeypatch):
     assert outcome.finished_by == "piqp"
 
 
-def test_duals_that_just_miss_on_a_large_total_are_polished(monkeypatch):
+def test_duals_that_just_miss_on_a_large_total_are_corrected(monkeypatch):
     solve = piqp_worker.solve
 
     def sloppy(data, settings):
         status, x, of_equalities, of_inequalities = solve(data, settings)
-        return status, x, of_equalities + 1e-5, of_inequalities
+        return status, x, of_equalities + 1e-5 * (len(x) == 3), of_inequalities
 
     rows = [(1e3, [1, 1, 0], np.inf), (0, [1, 2, -1], 0)]
     program = oracle.program_of([1, 2, 0], rows, [(0, np.inf), (0, np.inf), (-np.inf, np.inf)])
