@@ -42,6 +42,9 @@ def coordinate(
     # Where many blocks share a few quantities, any other directive needs one for each block.
     if first.coordinated < np.count_nonzero(first.widths) / 2:
         return first
+    # Any other directive coordinates each linking row, and so cannot be narrower by half.
+    if first.method == "trajectory" and first.coordinated <= 2 * np.count_nonzero(span.linking):
+        return first
     others = (_BUILDERS[name](program, partition, span) for name in methods[1:])
     best = min(first, *others, key=lambda form: (form.coordinated, form.width))
     # A row over all stages adds a quantity for each, and pins still converge far sooner.

@@ -43,10 +43,11 @@ class Reach:
 def _implied(program: LinearProgram, ceiling: float) -> tuple[Floats, Floats]:
     """Write every finite side as ``terms @ x <= side``, and tighten the columns by each."""
     lower, upper = program.col_lower.copy(), program.col_upper.copy()
+    inequalities = list(_inequalities(program, ceiling))
     with np.errstate(over="ignore"):
         for _ in range(PASSES):
             open_ends = np.count_nonzero(np.isinf(lower)) + np.count_nonzero(np.isinf(upper))
-            for terms, sides in _inequalities(program, ceiling):
+            for terms, sides in inequalities:
                 _tighten(terms, sides, lower, upper)
             if np.count_nonzero(np.isinf(lower)) + np.count_nonzero(np.isinf(upper)) == open_ends:
                 break
