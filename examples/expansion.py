@@ -134,7 +134,8 @@ def main() -> None:
         parser.error("there must be at least one week")
 
     m = build(arguments.weeks, arguments.seed)
-    results = pyo.SolverFactory("steep_ascent").solve(m, tee=True)
+    # Without a named directive, a model of this size would get Newton steps.
+    results = pyo.SolverFactory("steep_ascent").solve(m, method="resource", tee=True)
     pyo.assert_optimal_termination(results)
 
     yearly = pyo.value(m.cost) * WEEKS_PER_YEAR / arguments.weeks

@@ -149,7 +149,8 @@ def main() -> None:
         parser.error("there must be at least one week")
 
     m = build(arguments.weeks, arguments.seed)
-    results = pyo.SolverFactory("steep_ascent").solve(m, tee=True)
+    # Without a named directive, a model of this size would get Newton steps.
+    results = pyo.SolverFactory("steep_ascent").solve(m, method="trajectory", tee=True)
     pyo.assert_optimal_termination(results)
 
     print(f"\nCost of fuel and lost load: {pyo.value(m.cost) / 1e6:,.2f} million euros")

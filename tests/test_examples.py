@@ -7,8 +7,9 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+import pyomo_steep as steep
 from benchmarks import warehouse
-from examples import expansion, hydro, location, plants, seasonal
+from examples import expansion, grid, hydro, location, plants, seasonal
 from pyomo_steep.modelling.extraction import extract
 from tests import oracle
 
@@ -30,8 +31,9 @@ def test_an_example_matches_highs_by_its_own_directive(example, size, method, wi
     m.dual.clear()
 
     solver = pyo.SolverFactory("steep_ascent")
-    pyo.assert_optimal_termination(solver.solve(m, absorb=False))
+    pyo.assert_optimal_termination(solver.solve(m, method=method, absorb=False))
     report = solver.report
+    assert report.finished_by == "ascent" and steep.structure(m).method == method
     assert (report.method, report.blocks, report.width) == (method, size, width)
     extraction = extract(m)
     x = np.array([variable.value for variable in extraction.variables])
@@ -83,6 +85,7 @@ def test_the_warehouse_matches_highs():
         (plants, r"Profit for the year: [\d,]+"),
         (expansion, r"\nwind( +\d+\.\d\d){3}\n"),
         (location, r"Open depots: \d+(, \d+)+\nRent: [\d,]+ euros"),
+        (grid, r"Hours with lost load: 0 of 168\nPrice of CO2: \d+\.\d\d euros"),
         (hydro, r"\n +1( +60% +[\d,]+){6}\n"),
         (seasonal, r"CO2: 1,000 of 1,000 thousand tonnes\nPrice of CO2: \d+\.\d\d euros"),
     ],

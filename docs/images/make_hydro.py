@@ -16,7 +16,7 @@ SHOWN = {"glacier": "#2f86cf", "tarn": "#e8791e", "lake": "#2aa775"}
 
 def main() -> None:
     m = hydro.build(WEEKS)
-    solver = pyo.SolverFactory("steep_ascent")
+    solver = pyo.SolverFactory("steep_ascent", method="trajectory")
     pyo.assert_optimal_termination(solver.solve(m))
     report = solver.report
 

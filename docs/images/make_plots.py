@@ -20,7 +20,7 @@ def main() -> None:
         steep.structure(example.build(6)).plot(ax)
     figure.savefig(HERE / "structures.png", dpi=100)
 
-    solver = pyo.SolverFactory("steep_ascent")
+    solver = pyo.SolverFactory("steep_ascent", method="trajectory")
     pyo.assert_optimal_termination(solver.solve(hydro.build(26)))
     solver.report.plot()[0].figure.savefig(HERE / "report.png", dpi=90)
 
