@@ -28,8 +28,15 @@ class Tuning:
     usual_rounds: int = 30
     # From this relative gap, the rest of an ascent is short.
     nearly_closed: float = 1e-4
-    # Seconds of counted work that may go to finding feasible pins, or to shrinking a conflict.
+    # Seconds of counted work that may go to finding feasible pins.
     search_work: float = 3.0
+    # Simplex may spend so many on refuting a suspect LP, or this share of the work so far.
+    refuting_work: float = 0.02
+    refuting_share: float = 0.5
+    # So many may go to leaving rows out of a conflict, and at least as many to picking it out.
+    conflict_work: float = 0.25
+    # So many go to the nearest possible bounds of a conflict's suspects.
+    shortfall_work: float = 0.1
     # An ascent of many rounds may add this share to its work, to fit each price to its slack.
     finishing_share: float = 0.2
     # A bound is checked after so many times a check's work, or so many times less gap.

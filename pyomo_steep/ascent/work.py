@@ -17,6 +17,8 @@ PIVOT, PIVOT_PER_SIZE = 6e-6, 2e-9
 NEWTON_PER_ENTRY = 2e-8
 # Of an interior-point solver on the whole LP, with all its fifty or so factorisations.
 INTERIOR_PER_SIZE, INTERIOR_PER_FLOP = 4.5e-6, 2.5e-8
+# From cold on a conflict, each pivot lengthens the chain of rows that the next one must follow.
+CHAIN_PER_PIVOT = 2e-8
 PYTHON = 1e-3  # around a solve of the restricted problem, or a Newton step
 BETWEEN = 1.5e-3  # from a solve of the blocks to that of the restricted problem
 
@@ -27,6 +29,15 @@ def pivot_work(size: float) -> float:
 
 def simplex_work(size: float, pivots: float) -> float:
     return CALL + CALL_PER_SIZE * size + pivots * pivot_work(size)
+
+
+def chain_work(size: float, pivots: float) -> float:
+    return PYTHON + simplex_work(size, 0) + pivots * (PIVOT + CHAIN_PER_PIVOT * pivots)
+
+
+def chain_pivots(work: float) -> int:
+    """Return about how many pivots on a conflict take this work."""
+    return int(min(max(work, 0.0) / CHAIN_PER_PIVOT, 1e18) ** 0.5)
 
 
 def factorisations_work(size: float, flops: float) -> float:

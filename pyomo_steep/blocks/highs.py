@@ -231,6 +231,12 @@ class Solver:
             return None
         return np.asarray(self._answered.getPrimalRay()[2], dtype=np.float64)
 
+    def dual_ray(self) -> Floats | None:
+        """Return the rows' weights that showed the last solve infeasible, if HiGHS has them."""
+        if not self._answered.getDualRayExist()[1]:
+            return None
+        return np.asarray(self._answered.getDualRay()[2], dtype=np.float64)
+
     def _remedy(self, options: Options) -> LpStatus | None:
         """Solve in another object: one that has once scaled an LP may leave later duals scaled."""
         other = self._answered = _new_highs()

@@ -36,25 +36,6 @@ def least_violation(program: LinearProgram) -> tuple[LinearProgram, Ints]:
     return elastic, rows
 
 
-def least_worst_violation(program: LinearProgram) -> tuple[LinearProgram, Ints]:
-    """Return the LP that minimises the largest violation of a row, and each new row's old one.
-
-    The duals of the total violation add up all conflicts. A vertex of these holds just one.
-    """
-    short, over = (np.flatnonzero(np.isfinite(b)) for b in (program.row_lower, program.row_upper))
-    rows = np.concatenate([short, over])
-    signs = np.repeat([1.0, -1.0], [len(short), len(over)])
-    worst = LinearProgram(
-        cost=np.append(np.zeros(program.columns), 1.0),
-        matrix=sparse.hstack([program.matrix[rows], sparse.csr_array(signs[:, None])], "csr"),
-        row_lower=np.where(signs > 0, program.row_lower[rows], -np.inf),
-        row_upper=np.where(signs > 0, np.inf, program.row_upper[rows]),
-        col_lower=np.append(program.col_lower, 0.0),
-        col_upper=np.append(program.col_upper, np.inf),
-    )
-    return worst, rows
-
-
 def shortest_ray(program: LinearProgram, ray: Floats) -> tuple[LinearProgram, Ints]:
     """Return the LP for the shortest ray that gains as much within this one's columns and signs.
 

@@ -21,6 +21,7 @@ from pyomo_steep.solve.outcome import NEWTON, Outcome, Plan, Status
 from pyomo_steep.solve.problem import Problem
 from pyomo_steep.solve.progress import Progress
 from pyomo_steep.solve.settings import Settings
+from pyomo_steep.solve.whole import WholeTask
 
 
 class Course:
@@ -93,7 +94,9 @@ class Course:
             return self._optimal(result)
         progress.note(f"Testing whether the model is infeasible or unbounded, as {result.reason}.")
         progress.diagnosing = True
-        diagnosis = diagnose(self.problem, self._auxiliary, self._alarm)
+        whole = self._settings.absorb or self._plan.blocks <= 1
+        diagnosis = diagnose(self.problem, self._auxiliary, self._alarm, whole, progress.work)
+        self._prover = "simplex" if diagnosis.by_simplex else self._prover
         if diagnosis.conflict is not None:
             return Outcome(
                 Status.INFEASIBLE,
@@ -151,22 +154,33 @@ class Course:
         self._plan = self._planned()
 
     def _auxiliary(
-        self, program: LinearProgram, partition: Partition, taming: Taming = Taming.ALL
+        self,
+        program: LinearProgram,
+        partition: Partition,
+        taming: Taming = Taming.ALL,
+        *,
+        interior: bool = False,
     ) -> Solution | None:
         """Solve an LP that the diagnosis needs, and that is known to have an optimum."""
         # A vertex names few rows or columns in its proof.
         settings = replace(self._settings, method=self._plan.method, step="box", whole="simplex")
         exact = replace(settings, rel_gap=Settings.rel_gap, abs_gap=None)
+        if settings.absorb and WholeTask(self.problem, settings, False).forecast.is_small:
+            partition = Partition.single(program.columns)
         problem = Problem.of(program, partition, exact, taming=taming)
         optimiser = Optimiser(self._alarm)
         try:
+            if interior:
+                optimiser.choose(problem, self._settings, self._progress)
             result = optimiser.optimise(problem, settings, self._progress, CONFIDENT)
         finally:
             self._absorbed = max(self._absorbed, optimiser.absorbed)
             self._prover = optimiser.finished_by
             optimiser.close()
         if _is_too_tame(problem, result, CONFIDENT):
-            return self._auxiliary(program, partition, Taming(problem.taming - 1))
+            return self._auxiliary(
+                program, partition, Taming(problem.taming - 1), interior=interior
+            )
         return result.solution if isinstance(result, Checked) else None
 
     def _optimal(self, checked: Checked) -> Outcome:

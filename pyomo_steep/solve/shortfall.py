@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_steep.ascent.work import PYTHON, simplex_work
+from pyomo_steep.ascent.work import chain_pivots, chain_work
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.highs import LpStatus, Solver, SolverFailure
 from pyomo_steep.program.check import ROUNDING, backing_bounds
@@ -54,8 +54,8 @@ def possible_bounds(program: LinearProgram, proof: Proof, suspects: Ints) -> Flo
     rows = proof.members[proof.members < program.rows]
     columns = np.unique(program.matrix[rows].indices).astype(np.int64)
     part = program.select(rows, columns)
-    size, work = part.matrix.nnz + part.rows + part.columns, 0.0
-    if not part.matrix.nnz:
+    size, work = part.matrix.nnz + part.rows + part.columns, TUNING.shortfall_work
+    if not part.matrix.nnz or chain_pivots(work) < len(rows):
         return possible
     scaling = Scaling.of(replace(part, cost=np.zeros(part.columns)))
     part, place = scaling.apply(part), np.append(rows, program.rows + columns)
@@ -65,9 +65,9 @@ def possible_bounds(program: LinearProgram, proof: Proof, suspects: Ints) -> Flo
         for k, (member, weight) in enumerate(zip(chosen.members, chosen.weights, strict=True)):
             own = int(np.flatnonzero(place == member)[0])
             solver.load(_reaching_for(part, own, np.sign(weight)))
-            if solver.try_once(len(rows) + len(columns)) is LpStatus.OPTIMAL:
+            if solver.try_once(chain_pivots(work)) is LpStatus.OPTIMAL:
                 possible[k] = -np.sign(weight) * solver.vertex().objective * units[own]
-            if (work := work + PYTHON + simplex_work(size, solver.pivots)) > TUNING.grace:
+            if (work := work - chain_work(size, solver.pivots)) <= 0:
                 break
     return possible
 

@@ -8,9 +8,10 @@ import pytest
 from hypothesis import given
 from scipy import sparse
 
-from examples import hydro
+from examples import hydro, plants, seasonal
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.highs import Solver
+from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.solve import irreducible as shrinking
@@ -33,17 +34,17 @@ def cascade(reservoirs, hours):
 
 
 def shrunk(program, rows, alarm, most_work=INF):
-    marks = np.isin(np.arange(program.rows), rows).astype(float)
-    return np.flatnonzero(shrinking.irreducible(program, marks, alarm, most_work))
+    marks, parts = np.isin(np.arange(program.rows), rows).astype(float), np.zeros(program.rows, int)
+    return np.flatnonzero(shrinking.irreducible(program, marks, parts, alarm, (most_work,) * 2))
 
 
 def counting_solves(monkeypatch):
     solves = []
 
     class Counted(Solver):
-        def solve(self):
+        def try_once(self, pivots):
             solves.append(None)
-            return super().solve()
+            return super().try_once(pivots)
 
     monkeypatch.setattr(shrinking, "Solver", Counted)
     return solves
@@ -84,7 +85,8 @@ def test_what_is_left_when_work_or_time_runs_out_still_conflicts():
     program = tangled(0)
     rows, columns = np.arange(program.rows), np.arange(program.columns)
     assert shrunk(program, rows, Alarm(stop_requested=True)).tolist() == rows.tolist()
-    left = shrunk(program, rows, Alarm(), most_work=0.0)
+    assert shrunk(program, rows, Alarm(), most_work=0.0).tolist() == rows.tolist()
+    left = shrunk(program, rows, Alarm(), most_work=1e-4)
     assert len(left) < program.rows
     assert not is_feasible(program.select(left, columns))
 
@@ -116,3 +118,52 @@ def test_high_penalties_do_not_make_highs_cycle(monkeypatch):
     chain = [week.water["glacier", hour] for week in m.week.values() for hour in hydro.HOURS]
     assert set(solver.report.conflict) == set(chain)
     assert max(pivots) < m.nvariables()
+
+
+def refuted(m, **options):
+    """Return the report of an infeasible model, once HiGHS has agreed with its conflict."""
+    solver = pyo.SolverFactory("steep_ascent")
+    solver.solve(m, load_solutions=False, **options)
+    assert solver.report.status == "infeasible"
+    extraction, named = extract(m), set(solver.report.conflict)
+    rows = np.flatnonzero([row in named for row in extraction.constraints])
+    assert not is_feasible(extraction.program.select(rows, np.arange(extraction.program.columns)))
+    return solver.report
+
+
+def test_one_impossible_hour_is_refuted_without_a_round():
+    m = hydro.build(2)
+    for variable in m.week[1].shed, m.week[1].output, m.week[1].release:
+        variable[:, 30].fix(0)
+    report = refuted(m, step="box")
+    assert (report.finished_by, report.rounds) == ("simplex", 0)
+    assert {row.index()[1] for row in report.conflict} == {30}
+
+
+def test_of_many_impossible_plants_one_is_named():
+    m = plants.build(30)
+    for plant in m.plant.values():
+        for sold in plant.sell.values():
+            sold.setlb(0.7 * sold.ub)
+    assert len({row.parent_block() for row in refuted(m).conflict}) == 1
+
+
+def test_a_conflict_through_every_hour_takes_few_pivots_and_names_the_bounds(monkeypatch):
+    """Without any one hour's balance, that hour could fill the stores for the whole year."""
+    m, pivots, run = seasonal.build(8), [], Solver.try_once
+    m.capacity["wind"].setub(8)
+    m.capacity["solar"].setub(15)
+
+    def counted(solver, most=None):
+        status = run(solver, most)
+        pivots.append(solver.pivots)
+        return status
+
+    monkeypatch.setattr(Solver, "try_once", counted)
+    solver = pyo.SolverFactory("steep_ascent")
+    solver.solve(m, load_solutions=False)
+    report = solver.report
+    assert set(m.power.values()) <= set(report.conflict)
+    assert {own.name for own in report.shortfall[:2]} == {"capacity[wind]", "capacity[solar]"}
+    assert sum(pivots) < m.nconstraints() / 2
+    assert len(str(report).splitlines()) < 60
