@@ -30,6 +30,7 @@ CHECK_TOLERANCE = 1e-7
 PAIR_TOLERANCE = 1e-6
 # Larger terms excuse only their rounding in such a price, as a small price may be their difference.
 ORDINARY_TERMS = 1e3
+LEAST_MONEY = 1e-4  # Paid costs lower the unit of a price to this share at most.
 # Double precision may leave this share of a sum's terms, however large they are.
 PRECISION = 1e-13
 # A factorisation leaves the first share of a sum's terms, and a regularised one the second.
@@ -189,11 +190,11 @@ class _Slab:
         held = self.of_rows | (sides != 0)  # a column at 0 never misses its bound
         return float(self.sizes @ (sizes * held * ~self.noise))
 
-    def gain(self, point: _Point, quantity: float) -> _Share:
+    def gain(self, point: _Point, quantity: float, money: float) -> _Share:
         at = (point.activity if self.of_rows else point.x)[self.span]
         size, way = np.abs(at), np.where(self.prices > 0, at - self.lower, self.upper - at)
         terms = point.terms[self.span] if self.of_rows else size
-        loose, near = self._loosest(way, terms, quantity), 1 + size
+        loose, near = self._loosest(way, terms, quantity, money), 1 + size
         # Rounding must not be multiplied by a far bound such as 1e12.
         room = self.roomy * (FAR - 1) * near + near if self.roomy.any() else near
         np.minimum(way, room, out=way, where=self.noise)
@@ -208,11 +209,11 @@ class _Slab:
             rounding = np.minimum(self.sizes, PRECISION * self.terms) @ np.minimum(way, near)
         return _Share(float(self.sizes @ way), float(rounding), loose, _largest(near), others)
 
-    def _loosest(self, slacks: Floats, terms: Floats, quantity: float) -> float:
+    def _loosest(self, slacks: Floats, terms: Floats, quantity: float, money: float) -> float:
         """Return the worst pair's error: its price or its slack, whichever is the lesser share."""
         errors = slacks / (quantity + terms)
         scale = np.minimum(self.terms, ORDINARY_TERMS) + ROUNDING / PAIR_TOLERANCE * self.terms
-        np.minimum(errors, self.sizes / (self.unit + scale), out=errors)
+        np.minimum(errors, self.sizes / (money + scale), out=errors)
         errors *= self.lower != self.upper
         return _largest(errors)
 
@@ -232,7 +233,7 @@ class _Prices:
         charges, reduced = _terms(program, duals), program.reduced_costs(duals)
         largest, costs = _largest(charges), np.abs(program.cost)
         loudest = min(CANCELLED * largest, LOUDEST_NOISE)
-        unit = min(1.0, max(largest, _largest(costs))) or 1.0
+        unit = self._unit = min(1.0, max(largest, _largest(costs))) or 1.0
         owed = np.zeros(program.columns, dtype=bool)
         if (faint := (matrix.data >= -FAINTEST) & (matrix.data <= FAINTEST)).any():
             from_faint = with_values(matrix, faint * np.abs(matrix.data)).T @ np.abs(duals)
@@ -268,7 +269,10 @@ class _Prices:
 
     def gain(self, point: _Point, reach: Reach) -> _Gain:
         quantity = min(1.0, max(point.x.max(initial=0.0), -point.x.min(initial=0.0))) or 1.0
-        shares = self._each(lambda slab: slab.gain(point, quantity))
+        # A penalty that is never paid says nothing of the unit in which the prices count.
+        paid = _largest(np.abs(self._program.cost[np.abs(point.x) > CHECK_TOLERANCE * quantity]))
+        money = min(max(paid, LEAST_MONEY * self._unit), self._unit) if paid else self._unit
+        shares = self._each(lambda slab: slab.gain(point, quantity, money))
         gains, blurs, pairs, sizes, others = zip(*shares, strict=True)
         gain, far = float(sum(gains)), _Far(*map(np.concatenate, zip(*others, strict=True)))
         ordinary = _Gain(gain, float(sum(blurs)), self.residual, max(pairs))
