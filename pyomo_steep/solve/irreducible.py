@@ -11,10 +11,11 @@ from pyomo_steep.ascent.work import chain_pivots, chain_work
 from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.highs import LpStatus, Solver, SolverFailure
 from pyomo_steep.program.certificates import cleaned, least_violation
-from pyomo_steep.program.check import proves_infeasible
+from pyomo_steep.program.check import CHECK_TOLERANCE, proves_infeasible
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.needed import needed_rows
 from pyomo_steep.solve.feasibility import feasibility
+from pyomo_steep.solve.shortfall import Proof
 
 FEWEST_SOLVES = 4  # Leaving rows out is not begun without the work for so many solves.
 # So many parts are searched for a conflict of their own, each with this share of the work.
@@ -97,11 +98,15 @@ class _Trials:
         self._needed[rows] = needed_rows(_only(part, self._kept[rows]), x, self._needed[rows])
 
     def _narrows_to(self, rows: Ints, most_work: float) -> bool:
-        found = feasibility(self._part(rows), self._alarm, most_work)
-        if found.weights is not None:
-            self.weights[:], self._kept[:] = 0.0, False
-            self.weights[rows], self._kept[rows] = found.weights, found.weights != 0
-        return found.weights is not None
+        weights = feasibility(self._part(rows), self._alarm, most_work).weights
+        if weights is None:
+            return False
+        # Simplex ends on the first conflict that it meets, which may be a hair and no mistake.
+        if Proof.of(self._program, rows, weights).excess <= CHECK_TOLERANCE * np.abs(weights).sum():
+            return False
+        self.weights[:], self._kept[:] = 0.0, False
+        self.weights[rows], self._kept[rows] = weights, weights != 0
+        return True
 
     def _part(self, rows: Ints) -> LinearProgram:
         columns = np.unique(self._program.matrix[rows].indices).astype(np.int64)
