@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import highspy
 
 from pyomo_steep.ascent.verdicts import Untame
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import FINEST_TOLERANCE, LpStatus, Options, Solver, SolverFailure
 from pyomo_steep.program.check import CHECK_TOLERANCE, Checked, residuals
@@ -58,7 +58,7 @@ class Simplex:
         scaling, solver = self._loaded(program, ideal)
         with suppress(SolverFailure, *([SuspectedNoOptimum] if task.confident else [])):
             if result := sound_result(task, ideal, scaling.undo(optimum(solver, solver.solve()))):
-                return Answer(result)
+                return Answer(self._finished(task, ideal, result))
         basis, reason = solver.basis(), "no solution from HiGHS passes the check"
         for scaling, scaled, options in _other_ways(program, ideal):
             try:
@@ -67,7 +67,7 @@ class Simplex:
                     solver.start_from(basis)
                 if result := task.check(scaling.undo(optimum(solver, solver.solve())), True):
                     self._kept = scaling, solver
-                    return Answer(result)
+                    return Answer(self._finished(task, ideal, result))
             except (SolverFailure, SuspectedNoOptimum) as failure:
                 reason = str(failure)
         raise SolverFailure(reason)
@@ -79,6 +79,20 @@ class Simplex:
         if not ended:
             self._program = self._kept = None
         return ended
+
+    def _finished(self, task: Task, ideal: Scaling, result: Checked | Untame) -> Checked | Untame:
+        """Pivot on in a finer unit of money, as the usual one may have come from penalties."""
+        if not (task.finishes and isinstance(result, Checked) and result.is_loose):
+            return result
+        assert self._kept
+        finer = replace(ideal, objective=FINER_MONEY * ideal.objective)
+        with suppress(Stopped, SolverFailure, SuspectedNoOptimum):
+            solver = Solver(finer.apply(task.program), self._alarm, _BORROWED | _EXACT)
+            solver.start_from(self._kept[1].basis())
+            closer = task.check(finer.undo(optimum(solver, solver.try_once())), True)
+            if isinstance(closer, Checked) and closer.looseness < result.looseness:
+                return closer
+        return result
 
     def _loaded(self, program: LinearProgram, ideal: Scaling) -> tuple[Scaling, Solver]:
         known = self.knows(program)

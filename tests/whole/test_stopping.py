@@ -143,7 +143,7 @@ def test_the_ascents_point_and_bound_survive_absorbing(whole, monkeypatch):
     monkeypatch.setattr(Absorbing, "advise", once_bracketed)
     (program, partition), notes = arrays(hydro.build(3)), oracle.Notes()
     notes.note = lambda text: text.startswith("The whole LP goes") and alarms[0].set(0.0)
-    outcome = oracle.solve(program, partition, notes, absorb=True, whole=whole)
+    outcome = oracle.solve(program, partition, notes, absorb=True, step="box", whole=whole)
     assert (outcome.status, outcome.absorbed, outcome.finished_by) == ("time limit", 3, "ascent")
     oracle.assert_feasible(program, outcome.x)
     assert outcome.bound <= oracle.whole(program)[1] <= outcome.objective
