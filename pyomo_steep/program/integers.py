@@ -6,11 +6,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_steep.program.check import CHECK_TOLERANCE
 from pyomo_steep.program.copies import merge_copies
-from pyomo_steep.program.linear import Floats, LinearProgram, Mask
+from pyomo_steep.program.linear import (
+    CANCELLED,
+    Floats,
+    LinearProgram,
+    Mask,
+    magnitudes,
+    without_entries,
+)
 from pyomo_steep.program.partition import SHARED, Partition, row_span
 
 WHOLE_NUMBER = 1e-9  # a bound so near one stands for it
+# What is left of a side at this share of the terms that moved to it is the last digits' rounding.
+LAST_DIGITS = 4 * float(np.finfo(np.float64).eps)
+# A row of integers alone holds to this share of its terms, however small they are.
+EXACT = 1e-9
 
 
 def undecided(program: LinearProgram, integer: Mask) -> Mask:
@@ -51,3 +63,37 @@ def with_design(program: LinearProgram, integer: Mask, x: Floats) -> LinearProgr
         col_lower=np.where(integer, design, program.col_lower),
         col_upper=np.where(integer, design, program.col_upper),
     )
+
+
+def with_whole_bounds(program: LinearProgram, integer: Mask) -> LinearProgram:
+    lower, upper = whole_bounds(program.col_lower, program.col_upper)
+    return replace(
+        program,
+        col_lower=np.where(integer, lower, program.col_lower),
+        col_upper=np.where(integer, upper, program.col_upper),
+    )
+
+
+def substituted(program: LinearProgram, fixed: Mask) -> LinearProgram | None:
+    """Move the terms of fixed columns to the sides, where an M cancels and hides nothing.
+
+    Rows and columns keep their places and the rows their duals. None: a row is left that fails.
+    """
+    if not fixed.any():
+        return program
+    values = np.where(fixed, program.col_lower, 0.0)
+    moved, terms = program.matrix @ values, magnitudes(program.matrix) @ np.abs(values)
+    matrix = without_entries(program.matrix, fixed[program.matrix.indices])
+    lower, upper = (
+        np.where(np.abs(side - moved) <= LAST_DIGITS * terms, 0.0, side - moved)
+        for side in (program.row_lower, program.row_upper)
+    )
+    void = (np.diff(matrix.indptr) == 0) & (np.diff(program.matrix.indptr) > 0)
+    if (np.maximum(lower, -upper) > _slip(terms))[void].any():
+        return None
+    lower[void], upper[void] = -np.inf, np.inf
+    return replace(program, matrix=matrix, row_lower=lower, row_upper=upper)
+
+
+def _slip(terms: Floats) -> Floats:
+    return np.minimum(EXACT * terms, CHECK_TOLERANCE) + CANCELLED * terms

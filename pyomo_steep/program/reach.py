@@ -43,12 +43,12 @@ class Reach:
 def _implied(program: LinearProgram, ceiling: float) -> tuple[Floats, Floats]:
     """Write every finite side as ``terms @ x <= side``, and tighten the columns by each."""
     lower, upper = program.col_lower.copy(), program.col_upper.copy()
-    inequalities = list(_inequalities(program, ceiling))
+    sided = list(inequalities(program, ceiling))
     with np.errstate(over="ignore"):
         for _ in range(PASSES):
             open_ends = np.count_nonzero(np.isinf(lower)) + np.count_nonzero(np.isinf(upper))
-            for terms, sides in inequalities:
-                _tighten(terms, sides, lower, upper)
+            for terms, sides in sided:
+                tighten(terms, sides, lower, upper)
             if np.count_nonzero(np.isinf(lower)) + np.count_nonzero(np.isinf(upper)) == open_ends:
                 break
         least, most = program.row_lower.copy(), program.row_upper.copy()
@@ -58,7 +58,7 @@ def _implied(program: LinearProgram, ceiling: float) -> tuple[Floats, Floats]:
     return np.concatenate([least, lower]), np.concatenate([most, upper])
 
 
-def _inequalities(program: LinearProgram, ceiling: float) -> Iterator[tuple[Matrix, Floats]]:
+def inequalities(program: LinearProgram, ceiling: float) -> Iterator[tuple[Matrix, Floats]]:
     for rows in row_slabs(program.matrix):
         slab = band(program.matrix, rows)
         for sign, sides in (1, program.row_upper[rows]), (-1, program.row_lower[rows]):
@@ -67,7 +67,7 @@ def _inequalities(program: LinearProgram, ceiling: float) -> Iterator[tuple[Matr
     yield sparse.csr_array(program.cost[None]), np.array([ceiling])
 
 
-def _tighten(terms: Matrix, sides: Floats, lower: Floats, upper: Floats) -> None:
+def tighten(terms: Matrix, sides: Floats, lower: Floats, upper: Floats) -> None:
     row, rising = np.repeat(np.arange(len(sides)), np.diff(terms.indptr)), terms.data > 0
     least = terms.data * np.where(rising, lower[terms.indices], upper[terms.indices])
     endless = np.isinf(least)
