@@ -100,9 +100,9 @@ _OPTIONS: dict[str, tuple[Callable[[Any], Any], Any, str]] = {
     "presolve": (_switch, Settings.presolve, "Simplify the LP and its blocks first."),
     "absorb": (_switch, Settings.absorb, "Take a block in whole if its cuts cost more than it."),
     "whole": (_whole, Settings.whole, "What solves the whole LP, if it comes to that."),
-    "rel_gap": (_gap, Settings.rel_gap, "Stop at this gap between a solution and a proven bound."),
+    "rel_gap": (_gap, None, "Stop at this gap between a solution and a proven bound; else 1e-8."),
     "abs_gap": (_gap, None, "Stop at this gap in the objective's own units too."),
-    "mip_gap": (_gap, Settings.mip_gap, "The relative gap for a model with integer variables."),
+    "mip_gap": (_gap, None, "The relative gap with integer variables; else rel_gap, or 1e-4."),
     "checkpoint": (_path, None, "A file that keeps the solver's work, and is read if it exists."),
     "warmstart": (_switch, False, "Start from the values and the duals that the model has."),
     "time_limit": (_seconds, None, "Stop after this many seconds, extraction included."),
@@ -172,6 +172,11 @@ def configured(config: ConfigDict, *layers: Any) -> ConfigDict:
     for name, (_, default, _) in _OPTIONS.items():
         if result[name] is None:
             result[name] = default
+    # To Pyomo's other solvers rel_gap is the gap of a MIP, so one that is given holds for that too.
+    if result.mip_gap is None:
+        result.mip_gap = Settings.mip_gap if result.rel_gap is None else result.rel_gap
+    if result.rel_gap is None:
+        result.rel_gap = Settings.rel_gap
     return result
 
 
