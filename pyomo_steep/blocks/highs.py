@@ -70,13 +70,13 @@ class SolverFailure(Exception):
     """HiGHS refused an LP, or could not solve it by any means."""
 
 
-_STATUSES = {
+STATUSES = {
     highspy.HighsModelStatus.kOptimal: LpStatus.OPTIMAL,
     highspy.HighsModelStatus.kInfeasible: LpStatus.INFEASIBLE,
     highspy.HighsModelStatus.kUnbounded: LpStatus.UNBOUNDED,
     highspy.HighsModelStatus.kUnboundedOrInfeasible: LpStatus.EITHER,
 }
-_STOPS = highspy.HighsModelStatus.kTimeLimit, highspy.HighsModelStatus.kInterrupt
+STOPS = highspy.HighsModelStatus.kTimeLimit, highspy.HighsModelStatus.kInterrupt
 _NOT_RUN = highspy.HighsModelStatus.kNotset
 _INTERRUPTS = (
     highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt,
@@ -285,9 +285,9 @@ class Solver:
         if counted == highspy.HighsStatus.kOk:  # otherwise the number is arbitrary
             self.pivots += max(0, pivots)
         status = highs.getModelStatus()
-        if status in _STOPS:
+        if status in STOPS:
             raise Stopped
-        return None if failed else _STATUSES.get(status)
+        return None if failed else STATUSES.get(status)
 
     def _limit_pivots(self, limit: int) -> None:
         if limit != self._pivot_limit:

@@ -7,6 +7,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -147,16 +148,21 @@ class Driver:
         self._state.go_back_to(coordinates)
         self._state.allow(patience)
 
-    def rebuild(self, blocks: list[int]) -> None:
+    def rebuild(self, blocks: list[int], note: Callable[[str], None]) -> None:
         self._state.forget(blocks)
         self._state.weigh()
-        self._termination.progress.note(f"A worker was lost: rebuilding {len(blocks)} blocks.")
+        note(f"A worker was lost: rebuilding {len(blocks)} blocks.")
 
-    def visit(self, point: Floats, groups: Ints, best: float) -> Visit:
-        """Solve all blocks at a point. The worst of each group is asked whether it refuses it."""
+    def visit(self, point: Floats, groups: Ints, best: float, stay: bool = False) -> Visit:
+        """Solve all blocks at a point. The worst of each group is asked whether it refuses it.
+
+        Before a run there is no point to go back to, so such a visit must ``stay``.
+        """
         state, rays = self._state, None
         while True:
             trial = state.evaluate(point)
+            if stay:
+                state.stand_at(trial)
             if not trial.violations.any():
                 break
             order = np.argsort(-trial.violations, kind="stable")
@@ -239,7 +245,7 @@ class Driver:
                 self._rule = self._box if self._step == "level" else self._rule
                 note(f"Absorbing {state.split.parts_in(blocks)} of the blocks, as {reason}.")
             case Rebuild(blocks):
-                self.rebuild(blocks)
+                self.rebuild(blocks, note)
             case Failed() if state.can_sharpen:
                 state.sharpen()
             case Failed(reason):

@@ -88,7 +88,9 @@ class Engine:
                     progress.after_round = partial(self._write_if_due, file, course)
                 outcome = course.run()
                 self._remember(course, outcome)
-                if file and (outcome.status is Status.OPTIMAL or outcome.status in STOPS):
+                # A solve that stops before its first round knows less than the work it was given.
+                stopped = outcome.status in STOPS and bool(progress.history or not saved)
+                if file and (outcome.status is Status.OPTIMAL or stopped):
                     self._alarm.set(np.inf)
                     file.write(partial(self._saved_at_rest, settings.tuning.fewest_idle_solves))
         except BaseException:
@@ -98,8 +100,9 @@ class Engine:
             progress.after_round = None
             release_threads()
         if outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.NUMERICAL_TROUBLE):
+            starts = self._memory.starts
             self.close()  # huge penalties and far points are a poor start for the next solve
-            self._spare = saved
+            self._spare, self._memory.starts = saved, starts
         self._optimiser.rest()
         return replace(
             outcome,
@@ -149,7 +152,9 @@ class Engine:
         answer = self._solution if len(self._solution.x) == program.columns else None
         self._optimiser.begin(model, inherited, answer, course.problem, settings)
         if heritage:
-            self._memory.x = heritage.solution.x
+            own = (Heritage(heritage.keys, saved, None).solution.x,) if saved else ()
+            given = (heritage.solution.x,) if guess else ()
+            self._memory.starts = given + (own or self._memory.starts)
         self._last, self._method, self._spare = (model, settings), course.problem.form.method, None
         if file and keys:
             file.order, file.found = (keys, model.partition.col_part), None
@@ -179,7 +184,8 @@ class Engine:
         self._turned_to_prices |= outcome.plan.method != self._method
         if isinstance(course, Course) and course.problem.taming < course.first_taming:
             self._taming = course.problem.taming
-        x, duals = (np.empty(0) if part is None else part for part in (outcome.x, outcome.duals))
+        x = course.point if outcome.x is None and isinstance(course, IntegerCourse) else outcome.x
+        x, duals = (np.empty(0) if part is None else part for part in (x, outcome.duals))
         self._solution = Solution(x, duals)
 
     def _write_if_due(self, file: Checkpoint, course: Course | IntegerCourse) -> None:

@@ -32,7 +32,7 @@ class Progress:
         self.diagnosing = False  # the rounds of an auxiliary LP say nothing of the objective
         self._out_of_rounds = self._begun = False
         self.after_round: Callable[[], None] | None = None
-        self._shown: tuple[float, float, bool] | None = None
+        self._shown: tuple[float, float] | None = None
 
     @property
     def stop_status(self) -> Status:
@@ -46,10 +46,10 @@ class Progress:
         self._begun = True
 
     @contextmanager
-    def showing(self, bound: float, incumbent: float, improving: bool = False) -> Iterator[None]:
-        """Record these figures in place of an LP's own. An ``improving`` one's points count."""
+    def showing(self, bound: float, incumbent: float) -> Iterator[None]:
+        """Record these figures in place of an LP's own."""
         outer = self._shown
-        self._shown = outer or (bound, incumbent, improving)
+        self._shown = outer or (bound, incumbent)
         try:
             yield
         finally:
@@ -69,8 +69,7 @@ class Progress:
         if self.diagnosing:
             figures: list[float | None] = [None] * 3
         elif self._shown:
-            bound, best, improving = self._shown
-            best = min(best, incumbent) if improving else best
+            bound, best = self._shown
             figures = [self.signed(figure) for figure in (best, min(bound, best), best)]
         else:
             self.bound = max(self.bound, bound)

@@ -212,5 +212,7 @@ def test_a_wide_gap_ends_sooner_and_the_log_shows_design_and_bound():
     assert results.problem.number_of_binary_variables == 7
     assert 0.8 * rough.objective <= rough.bound <= highs_optimum(m)
     assert "7 integer variables" in " ".join(log.getvalue().split())
-    assert "\nBound " in log.getvalue() and "with the integers fixed" in str(rough)
+    assert "\nBound " in log.getvalue() and "with the integers fixed" in " ".join(
+        str(rough).split()
+    )
     assert rough.rounds < solved(m, absorb=False).rounds

@@ -31,6 +31,7 @@ class Layers:
 
 @dataclass(eq=False)
 class Memory:
-    x: Floats | None = None  # a point of the original LP, with NaN for what is unknown
+    # Points of the original LP to start from, with NaN for what is unknown. The last is our own.
+    starts: tuple[Floats, ...] = ()
     scaling: Scaling | None = None  # of the ascent that the layers belong to
     layers: Iterable[tuple[Floats, bool]] = ()  # the pool's

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Protocol
@@ -11,7 +12,7 @@ import numpy as np
 
 from pyomo_steep.ascent.view import View
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, LpStatus, SolverFailure
-from pyomo_steep.blocks.highs_mip import MipSolver
+from pyomo_steep.blocks.highs_mip import solve_mip
 from pyomo_steep.program.linear import Floats
 from pyomo_steep.solve.integer.master import Master
 
@@ -36,11 +37,20 @@ class Proposer(Protocol):
 
 
 @dataclass(frozen=True, order=True)
-class _Node:
+class Node:
     bound: float
     number: int  # the latest comes first
     lower: Floats = field(compare=False)
     upper: Floats = field(compare=False)
+
+    def around(self, column: int, value: float, numbers: Iterator[int]) -> Iterator[Node]:
+        """Yield the nodes in which an integer is below a whole value, above it, and at it."""
+        ends = (self.lower[column], value - 1), (value + 1, self.upper[column]), (value, value)
+        for least, most in ends:
+            if least <= most:
+                lower, upper = self.lower.copy(), self.upper.copy()
+                lower[column], upper[column] = least, most
+                yield Node(self.bound, next(numbers), lower, upper)
 
 
 class Tree:
@@ -50,8 +60,8 @@ class Tree:
         self._master, self._tuning = master, view.tuning
         self._numbers, program = count(0, -1), master.program
         bounds = program.col_lower[master.integers], program.col_upper[master.integers]
-        self._open: list[_Node] = []
-        self._next: _Node | None = _Node(-np.inf, next(self._numbers), *bounds)  # out of turn
+        self._open: list[Node] = []
+        self._next: Node | None = Node(-np.inf, next(self._numbers), *bounds)  # out of turn
         self._closed = np.inf  # the least bound of the nodes that are done with
         self._values = np.empty(0)  # of the integers, in the last solution
 
@@ -99,13 +109,13 @@ class Tree:
     def _fractions(self) -> Floats:
         return np.abs(self._values - np.round(self._values))
 
-    def _branch(self, node: _Node, diving: bool) -> None:
+    def _branch(self, node: Node, diving: bool) -> None:
         """Dive until there is a first design, so that a limit leaves something to use."""
         column = int(self._fractions().argmax())
         value, lower, upper = self._values[column], node.lower.copy(), node.upper.copy()
         lower[column], upper[column] = np.ceil(value), np.floor(value)
-        down = _Node(node.bound, next(self._numbers), node.lower, upper)
-        up = _Node(node.bound, next(self._numbers), lower, node.upper)
+        down = Node(node.bound, next(self._numbers), node.lower, upper)
+        up = Node(node.bound, next(self._numbers), lower, node.upper)
         heapq.heappush(self._open, down)
         if diving:  # more capacity is the likelier to be feasible
             self._next = up
@@ -131,16 +141,19 @@ class MipRounds:
             "mip_feasibility_tolerance": 10 * SOLVER_TOLERANCE,
         }
         integer = np.isin(np.arange(master.program.columns), master.integers)
-        solver = MipSolver(master.program, integer, self._view.alarm, options)
         found: list[Floats] = []
-        status = solver.search(lambda x, _: found.extend([] if x is None else [x]))
-        self._view.work.count_restricted(master.size, solver.pivots)
+
+        def hear(x: Floats | None, _bound: float) -> None:
+            found.extend([] if x is None else [x])
+
+        end = solve_mip(master.program, integer, self._view.alarm, options, hear)
+        self._view.work.count_restricted(master.size, end.pivots)
         # The cuts give the relaxation a bound, so that `EITHER` means infeasible.
-        if status is LpStatus.UNBOUNDED:
+        if end.status is LpStatus.UNBOUNDED:
             raise SolverFailure("the cuts give the restricted problem no bound")
-        bound = unit * solver.bound if status is LpStatus.OPTIMAL else np.inf
+        bound = unit * end.bound if end.status is LpStatus.OPTIMAL else np.inf
         self.bound = max(self.bound, min(bound, cutoff))
-        found += [] if solver.point is None else [solver.point]
+        hear(end.point, end.bound)
         below = [x for x in reversed(found) if unit * float(master.program.cost @ x) < cutoff]
         if not below:
             self.move_on()

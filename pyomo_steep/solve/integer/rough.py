@@ -26,6 +26,14 @@ class Rough(Termination):
     ) -> None:
         super().__init__(problem, scaling, standing.progress)
         self._standing, self._overspent = standing, overspent
+        self.unit = scaling.objective * standing.units.objective  # of the function's values
+
+    def objective(self, value: float) -> float:
+        """Turn a value of the ascent's function into one of the model's objective."""
+        return self._standing.units.objective * super().objective(value)
+
+    def function_value(self, objective: float) -> float:
+        return (objective - self.objective(0.0)) / self.unit
 
     def tolerance(self, value: float) -> float:
         return self._problem.tuning.closest_sample_gap * max(1.0, abs(value))
@@ -49,15 +57,15 @@ class Rough(Termination):
         )
 
     def _prove(self, view: View) -> None:
-        claimed, incumbent = self._bracket(view)
-        self._standing.raise_bound(self.proofs.bound(view, incumbent - claimed))
+        (claimed, incumbent), unit = self._bracket(view), self._standing.units.objective
+        self._standing.raise_bound(unit * self.proofs.bound(view, (incumbent - claimed) / unit))
 
 
 class AtOneDesign(Rough):
     """Ends the ascent on the continuous coordinates, while the integers are held."""
 
     def tolerance(self, value: float) -> float:
-        wanted = self._standing.allowed(self.objective(value)) / self._scaling.objective
+        wanted = self._standing.allowed(self.objective(value)) / self.unit
         return max(self._aim * wanted, CLOSEST_GAP * max(1.0, abs(value)))
 
     def _prove(self, view: View) -> None:

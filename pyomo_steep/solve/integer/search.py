@@ -61,7 +61,7 @@ class Search:
                 try:
                     return self._from_the_relaxation()
                 except BlocksLost as lost:  # the pool and the best design outlive them
-                    self._driver.rebuild(lost.blocks)
+                    self._driver.rebuild(lost.blocks, self._standing.progress.note)
         except SolverFailure as failure:
             return Failed(str(failure))
         except SuspectedNoOptimum as suspicion:
@@ -75,6 +75,8 @@ class Search:
             return Absorb(~view.absorbed, "the split is too wide")
         relaxation = view.split.master(view.absorbed)
         driver.confine(relaxation.col_lower, relaxation.col_upper, view.coordinates)
+        for start in self._memory.starts:
+            self._try_the_design(start / self._standing.units.column, relaxation)
         ending = driver.run(self._rough, self._accelerators(), self._attempt.patience)
         if not isinstance(ending, Enough):
             assert isinstance(ending, Absorb | Suspected | Failed)
@@ -83,19 +85,16 @@ class Search:
         self._take_cuts()
         self._master = Master(view, self._integers, self._pool.groups, abs(view.bound))
         self._master.add(self._pool.latest(), for_good=True)
-        self._try_the_earlier_design(relaxation)
         return self._branch_and_cut()
 
-    def _try_the_earlier_design(self, relaxation: LinearProgram) -> None:
-        problem, view, x = self._task.problem, self._view, self._memory.x
-        if x is None or len(x) != problem.original.columns:
-            return
+    def _try_the_design(self, x: Floats, relaxation: LinearProgram) -> None:
+        problem, view = self._task.problem, self._view
         solution = problem.in_form(Solution(x, np.zeros(problem.original.rows)))
         point = solution.x[view.split.quantities]
         point[self._integers] = np.round(point[self._integers])
         point = np.clip(point / view.units, relaxation.col_lower, relaxation.col_upper)
         if np.isfinite(point[self._integers]).all() and not view.too_far(np.nanmax(np.abs(point))):
-            self._visit(np.where(np.isnan(point), view.coordinates, point))
+            self._visit(np.where(np.isnan(point), view.coordinates, point), stay=True)
 
     def _branch_and_cut(self) -> Finding:
         view, standing, master = self._view, self._standing, self._master
@@ -107,7 +106,7 @@ class Search:
                 return verdict
             rounds = len(progress.history)
             with work.timing("restricted problem"):
-                proposals = proposer.propose(self._function_value(standing.cutoff))
+                proposals = proposer.propose(self._rough.function_value(standing.cutoff))
             standing.raise_bound(self._rough.objective(proposer.bound))
             if proposals and not sum(self._learn_from(x) for x in proposals):
                 proposer.move_on()
@@ -157,13 +156,11 @@ class Search:
         slight = self._view.tuning.slight_gain * self._standing.allowed(value) / pool.groups
         with self._view.work.timing("restricted problem"):
             refused = master.add(pool.refusing(point, SOLVER_TOLERANCE))
-            return (
-                master.add(pool.above(point, values + slight / self._scaling.objective)) or refused
-            )
+            return master.add(pool.above(point, values + slight / self._rough.unit)) or refused
 
-    def _visit(self, point: Floats) -> None:
-        view, best = self._view, self._function_value(self._standing.value)
-        visit = self._driver.visit(point, self._pool.group_of, best)
+    def _visit(self, point: Floats, stay: bool = False) -> None:
+        view, best = self._view, self._rough.function_value(self._standing.value)
+        visit = self._driver.visit(point, self._pool.group_of, best, stay)
         self._pool.add(visit.duals)
         if visit.rays is not None:
             self._pool.add(visit.rays, ray=True)
@@ -201,14 +198,12 @@ class Search:
 
     def _offer(self, x: Floats | None) -> None:
         if x is not None:
-            self._standing.offer(self._task.problem.feasible(x * self._scaling.column))
+            point = self._task.problem.feasible(x * self._scaling.column)
+            self._standing.offer_scaled(point, self._standing.units)
 
     def _accelerators(self) -> list[Accelerator]:
         settings = replace(self._task.settings, absorb=False)
         return extensions.accelerators(self._task.problem.form, settings, self._task.forecast, 0.0)
-
-    def _function_value(self, objective: float) -> float:
-        return (objective - self._task.problem.form.program.offset) / self._scaling.objective
 
 
 def _overspent(view: View, task: WholeTask, standing: Standing) -> Absorb | None:

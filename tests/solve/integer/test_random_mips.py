@@ -1,4 +1,4 @@
-"""Random models with general integers agree with HiGHS's MIP solver.
+"""Random models with general integers agree with HiGHS's MIP solver, and odd ones with enumeration.
 
 For a long run:
 
@@ -8,12 +8,14 @@ For a long run:
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import example, given
 
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.settings import Settings
-from tests import oracle
+from tests import odd_mips, oracle
+from tests.cases import case
 from tests.random_lps import examples, seeds
 from tests.random_mips import assert_matches_highs, mixed
 
@@ -65,3 +67,20 @@ def test_solving_again_after_other_numbers_and_other_domains(seed):
         assert_matches_highs(version, integer, outcome)
     oracle.assert_matches_highs(dearer, engine.solve(dearer, partition, settings))
     assert_matches_highs(dearer, integer, engine.solve(dearer, partition, settings, None, integer))
+
+
+@pytest.mark.parametrize(
+    "some_seeds",
+    [
+        case(range(70), long=False),
+        *(case(range(first, first + 1000), long=True) for first in range(70, 5070, 1000)),
+    ],
+    ids=str,
+)
+def test_any_units_and_any_m_match_enumeration(some_seeds):
+    for seed in some_seeds:
+        model = odd_mips.drawn(seed)
+        settings = Settings() if seed % 3 else Settings(mip_gap=0.0, rel_gap=0.0)
+        for parts in model.partition, Partition.single(model.program.columns):
+            outcome = Engine().solve(model.program, parts, settings, None, model.integer)
+            odd_mips.assert_matches_enumeration(model, outcome, settings.mip_gap)
