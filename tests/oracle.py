@@ -9,8 +9,8 @@ from scipy import linalg, sparse
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.solve.engine import Engine
-from pyomo_steep.solve.settings import Settings
-from pyomo_steep.tuning import TUNING
+from pyomo_steep.task.settings import Settings
+from pyomo_steep.runtime.tuning import TUNING
 
 METHODS = ["price", "resource", "trajectory"]
 STEPS = ["box", "level", "breakpoint", "line_search"]

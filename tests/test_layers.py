@@ -26,7 +26,7 @@ def test_no_module_imports_itself_by_way_of_others():
     needs = {name: (paths.keys() & imported(path)) - {name} for name, path in paths.items()}
     del needs["pyomo_steep"]  # it gathers the public names
     order = list(TopologicalSorter(needs).static_order())  # a cycle raises an error
-    assert order.index("pyomo_steep.ascent.state") < order.index("pyomo_steep.solve.driver")
+    assert order.index("pyomo_steep.ascent.state") < order.index("pyomo_steep.ascent.loop")
 
 
 def test_only_the_modelling_layer_imports_pyomo():

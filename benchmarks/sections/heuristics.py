@@ -14,9 +14,9 @@ from pyomo_steep.modelling.parts import PartFinder
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.solve.engine import Engine
-from pyomo_steep.solve.outcome import Status
-from pyomo_steep.solve.settings import Settings
-from pyomo_steep.tuning import TUNING
+from pyomo_steep.task.outcome import Status
+from pyomo_steep.task.settings import Settings
+from pyomo_steep.runtime.tuning import TUNING
 
 SWITCHES = [field.name for field in fields(TUNING) if getattr(TUNING, field.name) is True]
 WORTH_KEEPING = 1 / 0.9  # the work without a heuristic that saves a tenth

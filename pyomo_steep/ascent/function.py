@@ -15,8 +15,8 @@ import numpy as np
 
 from pyomo_steep.ascent.cuts import Cuts, by_block
 from pyomo_steep.ascent.split import Split
-from pyomo_steep.ascent.work import WorkCounter
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.runtime.work import WorkCounter
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import Answer, BlockMemory
 from pyomo_steep.executors.executor import Executor, Requests
 from pyomo_steep.program.linear import Floats, Ints

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pyomo_steep.program.coordinated import MASTER, Form, entries_of
 from pyomo_steep.program.linear import Floats, Ints
-from pyomo_steep.tuning import Tuning
+from pyomo_steep.runtime.tuning import Tuning
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from scipy import sparse
 from pyomo_steep.ascent.grouping import Grouping
 from pyomo_steep.program.coordinated import MASTER, Form
 from pyomo_steep.program.linear import Floats, Ints, Matrix, all_indices, with_values
-from pyomo_steep.tuning import Tuning
+from pyomo_steep.runtime.tuning import Tuning
 
 Indices = NDArray[np.int32]  # as HiGHS takes them
 

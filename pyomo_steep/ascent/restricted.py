@@ -20,7 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_steep.ascent.cuts import Cuts
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import DUAL_SIMPLEX, SOLVER_TOLERANCE, LpStatus, Solver
 from pyomo_steep.program.cones import tangent_bounds

@@ -15,11 +15,11 @@ from pyomo_steep.ascent.function import Evaluation, Function
 from pyomo_steep.ascent.restricted import Box, Proposal, Restricted
 from pyomo_steep.ascent.split import STAND_IN_FOR_INFINITY, Split
 from pyomo_steep.ascent.start import Start
-from pyomo_steep.ascent.work import WorkCounter
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.runtime.work import WorkCounter
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import Answer, BlockMemory, SuspectedNoOptimum
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution, same_matrix
-from pyomo_steep.tuning import Tuning
+from pyomo_steep.runtime.tuning import Tuning
 
 # A penalty or a coordinate this many times its natural size suggests that there is no optimum.
 SUSPICIOUS_GROWTH = 1e5

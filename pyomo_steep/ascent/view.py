@@ -8,11 +8,11 @@ from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.function import Evaluation
 from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.split import Split
-from pyomo_steep.ascent.work import WorkCounter
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.runtime.work import WorkCounter
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import BlockMemory
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution
-from pyomo_steep.tuning import Tuning
+from pyomo_steep.runtime.tuning import Tuning
 
 
 class View(Protocol):

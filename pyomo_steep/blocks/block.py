@@ -14,7 +14,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.highs import BASIC, NONBASIC, WARM, Options, Solver, Vertex, basis_of
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix, same_matrix
 from pyomo_steep.program.reach import LARGEST_QUANTITY

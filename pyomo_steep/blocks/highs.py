@@ -13,7 +13,8 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 
 # HiGHS's primal and dual tolerance on scaled LPs: well inside that of the final check.

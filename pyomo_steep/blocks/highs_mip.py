@@ -17,7 +17,8 @@ import highspy
 import numpy as np
 
 from pyomo_steep.blocks import mip_worker
-from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.highs import (
     STATUSES,
     STOPS,

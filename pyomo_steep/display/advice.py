@@ -15,7 +15,7 @@ from pyomo_steep.display.words import counted, listed
 from pyomo_steep.program.forms import coordinate
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import SHARED, Partition
-from pyomo_steep.tuning import TUNING
+from pyomo_steep.runtime.tuning import TUNING
 
 # Rounds grow with the width. Public two-stage models of width up to about 120 still gain from
 # the split; a stock model of width 400 does not.

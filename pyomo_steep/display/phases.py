@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pyomo_steep.solve.outcome import Round
+from pyomo_steep.task.outcome import Round
 
 
 def phase_of(record: Round) -> str:

@@ -14,7 +14,7 @@ from tqdm.std import tqdm
 
 from pyomo_steep.display.phases import phase_of, where_it_stands
 from pyomo_steep.display.words import error, number
-from pyomo_steep.solve.outcome import Round
+from pyomo_steep.task.outcome import Round
 
 # A solve that ends sooner than this never shows the line.
 DELAY_SECONDS = 1.0

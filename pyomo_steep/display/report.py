@@ -16,7 +16,9 @@ from pyomo_steep.display.suspects import Shortfall
 from pyomo_steep.display.table import Record, Shown, Table, grid
 from pyomo_steep.display.words import counted
 from pyomo_steep.pickles import stored
-from pyomo_steep.solve.outcome import Outcome, Round, Status
+from pyomo_steep.task.outcome import Outcome
+from pyomo_steep.task.outcome import Round
+from pyomo_steep.task.outcome import Status
 
 _TONES: dict[Status, Tone] = {
     Status.OPTIMAL: "good",

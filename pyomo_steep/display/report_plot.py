@@ -20,7 +20,7 @@ from pyomo_steep.display.accounts import (
 from pyomo_steep.display.canvas import BLUE, COLOURS, GREEN, GREY, ORANGE
 from pyomo_steep.display.series import dearest, follow_states
 from pyomo_steep.program.linear import Floats
-from pyomo_steep.solve.outcome import Round
+from pyomo_steep.task.outcome import Round
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,7 +11,7 @@ from typing import Any
 
 from distributed import KilledWorker
 
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.executors import cluster_worker
 from pyomo_steep.executors.cluster_tasks import (
     FIRST,

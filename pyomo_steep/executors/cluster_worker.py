@@ -12,7 +12,7 @@ import weakref
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.blocks.highs import release_threads
 from pyomo_steep.executors.cluster_basis import PlainBasis

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
-from pyomo_steep.tuning import Tuning
+from pyomo_steep.runtime.tuning import Tuning
 
 Shape = tuple[int, ...]
 

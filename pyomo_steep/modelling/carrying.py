@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_steep.keep.keys import MISSING
+from pyomo_steep.warm.keys import MISSING
 from pyomo_steep.modelling.inventory import VariableTable
 from pyomo_steep.modelling.nodes import Quantities, contents, identities
 from pyomo_steep.modelling.terms import Entries, Known, Terms, reached

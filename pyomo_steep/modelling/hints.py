@@ -17,7 +17,7 @@ from pyomo_steep.program.detect import Detected, Hint, detect
 from pyomo_steep.program.integers import inside_parts
 from pyomo_steep.program.linear import Ints
 from pyomo_steep.program.partition import SHARED, Partition
-from pyomo_steep.tuning import TUNING
+from pyomo_steep.runtime.tuning import TUNING
 
 if TYPE_CHECKING:
     from pyomo_steep.modelling.extraction import Extraction

@@ -9,7 +9,7 @@ from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.program.integers import inside_parts
 from pyomo_steep.program.linear import Mask
 from pyomo_steep.program.partition import Partition
-from pyomo_steep.solve.settings import Settings
+from pyomo_steep.task.settings import Settings
 
 _WAYS_OUT = (
     "fix them, or relax them with "

@@ -9,8 +9,9 @@ from typing import Any, Literal
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
-from pyomo_steep.keep.keys import MISSING, places
-from pyomo_steep.keep.transfer import MOSTLY
+from pyomo_steep.warm.keys import MISSING
+from pyomo_steep.warm.keys import places
+from pyomo_steep.ascent.transfer import MOSTLY
 from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.hints import detect_parts

@@ -25,7 +25,8 @@ from pyomo_steep.modelling.parts import Parts
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Ints
 from pyomo_steep.program.partition import Partition
-from pyomo_steep.solve.outcome import Outcome, Status
+from pyomo_steep.task.outcome import Outcome
+from pyomo_steep.task.outcome import Status
 
 
 def build_report(

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_steep.keep.keys import Key, mixed
+from pyomo_steep.warm.keys import Key
+from pyomo_steep.warm.keys import mixed
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.identity import text_keys
 from pyomo_steep.modelling.nodes import runs, slot

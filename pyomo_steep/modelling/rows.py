@@ -23,7 +23,8 @@ from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variab
 from pyomo.repn.linear import LinearRepnVisitor
 from scipy import sparse
 
-from pyomo_steep.keep.keys import MISSING, places
+from pyomo_steep.warm.keys import MISSING
+from pyomo_steep.warm.keys import places
 from pyomo_steep.modelling.carrying import carried
 from pyomo_steep.modelling.dynamics import screen_integrals
 from pyomo_steep.modelling.errors import ModelError, names

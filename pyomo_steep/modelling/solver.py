@@ -23,13 +23,14 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
-from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.highs import release_threads
 from pyomo_steep.display.log import Log
 from pyomo_steep.display.report import Report
 from pyomo_steep.display.verdict import ray_columns
-from pyomo_steep.keep.checkpoint import Checkpoint
-from pyomo_steep.keep.keys import Keys
+from pyomo_steep.warm.checkpoint import Checkpoint
+from pyomo_steep.warm.keys import Keys
 from pyomo_steep.modelling.collector import older_objects_set_aside
 from pyomo_steep.modelling.config import SteepConfig, configured, flat_options, settings_of
 from pyomo_steep.modelling.copying import config_of, plain_config, shared_handles
@@ -50,9 +51,11 @@ from pyomo_steep.modelling.stored import forget_solutions
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Solution
 from pyomo_steep.solve.engine import Engine
-from pyomo_steep.solve.extensions import reservation
-from pyomo_steep.solve.outcome import Outcome, Plan, Status
-from pyomo_steep.solve.settings import Settings
+from pyomo_steep.executors.choice import reservation
+from pyomo_steep.task.outcome import Outcome
+from pyomo_steep.task.outcome import Plan
+from pyomo_steep.task.outcome import Status
+from pyomo_steep.task.settings import Settings
 
 NAME = "steep_ascent"
 

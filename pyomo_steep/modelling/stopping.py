@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.runtime.alarm import Alarm
 
 _alarm: ContextVar[Alarm | None] = ContextVar("alarm", default=None)
 

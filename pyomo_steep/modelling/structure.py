@@ -23,7 +23,7 @@ from pyomo_steep.program.copies import merge_copies
 from pyomo_steep.program.integers import inside_parts
 from pyomo_steep.program.linear import Ints, LinearProgram
 from pyomo_steep.program.partition import Partition, with_strays_placed
-from pyomo_steep.tuning import TUNING
+from pyomo_steep.runtime.tuning import TUNING
 
 
 def structure(model: Any) -> Structure:

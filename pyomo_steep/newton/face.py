@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pyomo_steep.newton.iterate import Iterate
-from pyomo_steep.newton.system import System
+from pyomo_steep.newton.linear.system import System
 from pyomo_steep.program.linear import Floats, Solution
 
 MOST_CORRECTIONS = 8

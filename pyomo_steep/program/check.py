@@ -20,7 +20,10 @@ from pyomo_steep.program.linear import (
     with_values,
 )
 from pyomo_steep.program.reach import LARGEST_QUANTITY, Reach
-from pyomo_steep.program.slabs import band, row_slabs, side_by_side, slabs
+from pyomo_steep.runtime.slabs import band
+from pyomo_steep.runtime.slabs import row_slabs
+from pyomo_steep.runtime.slabs import side_by_side
+from pyomo_steep.runtime.slabs import slabs
 
 _Result = TypeVar("_Result")
 

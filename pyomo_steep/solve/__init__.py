@@ -1,1 +1,1 @@
-"""The driver, and all that surrounds the ascent: from a partitioned LP to a checked outcome."""
+"""Which algorithm runs when, and what outlasts a solve."""

@@ -9,28 +9,34 @@ from functools import partial
 
 import numpy as np
 
-from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.highs import release_threads
 from pyomo_steep.executors.executor import BlocksLost
-from pyomo_steep.keep.checkpoint import Checkpoint
-from pyomo_steep.keep.keys import Keys
-from pyomo_steep.keep.order import Order
-from pyomo_steep.keep.saved import Saved
-from pyomo_steep.program.blas import serial_blas
+from pyomo_steep.warm.checkpoint import Checkpoint
+from pyomo_steep.warm.keys import Keys
+from pyomo_steep.warm.order import Order
+from pyomo_steep.warm.saved import Saved
+from pyomo_steep.runtime.blas import serial_blas
 from pyomo_steep.program.linear import Ints, LinearProgram, Mask, Solution, same_pattern
 from pyomo_steep.program.partition import Partition
-from pyomo_steep.program.slabs import sharing_slabs
-from pyomo_steep.program.taming import Taming
-from pyomo_steep.solve.course import Course
-from pyomo_steep.solve.heritage import Heritage, are_related
-from pyomo_steep.solve.integer.course import IntegerCourse
-from pyomo_steep.solve.integer.memory import Memory
+from pyomo_steep.runtime.slabs import sharing_slabs
+from pyomo_steep.program.extremes import Taming
+from pyomo_steep.solve.lp import Course
+from pyomo_steep.warm.start import Heritage
+from pyomo_steep.warm.start import are_related
+from pyomo_steep.solve.integers import IntegerCourse
+from pyomo_steep.integer.memory import Memory
 from pyomo_steep.solve.optimiser import Optimiser
-from pyomo_steep.solve.ordering import Model, in_own_order
-from pyomo_steep.solve.outcome import STOPS, Observer, Outcome, Status
-from pyomo_steep.solve.problem import Problem
-from pyomo_steep.solve.progress import Progress
-from pyomo_steep.solve.settings import Settings
+from pyomo_steep.solve.model import Model
+from pyomo_steep.solve.model import in_own_order
+from pyomo_steep.task.outcome import STOPS
+from pyomo_steep.task.outcome import Observer
+from pyomo_steep.task.outcome import Outcome
+from pyomo_steep.task.outcome import Status
+from pyomo_steep.task.problem import Problem
+from pyomo_steep.task.progress import Progress
+from pyomo_steep.task.settings import Settings
 
 _NOTHING = Solution(np.empty(0), np.empty(0))
 

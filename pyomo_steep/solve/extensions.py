@@ -13,22 +13,23 @@ from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from math import inf
 
-from pyomo_steep.accelerate.absorbing import Absorbing
-from pyomo_steep.accelerate.accelerator import Accelerator
-from pyomo_steep.accelerate.partial_evaluation import PartialEvaluation
-from pyomo_steep.accelerate.sampling import Sampling
-from pyomo_steep.accelerate.turning import ScarcePins, SlowBoxSteps
+from pyomo_steep.ascent.accelerators.absorbing import Absorbing
+from pyomo_steep.ascent.accelerators.accelerator import Accelerator
+from pyomo_steep.ascent.accelerators.partial_evaluation import PartialEvaluation
+from pyomo_steep.ascent.accelerators.sampling import Sampling
+from pyomo_steep.ascent.accelerators.turning import ScarcePins
+from pyomo_steep.ascent.accelerators.turning import SlowBoxSteps
 from pyomo_steep.ascent.steps.box import BoxStep
 from pyomo_steep.ascent.steps.choice import affords_level
 from pyomo_steep.ascent.steps.level import LevelStep
 from pyomo_steep.ascent.steps.rule import StepRule
 from pyomo_steep.ascent.steps.tight import BreakpointStep, LineSearchStep
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.executors.executor import Executor
 from pyomo_steep.executors.threads import ThreadExecutor
 from pyomo_steep.program.coordinated import Form
-from pyomo_steep.solve.settings import Settings
-from pyomo_steep.whole.forecast import Forecast
+from pyomo_steep.task.settings import Settings
+from pyomo_steep.task.forecast import Forecast
 from pyomo_steep.whole.highs_interior import HighsInterior
 from pyomo_steep.whole.piqp_interior import Piqp
 from pyomo_steep.whole.solver import WholeSolver

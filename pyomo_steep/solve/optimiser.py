@@ -12,32 +12,48 @@ from pyomo_steep.ascent.function import Function
 from pyomo_steep.ascent.layout import Layout
 from pyomo_steep.ascent.split import Split
 from pyomo_steep.ascent.state import State
-from pyomo_steep.ascent.verdicts import Absorb, Enough, Failed, Suspected, TurnToPrices, Untame
-from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.ascent.advice import Absorb
+from pyomo_steep.task.endings import Enough
+from pyomo_steep.task.endings import Failed
+from pyomo_steep.task.endings import Suspected
+from pyomo_steep.task.endings import TurnToPrices
+from pyomo_steep.task.endings import Untame
+from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.executors.executor import Executor
-from pyomo_steep.keep.keys import Keys
-from pyomo_steep.keep.saved import SavedAscent, SavedWhole, Waypoint
-from pyomo_steep.keep.transfer import saved_ascent, start_at
+from pyomo_steep.warm.keys import Keys
+from pyomo_steep.warm.saved import SavedAscent
+from pyomo_steep.warm.saved import SavedWhole
+from pyomo_steep.warm.saved import Waypoint
+from pyomo_steep.ascent.transfer import saved_ascent
+from pyomo_steep.ascent.transfer import start_at
 from pyomo_steep.program.check import Checked
 from pyomo_steep.program.coordinated import Form
 from pyomo_steep.program.linear import Floats, LinearProgram, Solution, same_pattern
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.solve import extensions
-from pyomo_steep.solve.attempts import FIRST, Attempt
-from pyomo_steep.solve.driver import Driver, Ending
-from pyomo_steep.solve.heritage import Heritage, form_keys
-from pyomo_steep.solve.integer.memory import Memory
-from pyomo_steep.solve.newton.choice import Choice, by_forecast
-from pyomo_steep.solve.newton.solver import NewtonSolver, Stalled
-from pyomo_steep.solve.ordering import Model
-from pyomo_steep.solve.outcome import ASCENT, NEWTON
-from pyomo_steep.solve.problem import Problem
-from pyomo_steep.solve.progress import Progress
-from pyomo_steep.solve.settings import Settings
-from pyomo_steep.solve.termination import Termination
-from pyomo_steep.solve.whole import Whole, WholeTask
+from pyomo_steep.task.attempts import FIRST
+from pyomo_steep.task.attempts import Attempt
+from pyomo_steep.ascent.loop import Driver
+from pyomo_steep.ascent.loop import Ending
+from pyomo_steep.warm.start import Heritage
+from pyomo_steep.warm.start import form_keys
+from pyomo_steep.integer.memory import Memory
+from pyomo_steep.solve.choice import Choice
+from pyomo_steep.solve.choice import by_forecast
+from pyomo_steep.newton.algorithm import NewtonSolver
+from pyomo_steep.newton.algorithm import Stalled
+from pyomo_steep.solve.model import Model
+from pyomo_steep.task.outcome import ASCENT
+from pyomo_steep.task.outcome import NEWTON
+from pyomo_steep.task.problem import Problem
+from pyomo_steep.task.progress import Progress
+from pyomo_steep.task.settings import Settings
+from pyomo_steep.ascent.termination import Termination
+from pyomo_steep.whole.algorithm import Whole
+from pyomo_steep.task.task import WholeTask
 
 Result = Checked | TurnToPrices | Untame | Suspected | Failed
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 from tempfile import TemporaryFile
 from typing import Any
 
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.highs import SolverFailure
 
 POLL_SECONDS = 0.02

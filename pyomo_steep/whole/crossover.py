@@ -10,7 +10,7 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.highs import LpStatus, Solver
 from pyomo_steep.program.check import CHECK_TOLERANCE
 from pyomo_steep.program.linear import Floats, LinearProgram, Solution

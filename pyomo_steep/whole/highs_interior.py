@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.highs import MOST_IPM_STEPS, Solver, SolverFailure
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.whole.simplex import ORDINARY, optimum, scaling_for_highs, sound_result
-from pyomo_steep.whole.solver import Answer, Task
+from pyomo_steep.whole.solver import Answer
+from pyomo_steep.task.task import Task
 
 
 @dataclass(frozen=True)

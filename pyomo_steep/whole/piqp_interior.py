@@ -9,15 +9,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pyomo_steep.ascent.verdicts import Untame
-from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.task.endings import Untame
+from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, SolverFailure
 from pyomo_steep.program.check import CHECK_TOLERANCE, PRECISION, ROUNDING, Checked, residuals
 from pyomo_steep.program.finishing import MAGNIFICATION, Correction, on_face
 from pyomo_steep.program.linear import LinearProgram, Mask, Matrix, Solution
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.whole.child import ask_child
-from pyomo_steep.whole.solver import Answer, Task
+from pyomo_steep.whole.solver import Answer
+from pyomo_steep.task.task import Task
 
 # Even with full fill, so few rows and columns are solved before a process would have started.
 UNWATCHED_VARIABLES = 400

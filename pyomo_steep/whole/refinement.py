@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from contextlib import suppress
 
-from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.highs import LpStatus, Solver, SolverFailure
 from pyomo_steep.program.check import Checked
 from pyomo_steep.program.finishing import Correction
 from pyomo_steep.program.linear import Solution
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.whole.simplex import ORDINARY
-from pyomo_steep.whole.solver import Answer, Task
+from pyomo_steep.whole.solver import Answer
+from pyomo_steep.task.task import Task
 
 
 def refined(task: Task, answer: Answer, pivots: int, alarm: Alarm) -> Answer:

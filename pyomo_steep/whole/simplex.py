@@ -8,14 +8,16 @@ from dataclasses import dataclass, replace
 
 import highspy
 
-from pyomo_steep.ascent.verdicts import Untame
-from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.task.endings import Untame
+from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import FINEST_TOLERANCE, LpStatus, Options, Solver, SolverFailure
 from pyomo_steep.program.check import CHECK_TOLERANCE, Checked, residuals
 from pyomo_steep.program.linear import LinearProgram, Solution, same_matrix
 from pyomo_steep.program.scaling import Scaling
-from pyomo_steep.whole.solver import Answer, Task
+from pyomo_steep.whole.solver import Answer
+from pyomo_steep.task.task import Task
 
 # Powers of two. An LP this near to well scaled stays as it is, since even uniform factors can send
 # simplex on a path several times as long as the one that the user would get from HiGHS.

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import highspy
 
-from pyomo_steep.ascent.verdicts import Untame
+from pyomo_steep.task.endings import Untame
 from pyomo_steep.program.check import Checked
 from pyomo_steep.program.linear import LinearProgram, Solution
 

@@ -13,11 +13,11 @@ from examples import expansion, hydro, seasonal
 from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.steps import centre
 from pyomo_steep.ascent.steps.centre import Centring, LevelSet
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import Cut
 from pyomo_steep.solve.engine import Engine
-from pyomo_steep.solve.problem import Problem
-from pyomo_steep.solve.settings import Settings
+from pyomo_steep.task.problem import Problem
+from pyomo_steep.task.settings import Settings
 from tests import oracle
 from tests.modelling.answers import arrays, solve_and_check
 from tests.oracle import INF

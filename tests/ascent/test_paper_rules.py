@@ -12,9 +12,9 @@ import pyomo_steep as steep
 from pyomo_steep.ascent.steps import tight
 from pyomo_steep.program.coordinated import MASTER, Form
 from pyomo_steep.program.linear import LinearProgram
-from pyomo_steep.solve.driver import Driver
-from pyomo_steep.solve.problem import Problem
-from pyomo_steep.solve.settings import Settings
+from pyomo_steep.ascent.loop import Driver
+from pyomo_steep.task.problem import Problem
+from pyomo_steep.task.settings import Settings
 from tests import corpus
 from tests.modelling.answers import solve_and_check
 from tests.oracle import INF, METHODS, assert_matches_highs, parts, program_of, solve, whole

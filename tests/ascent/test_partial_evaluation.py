@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from pyomo_steep.accelerate import partial_evaluation
+from pyomo_steep.ascent.accelerators import partial_evaluation
 from pyomo_steep.ascent.state import State
 from pyomo_steep.solve.engine import Engine
-from pyomo_steep.solve.settings import Settings
+from pyomo_steep.task.settings import Settings
 from tests import oracle
 from tests.oracle import INF, METHODS
 from tests.random_lps import awkward, examples, seeds

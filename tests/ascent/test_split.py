@@ -10,7 +10,7 @@ from pyomo_steep.ascent.grouping import Grouping
 from pyomo_steep.ascent.layout import Layout
 from pyomo_steep.ascent.split import Split
 from pyomo_steep.program.forms import coordinate
-from pyomo_steep.tuning import TUNING
+from pyomo_steep.runtime.tuning import TUNING
 from tests import oracle
 from tests.modelling.answers import arrays
 from tests.random_lps import awkward, examples, seeds

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from scipy import sparse
 
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.blocks.pinned import PinnedBlock
 from pyomo_steep.blocks.reduced import ReducedBlock

@@ -24,7 +24,8 @@ from distributed import Client, LocalCluster
 import pyomo_steep as steep
 from benchmarks import warehouse
 from examples import expansion, hydro, location, plants
-from pyomo_steep.blocks.alarm import Alarm, Stopped
+from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.block import Block, BlockData
 from pyomo_steep.executors import cluster_worker
 from pyomo_steep.executors.cluster import ClusterExecutor
@@ -33,8 +34,8 @@ from pyomo_steep.executors.cluster_tasks import ClusterError
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.solve.engine import Engine
-from pyomo_steep.solve.proofs import Proofs
-from pyomo_steep.solve.settings import Settings
+from pyomo_steep.ascent.proofs import Proofs
+from pyomo_steep.task.settings import Settings
 from tests import oracle, random_lps, random_mips
 from tests.ascent.test_partial_evaluation import MARKETS, markets, try_freely
 from tests.ascent.test_sampling import SAMPLING_TINY_MODELS

@@ -4,7 +4,7 @@ import pytest
 
 from examples import hydro, plants
 from pyomo_steep.executors.seeding import seeded_batches
-from pyomo_steep.tuning import TUNING
+from pyomo_steep.runtime.tuning import TUNING
 from tests import oracle
 from tests.modelling.answers import arrays
 

@@ -16,7 +16,9 @@ from pyomo.contrib.solver.common.util import (
 
 import pyomo_steep as steep
 from pyomo_steep.solve.engine import Engine
-from pyomo_steep.solve.outcome import Outcome, Plan, Status
+from pyomo_steep.task.outcome import Outcome
+from pyomo_steep.task.outcome import Plan
+from pyomo_steep.task.outcome import Status
 from tests.corpus import SHARED, needs_corpus
 from tests.modelling.answers import (
     assert_proved_optimal,

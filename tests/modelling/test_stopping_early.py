@@ -14,7 +14,7 @@ from pyomo.core.base import constraint
 from pytest import approx
 
 import pyomo_steep as steep
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.modelling.solver import SteepAscent
 from tests.modelling.answers import highs_optimum, plants, solve_and_check, storage, with_suffixes
 

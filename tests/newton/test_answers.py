@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from pyomo_steep.newton import watch
 from pyomo_steep.solve.engine import Engine
-from pyomo_steep.solve.settings import Settings
+from pyomo_steep.task.settings import Settings
 from tests import corpus, oracle
 from tests.oracle import INF, Notes, assert_matches_highs, parts, program_of, solve
 from tests.random_lps import alike_stages, awkward, disguised, energy_system, examples, seeds

@@ -10,7 +10,7 @@ import pyomo_steep as steep
 from examples import grid, location, plants
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.modelling.parts import find_parts
-from pyomo_steep.solve.newton import choice
+from pyomo_steep.solve import choice
 from tests import oracle
 from tests.modelling.answers import highs_optimum, objective, solve_and_check
 from tests.random_lps import energy_system

@@ -11,10 +11,10 @@ import pytest
 
 from examples import grid
 from pyomo_steep.modelling.extraction import extract
-from pyomo_steep.newton.analysis import Analysis
+from pyomo_steep.newton.linear.analysis import Analysis
 from pyomo_steep.solve.engine import Engine
-from pyomo_steep.solve.newton import solver as newton_solver
-from pyomo_steep.solve.settings import Settings
+from pyomo_steep.newton import algorithm as newton_solver
+from pyomo_steep.task.settings import Settings
 from tests import oracle
 from tests.modelling.answers import solve_and_check
 from tests.random_lps import energy_system

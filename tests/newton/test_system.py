@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from pyomo_steep.newton.alignment import by_order
-from pyomo_steep.newton.analysis import Analysis
-from pyomo_steep.newton.blocks import Blocks
-from pyomo_steep.newton.system import System
+from pyomo_steep.newton.linear.alignment import by_order
+from pyomo_steep.newton.linear.analysis import Analysis
+from pyomo_steep.newton.linear.blocks import Blocks
+from pyomo_steep.newton.linear.system import System
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import SHARED, Partition, row_span
 from tests.random_lps import alike_stages, awkward, divisional, energy_system

@@ -9,17 +9,17 @@ from scipy import sparse
 
 from benchmarks import warehouse
 from examples import expansion, hydro, plants
-from pyomo_steep.accelerate.absorbing import Absorbing
-from pyomo_steep.accelerate.accelerator import Worked
+from pyomo_steep.ascent.accelerators.absorbing import Absorbing
+from pyomo_steep.ascent.accelerators.accelerator import Worked
 from pyomo_steep.ascent.state import State
-from pyomo_steep.ascent.verdicts import Absorb
+from pyomo_steep.ascent.advice import Absorb
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.solve.engine import Engine
-from pyomo_steep.solve.settings import Settings
+from pyomo_steep.task.settings import Settings
 from pyomo_steep.whole import simplex
-from pyomo_steep.whole.forecast import Forecast
+from pyomo_steep.task.forecast import Forecast
 from tests import oracle, random_lps
 from tests.cases import case, each_method_and_step
 from tests.modelling.answers import arrays

@@ -7,13 +7,13 @@ import pyomo.environ as pyo
 import pytest
 
 from examples import plants
-from pyomo_steep.accelerate.absorbing import Absorbing
-from pyomo_steep.accelerate.accelerator import Worked
-from pyomo_steep.ascent.verdicts import Absorb
+from pyomo_steep.ascent.accelerators.absorbing import Absorbing
+from pyomo_steep.ascent.accelerators.accelerator import Worked
+from pyomo_steep.ascent.advice import Absorb
 from pyomo_steep.blocks.block import Block
 from pyomo_steep.blocks.highs import Vertex
 from pyomo_steep.solve.engine import Engine
-from pyomo_steep.solve.settings import Settings
+from pyomo_steep.task.settings import Settings
 from tests import oracle
 from tests.ascent.test_sampling import SAMPLING_TINY_MODELS, newsvendor
 from tests.oracle import INF, METHODS

@@ -8,9 +8,9 @@ import pytest
 
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.program.scaling import Scaling
-from pyomo_steep.program.taming import tamed
+from pyomo_steep.program.extremes import tamed
 from pyomo_steep.solve.engine import Engine
-from pyomo_steep.solve.settings import Settings
+from pyomo_steep.task.settings import Settings
 from tests import oracle
 from tests.oracle import INF, METHODS
 from tests.random_lps import energy_system

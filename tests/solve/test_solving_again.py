@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from pyomo_steep.solve.engine import Engine
-from pyomo_steep.solve.settings import Settings
+from pyomo_steep.task.settings import Settings
 from tests.cases import each_method_and_step
 from tests.oracle import METHODS, STEPS, assert_matches_highs, solve
 from tests.random_lps import awkward, divisional, examples, seeds

@@ -11,9 +11,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from pyomo_steep.blocks import alarm, highs
+from pyomo_steep.runtime import alarm
+from pyomo_steep.blocks import highs
 from pyomo_steep.solve.engine import Engine
-from pyomo_steep.solve.settings import Settings
+from pyomo_steep.task.settings import Settings
 from tests.cases import each_method_and_step
 from tests.oracle import (
     METHODS,

@@ -9,7 +9,7 @@ from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 from pyomo_steep.solve.engine import Engine
-from pyomo_steep.solve.settings import Settings
+from pyomo_steep.task.settings import Settings
 from tests import oracle
 from tests.random_lps import examples, seeds
 from tests.wild_lps import assert_solved, changed, hopeless, wild

@@ -14,7 +14,7 @@ from examples import hydro, plants
 from pyomo_steep.blocks.highs import LpStatus, Solver, has_hipo
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.solve.engine import Engine
-from pyomo_steep.solve.settings import Settings
+from pyomo_steep.task.settings import Settings
 from pyomo_steep.whole import piqp_worker
 from pyomo_steep.whole.piqp_interior import safe_to_order
 from tests import oracle, random_lps

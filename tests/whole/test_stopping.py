@@ -14,9 +14,9 @@ import pytest
 from scipy import sparse
 
 from examples import hydro
-from pyomo_steep.accelerate.absorbing import Absorbing
-from pyomo_steep.ascent.verdicts import Absorb
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.ascent.accelerators.absorbing import Absorbing
+from pyomo_steep.ascent.advice import Absorb
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.highs import SolverFailure, has_hipo
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition

@@ -10,7 +10,10 @@ from pyomo_steep.ascent.boxes import box_of, natural_sizes
 from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.steps.proximal import ProximalTerm
 from pyomo_steep.ascent.steps.rule import NoGain, Step, StepRule, penalty_paid
-from pyomo_steep.ascent.verdicts import Failed, RaisePenalties, Suspected, Verdict
+from pyomo_steep.task.endings import Failed
+from pyomo_steep.ascent.advice import RaisePenalties
+from pyomo_steep.task.endings import Suspected
+from pyomo_steep.ascent.advice import Verdict
 from pyomo_steep.ascent.view import Planner, Prober, View
 from pyomo_steep.program.linear import Floats, Mask
 

@@ -18,9 +18,10 @@ from scipy import sparse
 
 from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.restricted import Box
-from pyomo_steep.ascent.steps.newton import NewtonMatrix, NewtonSystem
+from pyomo_steep.ascent.steps.centring import NewtonMatrix
+from pyomo_steep.ascent.steps.centring import NewtonSystem
 from pyomo_steep.ascent.view import View
-from pyomo_steep.blocks.alarm import Alarm
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix, magnitudes
 

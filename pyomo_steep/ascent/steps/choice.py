@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_steep.program.coordinated import Form
-from pyomo_steep.tuning import Tuning
+from pyomo_steep.runtime.tuning import Tuning
 
 
 def first_step(form: Form, tuning: Tuning) -> str:

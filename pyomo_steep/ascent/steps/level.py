@@ -14,7 +14,10 @@ from pyomo_steep.ascent.boxes import box_of, natural_sizes, nearest_allowed
 from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.steps.centre import Centring, LevelSet
 from pyomo_steep.ascent.steps.rule import NoGain, Step, StepRule, penalty_paid
-from pyomo_steep.ascent.verdicts import RaisePenalties, Suspected, TurnToBox, Verdict
+from pyomo_steep.ascent.advice import RaisePenalties
+from pyomo_steep.task.endings import Suspected
+from pyomo_steep.ascent.advice import TurnToBox
+from pyomo_steep.ascent.advice import Verdict
 from pyomo_steep.ascent.view import Planner, Prober, View
 from pyomo_steep.program.linear import Floats
 

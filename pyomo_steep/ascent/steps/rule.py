@@ -10,7 +10,7 @@ import numpy as np
 from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.function import Evaluation
 from pyomo_steep.ascent.restricted import Proposal
-from pyomo_steep.ascent.verdicts import Verdict
+from pyomo_steep.ascent.advice import Verdict
 from pyomo_steep.ascent.view import Planner, Prober, View
 from pyomo_steep.program.linear import Floats, Mask
 

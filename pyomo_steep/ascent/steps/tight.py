@@ -11,7 +11,8 @@ from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.function import Evaluation
 from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.steps.rule import NoGain, Step, StepRule
-from pyomo_steep.ascent.verdicts import Failed, Verdict
+from pyomo_steep.task.endings import Failed
+from pyomo_steep.ascent.advice import Verdict
 from pyomo_steep.ascent.view import Planner, Prober, View
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, LpStatus, Solver, SolverFailure

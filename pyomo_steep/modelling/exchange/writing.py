@@ -16,7 +16,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
-from pyomo_steep.keep.replacing import Writer, replace_files
+from pyomo_steep.runtime.replacing import Writer
+from pyomo_steep.runtime.replacing import replace_files
 from pyomo_steep.modelling.exchange.companion import place_dec, usual_dec
 from pyomo_steep.modelling.exchange.constant import constant_as_column
 from pyomo_steep.modelling.exchange.dec import format_dec

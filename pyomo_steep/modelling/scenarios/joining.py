@@ -11,7 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from pyomo_steep.keep.keys import MISSING, Key, Keys, mixed
+from pyomo_steep.warm.keys import MISSING
+from pyomo_steep.warm.keys import Key
+from pyomo_steep.warm.keys import Keys
+from pyomo_steep.warm.keys import mixed
 from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.identity import text_keys
 from pyomo_steep.modelling.limits import screen_size

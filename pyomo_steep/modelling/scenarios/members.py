@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_steep.keep.keys import MISSING, places
+from pyomo_steep.warm.keys import MISSING
+from pyomo_steep.warm.keys import places
 from pyomo_steep.modelling.errors import ModelError, names
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.lineage import full_name

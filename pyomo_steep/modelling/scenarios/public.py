@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from pyomo.core.base import Suffix
 
-from pyomo_steep.keep.keys import Keys, taken
+from pyomo_steep.warm.keys import Keys
+from pyomo_steep.warm.keys import taken
 from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.inventory import import_suffixes

@@ -11,8 +11,10 @@ import numpy as np
 from pyomo.core.base import Var
 from pyomo.core.base.var import VarData
 
-from pyomo_steep.blocks.alarm import Stopped
-from pyomo_steep.keep.keys import MISSING, Keys, places
+from pyomo_steep.runtime.alarm import Stopped
+from pyomo_steep.warm.keys import MISSING
+from pyomo_steep.warm.keys import Keys
+from pyomo_steep.warm.keys import places
 from pyomo_steep.modelling.columns import read_columns, screen_domains
 from pyomo_steep.modelling.errors import ModelError, names
 from pyomo_steep.modelling.extraction import Extraction, extract

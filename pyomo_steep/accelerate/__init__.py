@@ -1,1 +1,0 @@
-"""Heuristics that change the way of an ascent, and never its answer."""

@@ -1,0 +1,1 @@
+"""Heuristics that advise the ascent's loop."""

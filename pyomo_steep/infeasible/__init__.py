@@ -1,0 +1,1 @@
+"""Proofs that an LP has no optimum: conflicts and rays."""

@@ -1,0 +1,1 @@
+"""The searches for whole values: branch and cut on the blocks, and HiGHS's MIP solver."""

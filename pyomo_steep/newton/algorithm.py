@@ -1,0 +1,208 @@
+"""Newton steps on one LP after another, within a solve's limits and with its record."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from pyomo_steep.task.endings import Suspected
+from pyomo_steep.task.endings import Untame
+from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.runtime.alarm import Stopped
+from pyomo_steep.warm.saved import Waypoint
+from pyomo_steep.newton import machine_code
+from pyomo_steep.newton.linear.analysis import Analysis
+from pyomo_steep.newton.linear.analysis import sampled_work
+from pyomo_steep.newton.linear.blocks import Blocks
+from pyomo_steep.newton.linear.families import Alignment
+from pyomo_steep.newton.iterate import Iterate
+from pyomo_steep.newton.loop import newton_steps
+from pyomo_steep.newton.linear.system import System
+from pyomo_steep.newton.watch import Watch
+from pyomo_steep.newton.linear.work import solve_work
+from pyomo_steep.program.check import Checked
+from pyomo_steep.program.linear import Floats, Solution, all_indices
+from pyomo_steep.runtime.slabs import cores
+from pyomo_steep.newton.interior import Interior
+from pyomo_steep.newton.interior import alignments
+from pyomo_steep.newton.judge import Judge
+from pyomo_steep.newton.trail import Trail
+from pyomo_steep.task.problem import Problem
+from pyomo_steep.task.progress import Progress
+from pyomo_steep.task.settings import Settings
+
+THREADED_WORK = 4e-3  # In a step of less work, waking the threads costs what they save.
+CHECK_PER_NONZERO = 1.5e-7  # This is the work of proving a bound on the original LP.
+
+
+@dataclass(frozen=True, eq=False)
+class Stalled:
+    reason: str
+    point: Solution | None  # It belongs to the original LP.
+
+
+class NewtonSolver:
+    """It keeps the analysis for as long as the blocks keep their pattern."""
+
+    def __init__(self, alarm: Alarm) -> None:
+        self._alarm = alarm
+        self._interior: Interior | None = None
+        self._analysis: Analysis | None = None
+        self._system: System | None = None
+        self._trail: Trail | None = None
+        self._judge: Judge | None = None
+        self._inherited: list[Waypoint] = []
+        self._known: Solution | None = None  # It is an earlier answer, or the user's guess.
+        self._roles: Alignment | None = None
+
+    @property
+    def has_a_start(self) -> bool:
+        return bool(self._trail or self._inherited)
+
+    def begin(
+        self, known: Solution | None, waypoints: list[Waypoint], roles: Alignment | None
+    ) -> None:
+        """Hear of a new solve, and of what it may start from."""
+        self._known, self._roles, self._judge = known, roles, None
+        if waypoints:
+            self._trail, self._inherited = None, waypoints
+
+    def drop(self) -> None:
+        """Free all but the best point and bound, which the end of this solve may need."""
+        self._trail, self._inherited = None, []
+        self._interior = self._analysis = self._system = None
+
+    def waypoints(self) -> tuple[Waypoint, ...]:
+        return self._trail.waypoints() if self._trail else tuple(self._inherited)
+
+    def counted_work(self, problem: Problem, settings: Settings, progress: Progress) -> float:
+        analysis = self._analysed(problem, settings, progress)
+        return solve_work(analysis.work, len(analysis.blocks.entry_rows), len(analysis.families))
+
+    def sampled_work(self, problem: Problem, progress: Progress) -> float:
+        self._load_kernels(progress)
+        program = problem.presolved.program
+        aligned = alignments(problem, all_indices(program.rows), self._roles)
+        blocks = Blocks.of(program, problem.presolved_parts)
+        return sampled_work(blocks, aligned, problem.coordinated.widths)
+
+    def solve(
+        self, problem: Problem, settings: Settings, progress: Progress, confident: bool
+    ) -> Checked | Untame | Suspected | Stalled:
+        """Only a run that is not ``confident`` of an optimum suspects that there is none."""
+        analysis, interior = self._analysed(problem, settings, progress), self._interior
+        assert interior is not None
+        if analysis.work == np.inf:
+            return Stalled("their factors would be too large", None)
+        judge = self._judge = Judge(interior, _spacing(problem, settings, analysis.work))
+        if checked := self._still_optimal(problem, judge):
+            return _recorded(checked, problem, progress, 0.0)
+        started = perf_counter()
+        system = self._system = self._system or System(analysis)
+        threads = (settings.threads or cores()) if analysis.work >= THREADED_WORK else 1
+        try:
+            with system.workers.running(threads), np.errstate(all="ignore"):
+                system.load(interior.program.matrix)
+                iterate = Iterate(system, interior.program)
+                return self._run(interior, iterate, judge, progress, confident)
+        finally:
+            border, system.border_seconds = system.border_seconds, 0.0
+            progress.seconds["restricted problem"] += border
+            progress.seconds["blocks"] += perf_counter() - started - border
+
+    def salvage(self) -> tuple[Floats | None, float]:
+        """After a stop, return the best feasible point if there is one, and the best bound."""
+        return (self._judge.point, self._judge.bound) if self._judge else (None, -np.inf)
+
+    def _analysed(self, problem: Problem, settings: Settings, progress: Progress) -> Analysis:
+        old = interior = self._interior
+        if interior is None or interior.problem is not problem:
+            interior = self._interior = Interior.of(problem, settings.presolve)
+            if not (old and interior.has_the_blocks_of(old)):
+                self._analysis = self._system = None
+        if self._analysis is None:
+            self._load_kernels(progress)
+            aligned = alignments(problem, interior.chain.rows, self._roles)
+            self._analysis = Analysis.of(interior.blocks, aligned, self._alarm.check)
+        return self._analysis
+
+    def _load_kernels(self, progress: Progress) -> None:
+        machine_code.load(lambda: progress.note(_COMPILING), self._alarm.check)
+        progress.working("analysing the blocks")
+
+    def _still_optimal(self, problem: Problem, judge: Judge) -> Checked | None:
+        known = self._known
+        if known is None or not np.isfinite(known.x).all():
+            return None
+        judge.offer(known.x)
+        priced = len(known.duals) == problem.original.rows and np.isfinite(known.duals).all()
+        return judge.confirmed(known) if priced and judge.point is not None else None
+
+    def _run(
+        self,
+        interior: Interior,
+        iterate: Iterate,
+        judge: Judge,
+        progress: Progress,
+        confident: bool,
+    ) -> Checked | Untame | Suspected | Stalled:
+        problem, watch = interior.problem, Watch()
+        earlier = [own for own in self.waypoints() if _fits(own, problem)]
+        trail = self._trail = Trail(interior, iterate, earlier)
+        for errors, lengths in newton_steps(iterate):
+            watch.see(errors)
+            trail.see(errors)
+            result, step = judge.answer(iterate, errors), min(lengths)
+            ended = watch.stalled or judge.has_tried_enough
+            if result := result or (judge.last_answer() if ended else None):
+                trail.finish()
+                return _recorded(result, problem, progress, step)
+            if ended or (watch.diverges and not confident):
+                break
+            judge.follow(iterate, errors)
+            try:
+                value = interior.objective(errors.objective)
+                progress.record(value, judge.bound, judge.value, step, errors.primal)
+                progress.check_limits()
+            except Stopped:
+                judge.prove(iterate.solution())
+                raise
+        if trail.is_warm:
+            progress.note("The earlier point leads nowhere: starting the Newton steps afresh.")
+            self._trail, self._inherited = None, []
+            return self._run(interior, iterate, judge.afresh(), progress, confident)
+        self.drop()
+        if watch.diverges and not confident:
+            return Suspected("the Newton steps diverge")
+        point = None if watch.diverges else interior.restore(judge.closest or iterate.solution())
+        return Stalled("they have stalled", point)
+
+
+_COMPILING = (
+    "Compiling the kernels of Newton steps for this processor. That takes some seconds, and "
+    "happens only once."
+)
+
+
+def _spacing(problem: Problem, settings: Settings, step_work: float) -> int:
+    """Count the steps from one proof of a bound to the next. A callback hears of each."""
+    check, tuning = CHECK_PER_NONZERO * problem.original.matrix.nnz, settings.tuning
+    if settings.callback or check * tuning.usual_rounds <= tuning.grace / 2:
+        return 1
+    return int(np.clip(tuning.check_spacing * check / step_work, 1, tuning.usual_rounds / 2))
+
+
+def _fits(waypoint: Waypoint, problem: Problem) -> bool:
+    sizes = problem.original.columns, problem.original.rows
+    return (len(waypoint.x), len(waypoint.duals)) == sizes and bool(np.isfinite(waypoint.doubt))
+
+
+def _recorded(
+    result: Checked | Untame, problem: Problem, progress: Progress, step: float
+) -> Checked | Untame:
+    if isinstance(result, Checked):
+        value = problem.original.objective(result.solution.x)
+        progress.record(value, result.bound, value, step)
+    return result

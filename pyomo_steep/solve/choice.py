@@ -1,0 +1,82 @@
+"""Newton steps, cuts or the whole LP? The choice rests on counted work, so solves repeat."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_steep.runtime.work import pivot_work
+from pyomo_steep.runtime.work import simplex_work
+from pyomo_steep.newton.linear.work import SETUP_PER_NONZERO
+from pyomo_steep.newton.linear.work import least_work
+from pyomo_steep.program.coordinated import MASTER
+from pyomo_steep.newton.algorithm import NewtonSolver
+from pyomo_steep.task.progress import Progress
+from pyomo_steep.task.task import WholeTask
+
+# An ascent solves each block so often, and takes so many pivots for each of its rows. Stages
+# need more of both, as a cut travels along their chain by one stage in a round.
+PASSES, PIVOTS_PER_ROW = 15, 0.6
+STAGED = 2.5
+# Where Schur complements multiply the work by this, even a wide split is worth trying with cuts.
+SWOLLEN = 30.0
+SPARE = 0.1  # An analysis that may prove needless can take this share of the rival's work.
+
+
+class Choice(NamedTuple):
+    newton: bool
+    reason: str = ""  # It is a sentence for the log.
+    work: float = np.inf  # This is the forecast of Newton steps, if they are worth a thought.
+
+
+def by_forecast(task: WholeTask, newton: NewtonSolver, progress: Progress) -> Choice:
+    """Count ever more closely, and only for as long as Newton steps may still be the cheapest."""
+    problem, settings = task.problem, task.settings
+    program, split = problem.presolved.program, problem.partition.count > 1
+    small = problem.solved.matrix.nnz < settings.tuning.small_nonzeros or task.forecast.is_small
+    if small or (not split and settings.whole != "auto"):
+        return Choice(False)
+    widths = problem.coordinated.widths
+    work = least_work(program, widths)
+    if work > SWOLLEN * least_work(program, widths[:0]):
+        reason = "the blocks' Schur complements would be far larger than the LP"
+        return Choice(False, f"Trying cuts before Newton steps, as {reason}.", work)
+    rivals = {"the ascent on cuts": _cuts_work(task)} if split else {}
+    if settings.absorb or not split:
+        rivals["simplex on the whole LP"] = task.forecast.pivoting
+    name, rival = min(rivals.items(), key=lambda pair: pair[1])
+    if work < rival and split and SETUP_PER_NONZERO * program.matrix.nnz > SPARE * rival:
+        work = max(work, newton.sampled_work(problem, progress))
+    if work < rival:
+        work = newton.counted_work(problem, settings, progress)
+    taking = "Taking Newton steps" if work < rival else "Taking no Newton steps"
+    return Choice(work < rival, f"{taking}, as {_compared(work, name, rival)}.", work)
+
+
+def _cuts_work(task: WholeTask) -> float:
+    """It is infinite where the optimum needs more cuts from a block than an ascent will find."""
+    form = task.problem.form
+    lp, blocks = form.program, int(np.count_nonzero(form.widths))
+    needed = form.coordinated / max(blocks, 1)
+    if needed > task.settings.tuning.most_cuts:
+        return np.inf
+
+    def in_blocks(block: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        return np.bincount(block - MASTER, weights, form.count + 1)[1:]
+
+    rows = in_blocks(form.row_block)
+    sizes = rows + in_blocks(form.col_block) + in_blocks(form.row_block, np.diff(lp.matrix.indptr))
+    work = sum(
+        PASSES * simplex_work(size, 0) + PIVOTS_PER_ROW * count * pivot_work(size)
+        for count, size in zip(rows.tolist(), sizes.tolist(), strict=True)
+    )
+    return float(work * (STAGED if form.method == "trajectory" else 1.0) * (1 + needed / PASSES))
+
+
+def _compared(work: float, name: str, rival: float) -> str:
+    if work == np.inf:
+        return "their factors would be too large"
+    if rival == np.inf:
+        return "the blocks meet in too many quantities for cuts"
+    return f"their forecast is {work:.2g} s of counted work, and that of {name} is {rival:.2g} s"

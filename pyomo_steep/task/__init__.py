@@ -1,0 +1,1 @@
+"""What each algorithm is given, and what it gives back."""

@@ -1,0 +1,238 @@
+"""One LP on its way to the ascent, and the way back for solutions, with the final check."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_steep.ascent.steps.choice import first_step
+from pyomo_steep.task.endings import Untame
+from pyomo_steep.program.check import (
+    CHECK_TOLERANCE,
+    Checked,
+    examine,
+    primal_residual,
+    proven_bound,
+)
+from pyomo_steep.program.coordinated import Form
+from pyomo_steep.program.copies import Merged, merge_copies
+from pyomo_steep.program.finishing import without_dust
+from pyomo_steep.program.forms import coordinate
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution
+from pyomo_steep.program.partition import Partition, with_strays_placed
+from pyomo_steep.program.presolve.chain import Chain
+from pyomo_steep.program.presolve.pinned import reduce_blocks, reduced_form, worth_reducing
+from pyomo_steep.program.presolve.whole import presolve, remaining
+from pyomo_steep.program.reach import Reach
+from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.program.extremes import Taming
+from pyomo_steep.program.extremes import tamed
+from pyomo_steep.program.trivial import without_rounding_faults
+from pyomo_steep.task.settings import Settings
+from pyomo_steep.runtime.tuning import Tuning
+
+SLIGHT, GROSS_VIOLATION = CHECK_TOLERANCE / 10, CHECK_TOLERANCE * 1e4
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    original: LinearProgram  # a minimisation
+    partition: Partition
+    tidied: LinearProgram
+    solved: LinearProgram  # that one, or its tamed version
+    merged: Merged
+    presolved: Chain  # from the merged LP
+    coordinated: Form  # of the presolved LP
+    reduction: Chain  # of its blocks
+    form: Form  # what the ascent solves
+    step: str  # the rule with which an ascent on cuts begins
+    rel_gap: float
+    abs_gap: float
+    tuning: Tuning
+    integer: Mask | None  # the original columns that stay as they are, in the restricted problem
+
+    @classmethod
+    def of(
+        cls,
+        program: LinearProgram,
+        partition: Partition,
+        settings: Settings,
+        earlier: Problem | None = None,
+        tidied: LinearProgram | None = None,
+        taming: Taming = Taming.ALL,
+        integer: Mask | None = None,
+        known: str | None = None,
+    ) -> Problem:
+        """An earlier problem's presolve is repeated where it can be, to keep the solve warm."""
+        tidied = tidied or without_rounding_faults(program)
+        solved = tamed(tidied, taming) or tidied
+        # The paper's rules are there to show its path, which runs on the LP as written.
+        placed = partition if settings.rigid else with_strays_placed(solved, partition)
+        merged = merge_copies(solved, placed)
+        kept = None if integer is None else merged.marks(integer)
+        if kept is not None:
+            merged = merged.sharing(kept)
+        if earlier and not _same_marks(earlier.integer, integer):
+            earlier = None
+        presolving = settings.presolve and partition.count > 1 and not settings.rigid
+        presolved = Chain.starting_at(merged.program)
+        if presolving:
+            presolved = _presolved(merged, kept, earlier)
+        form = coordinate(
+            presolved.program, remaining(merged.partition, presolved), settings.method, known
+        )
+        reduction, reduced = Chain.starting_at(form.program), form
+        if presolving and not form.priced and worth_reducing(form):
+            reduction, reduced = _reduced(form, earlier)
+        stages = merged, presolved, form, reduction, reduced
+        step = settings.rule or first_step(reduced, settings.tuning)
+        return cls(
+            program,
+            partition,
+            tidied,
+            solved,
+            *stages,
+            step,
+            settings.rel_gap,
+            settings.abs_gap or 0.0,
+            settings.tuning,
+            integer,
+        )
+
+    @property
+    def integer_in_form(self) -> Mask:
+        marks = np.zeros(self.coordinated.program.columns, dtype=bool)
+        if self.integer is not None:
+            kept = self.presolved.columns
+            marks[: len(kept)] = self.merged.marks(self.integer)[kept]
+        return marks[self.reduction.columns]
+
+    @property
+    def presolved_parts(self) -> Ints:
+        return self.merged.partition.col_part[self.presolved.columns]
+
+    @property
+    def tamed(self) -> bool:
+        return self.solved is not self.tidied
+
+    @property
+    def taming(self) -> Taming:
+        """Return the least taming that gives this LP."""
+        if self.solved.matrix is not self.tidied.matrix:
+            return Taming.ALL
+        return Taming.HUGE if self.tamed else Taming.NONE
+
+    @property
+    def simplified(self) -> bool:
+        return bool(self.presolved.rewrites) or self.form.reduced
+
+    def restore(self, solution: Solution) -> Solution:
+        """Turn a solution of the form into one of the original LP."""
+        inner, solution = self.presolved.program, self.reduction.undo(solution)
+        return self.postsolved(Solution(solution.x[: inner.columns], solution.duals[: inner.rows]))
+
+    def postsolved(self, solution: Solution) -> Solution:
+        """Turn a solution of the presolved LP into one of the original."""
+        return self.merged.restore(self.presolved.undo(solution))
+
+    def in_presolved(self, solution: Solution) -> Solution:
+        """Undo `postsolved`. An unknown dual, which is NaN, counts as 0."""
+        duals = np.nan_to_num(solution.duals)[self.merged.rows]
+        return self.presolved.redo(Solution(solution.x[self.merged.columns], duals))
+
+    def in_form(self, solution: Solution) -> Solution:
+        """Undo `restore`. NaN is unknown, though a single unknown dual counts as 0."""
+        found = self.reduction.redo(self.coordinated.extended(self.in_presolved(solution)))
+        known = np.isfinite(solution.duals).any()
+        return found if known else replace(found, duals=np.full(len(found.duals), np.nan))
+
+    def feasible(self, x: Floats) -> Floats | None:
+        """Turn a point of the form into one of the original LP, if it is feasible there."""
+        x = self.reduction.undo_point(x)[: self.presolved.program.columns]
+        return self.accepted(self.merged.restore_x(self.presolved.undo_point(x)))
+
+    def accepted(self, x: Floats) -> Floats | None:
+        """Return a point of the original LP within its bounds, if it then keeps to the rows."""
+        x = self._within_bounds(x)
+        return x if primal_residual(self.original, x) <= CHECK_TOLERANCE else None
+
+    def keeps_to_rows(self, x: Floats) -> bool:
+        return self.accepted(x) is not None
+
+    def check(self, solution: Solution, final: bool) -> Checked | Untame | None:
+        """Check a solution of the original LP.
+
+        When the arithmetic allows no better, a ``final`` one may have the check's own tolerance
+        for its gap.
+        """
+        unclipped, solution = solution.x, replace(solution, x=self._within_bounds(solution.x))
+        checked = examine(self.original, solution, self._reach)
+        gap = max(self.rel_gap, CHECK_TOLERANCE) if final else self.rel_gap
+        if abs(self.original.objective(solution.x) - checked.bound) <= self.abs_gap:
+            gap = np.inf
+        if checked.residuals.within(gap):
+            return self._dusted(checked, gap)
+        if self.taming is Taming.ALL and (final or not checked.residuals.within(np.inf)):
+            return Untame()
+        if self.tamed and self._needs_what_was_tamed(unclipped):
+            return Untame()
+        return None
+
+    @property
+    def finishes(self) -> bool:
+        """Tell whether each price is to fit its own slack. A wider gap asks for speed instead."""
+        return self.rel_gap <= Settings.rel_gap and not self.abs_gap
+
+    def _dusted(self, checked: Checked, gap: float) -> Checked:
+        """Let users read 0 and not 3e-13, unless the answer then fails the check."""
+        solution = without_dust(self.tidied, checked.solution, self._scaling)
+        if solution is checked.solution:
+            return checked
+        clean = examine(self.original, solution, self._reach)
+        kept = clean.residuals.within(gap) and (checked.is_loose or not clean.is_loose)
+        return clean if kept else checked
+
+    @cached_property
+    def _scaling(self) -> Scaling:
+        return Scaling.of(self.solved)
+
+    def _needs_what_was_tamed(self, x: Floats) -> bool:
+        paid = (np.abs(x[self.solved.cost != self.tidied.cost]) > SLIGHT).any()
+        return bool(paid) or primal_residual(self.tidied, x) > GROSS_VIOLATION
+
+    def bound(self, duals: Floats) -> float:
+        return proven_bound(self.original, duals, self._reach)
+
+    @cached_property
+    def _reach(self) -> Reach:
+        return Reach(self.original)
+
+    def _within_bounds(self, x: Floats) -> Floats:
+        if self.tamed:  # a huge penalty must not be paid on rounding
+            x = np.where((self.solved.cost != self.tidied.cost) & (np.abs(x) <= SLIGHT), 0.0, x)
+        # Adding zero turns -0.0, which users would see printed, into 0.0.
+        x = np.clip(x, self.tidied.col_lower, self.tidied.col_upper)
+        x += 0.0
+        return x
+
+
+def _same_marks(first: Mask | None, second: Mask | None) -> bool:
+    return first is second if first is None or second is None else np.array_equal(first, second)
+
+
+def _presolved(merged: Merged, kept: Mask | None, earlier: Problem | None) -> Chain:
+    chain = None
+    if earlier and np.array_equal(earlier.merged.partition.col_part, merged.partition.col_part):
+        chain = earlier.presolved.again(merged.program) if earlier.simplified else None
+    return chain or presolve(merged.program, merged.partition, kept)
+
+
+def _reduced(form: Form, earlier: Problem | None) -> tuple[Chain, Form]:
+    chain = None
+    if earlier and np.array_equal(earlier.coordinated.col_block, form.col_block):
+        chain = earlier.reduction.again(form.program) if earlier.form.reduced else None
+    chain = chain or reduce_blocks(form)
+    reduced = reduced_form(form, chain)
+    return (Chain.starting_at(form.program), form) if reduced.blockless else (chain, reduced)

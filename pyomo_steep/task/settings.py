@@ -1,0 +1,54 @@
+"""What a caller may choose about one solve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo_steep.task.outcome import NEWTON
+from pyomo_steep.task.outcome import Round
+from pyomo_steep.runtime.tuning import TUNING
+from pyomo_steep.runtime.tuning import Tuning
+
+METHODS = ("auto", "price", "resource", "trajectory")
+STEPS = ("auto", "newton", "box", "level", "breakpoint", "line_search")
+WHOLE_SOLVERS = ("auto", "simplex", "ipx", "hipo", "piqp")
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "auto"
+    step: str = "auto"
+    absorb: bool = True
+    rel_gap: float = 1e-8
+    time_limit: float | None = None  # seconds from `started`
+    iteration_limit: int | None = None
+    threads: int | None = None  # None or 0: all cores
+    callback: Callable[[Round], object] | None = None
+    client: Any = None  # a distributed.Client
+    started: float | None = None  # time.perf_counter() when the user's call began; None: now
+    presolve: bool = True
+    abs_gap: float | None = None
+    tuning: Tuning = TUNING
+    whole: str = "auto"
+    mip_gap: float = 1e-4
+
+    @property
+    def rule(self) -> str | None:
+        """Return the step rule that the user has named for the ascent on cuts, if any."""
+        return None if self.step in ("auto", NEWTON) else self.step
+
+    @property
+    def allows_newton(self) -> bool:
+        """Newton steps move prices and shared variables together, and run in this process."""
+        return not self.rule and self.method == "auto" and self.client is None
+
+    @property
+    def rigid(self) -> bool:
+        """Tell whether the step rule is one of the paper's, under which no pin gives way."""
+        return self.step in ("breakpoint", "line_search")
+
+    @property
+    def may_turn_to_prices(self) -> bool:
+        return self.method == "auto" and not self.rigid

@@ -1,0 +1,1 @@
+"""Saved work as plain arrays: keys, warm starts and checkpoint files."""
