@@ -8,9 +8,11 @@ from scipy import linalg, sparse
 
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
-from pyomo_steep.solve.engine import Engine
-from pyomo_steep.task.settings import Settings
 from pyomo_steep.runtime.tuning import TUNING
+from pyomo_steep.solve import solve as solving
+from pyomo_steep.solve.memory import Memory
+from pyomo_steep.solve.model import Model
+from pyomo_steep.task.settings import Settings
 
 METHODS = ["price", "resource", "trajectory"]
 STEPS = ["box", "level", "breakpoint", "line_search"]
@@ -54,6 +56,23 @@ class Notes:
 
     def note(self, text):
         self.texts.append(text)
+
+
+class Engine:
+    """Solves one LP after another with one memory, as a user's solver object does."""
+
+    def __init__(self):
+        self.memory = Memory()
+
+    def solve(self, program, partition, settings, observer=None, integer=None, **known):
+        checkpoint, model = (
+            known.pop("checkpoint", None),
+            Model(program, partition, integer, **known),
+        )
+        return solving.solve(model, settings, self.memory, observer, checkpoint)
+
+    def close(self):
+        self.memory.close()
 
 
 def solve(program, partition, observer=None, **options):

@@ -13,10 +13,13 @@ from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.modelling.parts import PartFinder
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
-from pyomo_steep.solve.engine import Engine
-from pyomo_steep.task.outcome import Status
-from pyomo_steep.task.settings import Settings
 from pyomo_steep.runtime.tuning import TUNING
+from pyomo_steep.solve.memory import Memory
+from pyomo_steep.solve.model import Model
+from pyomo_steep.solve.solve import solve
+from pyomo_steep.task.outcome import Status
+from pyomo_steep.task.problem import Problem
+from pyomo_steep.task.settings import Settings
 
 SWITCHES = [field.name for field in fields(TUNING) if getattr(TUNING, field.name) is True]
 WORTH_KEEPING = 1 / 0.9  # the work without a heuristic that saves a tenth
@@ -46,15 +49,17 @@ def run(choices: Choices, _: Runner) -> None:
 def _measure(case: Case, limit: float) -> dict[str, float]:
     """Print an LP's row, and return its ratios."""
     program, partition = _arrays(case)
-    settings = Settings(absorb=False, time_limit=limit)
-    usual = Engine().solve(program, partition, settings)
+    # A named directive keeps the solve on cuts, which is where these heuristics act.
+    method = Problem.of(program.minimising(), partition, Settings()).form.method
+    settings = Settings(method=method, absorb=False, time_limit=limit)
+    usual = solve(Model(program, partition), settings, Memory())
     if usual.status is not Status.OPTIMAL or not usual.work:
         return {}
     ratios, cells = {}, []
     seconds = math.ceil(PATIENCE * usual.history[-1].seconds)
     for switch in SWITCHES:
         without = replace(settings, time_limit=seconds, tuning=replace(TUNING, **{switch: False}))
-        outcome = Engine().solve(program, partition, without)
+        outcome = solve(Model(program, partition), without, Memory())
         ratios[switch] = outcome.work / usual.work
         cells.append(f"{'>' * (outcome.status is not Status.OPTIMAL)}{ratios[switch]:.2f}")
     tables.row(case, f"{usual.work:.2f}", *cells)

@@ -1,4 +1,4 @@
-"""Changes of strategy. Whoever sees the need returns one, and only the driver acts on it."""
+"""Advice to the ascent's loop. Whoever sees the need returns it, and only the loop acts on it."""
 
 from __future__ import annotations
 
@@ -47,12 +47,10 @@ class TurnToLevel:
     """Box steps take too many rounds."""
 
 
-class TurnToPrices:
-    """The blocks accept too few pins to find feasible ones. Prices need no such search."""
-
-
 @dataclass(frozen=True, eq=False)
 class Absorb:
+    """Put these blocks' own rows into the restricted problem. If that is all, the ascent ends."""
+
     blocks: Mask
     reason: str
 
@@ -64,29 +62,7 @@ class Rebuild:
     blocks: list[int]
 
 
-class Enough:
-    """The ascent has come as close as a search for whole values needs."""
-
-
-class Untame:
-    """The optimum depends on a huge or tiny number that was lowered or left out."""
-
-
-@dataclass(frozen=True)
-class Suspected:
-    """The LP looks infeasible or unbounded, which is still to be proved."""
-
-    reason: str
-
-
-@dataclass(frozen=True)
-class Failed:
-    """The arithmetic has broken down."""
-
-    reason: str
-
-
-Verdict = (
+Advice = (
     RaisePenalties
     | UseSample
     | EndSample
@@ -95,11 +71,6 @@ Verdict = (
     | TurnToBox
     | Finish
     | TurnToLevel
-    | TurnToPrices
     | Absorb
     | Rebuild
-    | Enough
-    | Untame
-    | Suspected
-    | Failed
 )

@@ -15,11 +15,11 @@ import numpy as np
 
 from pyomo_steep.ascent.cuts import Cuts, by_block
 from pyomo_steep.ascent.split import Split
-from pyomo_steep.runtime.work import WorkCounter
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import Answer, BlockMemory
 from pyomo_steep.executors.executor import Executor, Requests
 from pyomo_steep.program.linear import Floats, Ints
+from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.runtime.work import WorkCounter
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class Function:
         slopes[moved] = [answers[block].value for block in moved]
         return slopes, self.cuts(answers)
 
-    def refusals(self, point: Floats, blocks: list[int]) -> Cuts:
+    def feasibility_cuts(self, point: Floats, blocks: list[int]) -> Cuts:
         """Return a ray from each of these blocks that cannot keep to its pins at any cost."""
         stamp, coordinates = self.next_stamp(), self.split.coordinates
         answers = self._ask("refusal", {t: (stamp, point[coordinates[t]]) for t in blocks})
@@ -111,8 +111,8 @@ class Function:
         held = by_block(block, len(self.split.blocks))
         self._executor.post("retain", {t: (key[held[t]], stamps) for t in blocks})
 
-    def sharpen(self, degree: int, blocks: list[int]) -> None:
-        self._executor.post("sharpen", dict.fromkeys(blocks, (degree,)))
+    def tighten_tolerances(self, degree: int, blocks: list[int]) -> None:
+        self._executor.post("tighten_tolerances", dict.fromkeys(blocks, (degree,)))
 
     def restart(self, blocks: list[int]) -> None:
         self._executor.post("restart", dict.fromkeys(blocks, ()))
@@ -130,5 +130,5 @@ class Function:
         self._alarm.check()
         with self.work.timing("blocks"):
             answers = self._executor.run(verb, requests)
-        self.work.count_blocks(answers)
+        self.work.count_blocks({block: answer.pivots for block, answer in answers.items()})
         return answers

@@ -1,4 +1,4 @@
-"""The driver: the one loop of every directive and step rule, and the one owner of its state.
+"""The one loop of every directive and step rule, and the one owner of its state.
 
 0. Find a point at which every block has a finite optimum.
 1. Solve the restricted problem for a direction, and stop if the answer passes its check.
@@ -13,50 +13,48 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_steep.ascent.accelerators.accelerator import Accelerator
-from pyomo_steep.ascent.accelerators.accelerator import Beginning
-from pyomo_steep.ascent.accelerators.accelerator import Evaluated
-from pyomo_steep.ascent.accelerators.accelerator import Event
-from pyomo_steep.ascent.accelerators.accelerator import Proposed
-from pyomo_steep.ascent.accelerators.accelerator import Worked
-from pyomo_steep.ascent.accelerators.accelerator import nearly_closed
+from pyomo_steep.ascent.accelerators.accelerator import (
+    Accelerator,
+    Beginning,
+    Evaluated,
+    Event,
+    Proposed,
+    Worked,
+    nearly_closed,
+)
+from pyomo_steep.ascent.advice import (
+    Absorb,
+    Advice,
+    EndSample,
+    Finish,
+    RaisePenalties,
+    Rebuild,
+    Refuted,
+    TryFirst,
+    TurnToBox,
+    TurnToLevel,
+    UseSample,
+)
 from pyomo_steep.ascent.boxes import natural_sizes, nearest_allowed
 from pyomo_steep.ascent.restricted import Proposal
 from pyomo_steep.ascent.split import Split
 from pyomo_steep.ascent.start import Start
 from pyomo_steep.ascent.state import SUSPICIOUS_GROWTH, State
 from pyomo_steep.ascent.steps.box import BoxStep
+from pyomo_steep.ascent.steps.choice import STEP_RULES
 from pyomo_steep.ascent.steps.rule import NoGain, StepRule
-from pyomo_steep.ascent.advice import Absorb
-from pyomo_steep.ascent.advice import EndSample
-from pyomo_steep.task.endings import Enough
-from pyomo_steep.task.endings import Failed
-from pyomo_steep.ascent.advice import Finish
-from pyomo_steep.ascent.advice import RaisePenalties
-from pyomo_steep.ascent.advice import Rebuild
-from pyomo_steep.ascent.advice import Refuted
-from pyomo_steep.task.endings import Suspected
-from pyomo_steep.ascent.advice import TryFirst
-from pyomo_steep.ascent.advice import TurnToBox
-from pyomo_steep.ascent.advice import TurnToLevel
-from pyomo_steep.task.endings import TurnToPrices
-from pyomo_steep.task.endings import Untame
-from pyomo_steep.ascent.advice import UseSample
-from pyomo_steep.ascent.advice import Verdict
+from pyomo_steep.ascent.termination import Termination
 from pyomo_steep.ascent.view import View
-from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.executors.executor import BlocksLost
 from pyomo_steep.program.check import CHECK_TOLERANCE, Checked
 from pyomo_steep.program.linear import Floats, Ints
-from pyomo_steep.ascent.steps.choice import STEP_RULES
-from pyomo_steep.ascent.termination import Termination
+from pyomo_steep.runtime.alarm import Stopped
+from pyomo_steep.task.endings import Ending, Enough, Failed, GaveUp, Suspected
 
 RESTARTS = 3  # from cold solvers, before numerical trouble is admitted
 LAST_BOUND_SECONDS = 0.5  # allowed after a stop, to solve the restricted problem without its box
-
-Ending = Checked | Enough | Absorb | TurnToPrices | Untame | Suspected | Failed
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +67,7 @@ class Visit:
     x: Floats | None  # of the form, if the point may be feasible and the best
 
 
-class Driver:
+class Loop:
     """It lasts from solve to solve, for as long as the LP keeps its structure."""
 
     def __init__(self, state: State, step: str) -> None:
@@ -104,30 +102,31 @@ class Driver:
 
     def run(
         self, termination: Termination, accelerators: list[Accelerator], patience: float
-    ) -> Ending:
-        """Ascend until there is an answer, or a verdict that the caller must act on."""
+    ) -> Ending | Enough:
+        """Take rounds and follow advice, until there is an ending that no remedy averts."""
         self._termination, self._accelerators, self._restarts = termination, accelerators, 0
         self._state.allow(patience)
         self._rule = self._box if self._step == "level" and self._has_absorbed else self._chosen
-        verdict: Verdict | Checked | None = self._begin()
+        news: Advice | Ending | Enough | None = self._begin()
         try:
             while True:
                 try:
-                    if verdict is None:
-                        verdict = self._round() if self._started else self._step_zero()
-                    elif termination.unfinished and self._gives_up_finishing(verdict):
+                    if news is None:
+                        news = self._round() if self._started else self._step_zero()
+                    elif isinstance(news, Advice):
+                        news = self._follow(news)
+                    elif termination.unfinished and self._gives_up_finishing(news):
                         return termination.unfinished
-                    elif self._ends(verdict):
-                        assert isinstance(verdict, Ending)
-                        return verdict
+                    elif self._remedy(news):
+                        news = self._begin()
                     else:
-                        verdict = self._follow(verdict)
+                        return news
                 except BlocksLost as lost:
-                    verdict = Rebuild(lost.blocks)
+                    news = Rebuild(lost.blocks)
                 except SolverFailure as failure:
-                    verdict = Failed(str(failure))
+                    news = Failed(str(failure))
                 except SuspectedNoOptimum as suspicion:
-                    verdict = Suspected(str(suspicion))
+                    news = Suspected(str(suspicion))
         except Stopped:
             if termination.unfinished:
                 return termination.unfinished
@@ -163,9 +162,11 @@ class Driver:
                 break
             order = np.argsort(-trial.violations, kind="stable")
             worst = order[np.unique(groups[order], return_index=True)[1]]
-            refusals = state.refusals(point, worst[trial.violations[worst] > 0].tolist())
-            if len(refusals):
-                rays = state.duals_behind(refusals)
+            feasibility_cuts = state.feasibility_cuts(
+                point, worst[trial.violations[worst] > 0].tolist()
+            )
+            if len(feasibility_cuts):
+                rays = state.duals_behind(feasibility_cuts)
                 break
             state.raise_penalties(trial.violations > 0)
         promising = trial.total < best and trial.violations.max() <= CHECK_TOLERANCE
@@ -187,26 +188,34 @@ class Driver:
             bound = proofs.bound(state)
         return proofs.point, bound
 
-    def _ends(self, verdict: Verdict | Checked) -> bool:
+    def _remedy(self, ending: Ending | Enough) -> bool:
+        """Try to remove the cause of an ending, and tell whether there was a way."""
         state = self._state
-        match verdict:
-            case Absorb(blocks):
-                return bool((state.absorbed | blocks).all())
-            case Suspected():
-                return state.complete
-            case Failed():
-                return state.complete and not state.can_sharpen and self._restarts >= RESTARTS
-        return isinstance(verdict, Ending)
+        match ending:
+            case Suspected() | Failed() if not state.complete:
+                # A sample may have no optimum though the LP has one.
+                state.go_back_to(self._before_sample)
+                state.weigh()
+                self._choose(self._step)
+            case Failed() if state.can_tighten:
+                state.tighten_tolerances()
+            case Failed(reason) if self._restarts < RESTARTS:
+                self._restarts += 1
+                state.restart()
+                self._termination.progress.note(f"Starting the solvers afresh, as {reason}.")
+            case _:
+                return False
+        return True
 
-    def _gives_up_finishing(self, verdict: Verdict | Checked) -> bool:
+    def _gives_up_finishing(self, ending: Ending | Enough) -> bool:
         """Finer tolerances may finish an answer, but starting afresh would cost too much."""
-        failed = isinstance(verdict, Failed) and not self._state.can_sharpen
-        return failed or isinstance(verdict, Suspected)
+        failed = isinstance(ending, Failed) and not self._state.can_tighten
+        return failed or isinstance(ending, Suspected)
 
-    def _follow(self, verdict: Verdict | Checked) -> Verdict | None:
-        """Change the strategy. All changes but three then start again from step 0."""
+    def _follow(self, advice: Advice) -> Advice | Ending | None:
+        """Change the strategy. Most changes then start again from step 0."""
         state, note = self._state, self._termination.progress.note
-        match verdict:
+        match advice:
             case RaisePenalties(blocks):
                 state.raise_penalties(blocks)
                 return None
@@ -231,23 +240,14 @@ class Driver:
             case EndSample():
                 self._box.expect_optimum_nearby()
                 state.weigh()
-            case Suspected() | Failed() if not state.complete:
-                # A sample may have no optimum though the LP has one.
-                state.go_back_to(self._before_sample)
-                state.weigh()
-                self._choose(self._step)
+            case Absorb(blocks, reason) if (state.absorbed | blocks).all():
+                return GaveUp(reason)
             case Absorb(blocks, reason):
                 state.absorb(blocks)
                 self._rule = self._box if self._step == "level" else self._rule
                 note(f"Absorbing {state.split.parts_in(blocks)} of the blocks, as {reason}.")
             case Rebuild(blocks):
                 self.rebuild(blocks, note)
-            case Failed() if state.can_sharpen:
-                state.sharpen()
-            case Failed(reason):
-                self._restarts += 1
-                state.restart()
-                note(f"Starting the solvers afresh, as {reason}.")
         return self._begin()
 
     def _choose(self, step: str) -> None:
@@ -260,12 +260,12 @@ class Driver:
     def _has_absorbed(self) -> bool:
         return bool(self._state.absorbed.any())
 
-    def _begin(self) -> Verdict | None:
+    def _begin(self) -> Advice | Ending | None:
         self._started = False
         self._refused: Floats | None = None  # the last point of step 0
         return self._advise(Beginning(self._step))
 
-    def _step_zero(self) -> Verdict | None:
+    def _step_zero(self) -> Advice | Ending | None:
         """Try the nearest point that the known rays allow. The blocks accept it, or send rays."""
         state, rule = self._state, self._rule
         if self._refused is None:
@@ -290,7 +290,7 @@ class Driver:
                 state.bound_without_box()
         return None
 
-    def _round(self) -> Verdict | Checked | None:
+    def _round(self) -> Advice | Ending | Enough | None:
         state, rule, termination = self._state, self._rule, self._termination
         match rule.direction(state, self._tolerance(state.here.total)):
             case Proposal() as direction:
@@ -302,10 +302,10 @@ class Driver:
             case NoGain(direction, stationary):
                 if stationary:
                     state.certify_here(direction)
-            case verdict:
-                return verdict
+            case news:
+                return news
         if state.complete:
-            ending = termination.check(state, rule.stalled, state.can_sharpen)
+            ending = termination.check(state, rule.stalled, state.can_tighten)
             if ending is None or isinstance(ending, Checked):
                 termination.record(state, ending)
             if ending is not None:
@@ -329,10 +329,10 @@ class Driver:
         if (values == -np.inf).any():  # a penalty is too low, which the full round sees to
             return False
         errors = state.weights[blocks] * (values - predicted[blocks])
-        verdict = self._advise(Evaluated(blocks, errors, direction.gain, partial=True))
-        if isinstance(verdict, Refuted):
+        advice = self._advise(Evaluated(blocks, errors, direction.gain, partial=True))
+        if isinstance(advice, Refuted):
             state.add(cuts.violated(point, predicted))
-        return isinstance(verdict, Refuted)
+        return isinstance(advice, Refuted)
 
     def _take_step(self, direction: Proposal) -> None:
         state, active = self._state, np.array(self._state.active)
@@ -364,11 +364,11 @@ class Driver:
             return self._termination.tolerance(value)
         return self._sample_gap * max(1.0, abs(value))
 
-    def _worked(self, direction: Proposal | None = None) -> Verdict | None:
+    def _worked(self, direction: Proposal | None = None) -> Advice | Ending | None:
         rounds = len(self._termination.progress.history)
         return self._advise(Worked(self._step, rounds, direction, self._rule.stalled))
 
-    def _advise(self, event: Event) -> Verdict | None:
-        """Return the first verdict that an accelerator gives."""
-        verdicts = (accelerator.advise(self._state, event) for accelerator in self._accelerators)
-        return next(filter(None, verdicts), None)
+    def _advise(self, event: Event) -> Advice | Ending | None:
+        """Return what the first accelerator has to say, if any has."""
+        answers = (accelerator.advise(self._state, event) for accelerator in self._accelerators)
+        return next(filter(None, answers), None)

@@ -8,10 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_steep.ascent.view import View
-from pyomo_steep.runtime.work import CALL
-from pyomo_steep.runtime.work import CALL_PER_SIZE
 from pyomo_steep.program.linear import Floats
 from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.runtime.work import CALL, CALL_PER_SIZE
 from pyomo_steep.task.problem import Problem
 
 
@@ -52,7 +51,7 @@ class Proofs:
 
     def are_cheap(self, view: View) -> bool:
         """Tell whether a check costs so little that every round can have one."""
-        return view.tuning.usual_rounds * self._cost(view) <= view.tuning.grace
+        return self._cost(view) <= view.tuning.cheap_check
 
     def _cost(self, view: View) -> float:
         nonzeros = self._problem.original.matrix.nnz
@@ -60,5 +59,5 @@ class Proofs:
 
     def _is_due(self, view: View, gap: float) -> bool:
         paid = view.work.total - self._work >= view.tuning.check_spacing * self._cost(view)
-        notable = view.tuning.check_spacing * gap <= self._gap and np.isfinite(gap)
+        notable = view.tuning.notable_fall * gap <= self._gap and np.isfinite(gap)
         return bool(self._bound == -np.inf or paid or notable or self.are_cheap(view))

@@ -20,11 +20,11 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_steep.ascent.cuts import Cuts
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import DUAL_SIMPLEX, SOLVER_TOLERANCE, LpStatus, Solver
 from pyomo_steep.program.cones import tangent_bounds
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix
+from pyomo_steep.runtime.alarm import Alarm
 
 # Where a slope and the value both exceed this, HiGHS's absolute tolerances are lost in rounding.
 LARGEST_NUMBER = 1e6
@@ -117,8 +117,8 @@ class Restricted:
         self.master, self.cuts = master, replace(self.cuts, constant=constants)
         self.drop(np.isnan(constants))
 
-    def sharpen(self, degree: int) -> None:
-        self._solver.sharpen(degree)
+    def tighten_tolerances(self, degree: int) -> None:
+        self._solver.tighten_tolerances(degree)
 
     def restart(self) -> None:
         self._solver.restart()

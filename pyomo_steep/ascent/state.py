@@ -1,4 +1,4 @@
-"""The driver's state. Only the driver changes it; all others get one of its views."""
+"""The loop's state. Only the loop changes it; all others get one of its views."""
 
 from __future__ import annotations
 
@@ -15,15 +15,15 @@ from pyomo_steep.ascent.function import Evaluation, Function
 from pyomo_steep.ascent.restricted import Box, Proposal, Restricted
 from pyomo_steep.ascent.split import STAND_IN_FOR_INFINITY, Split
 from pyomo_steep.ascent.start import Start
-from pyomo_steep.runtime.work import WorkCounter
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import Answer, BlockMemory, SuspectedNoOptimum
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution, same_matrix
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.runtime.tuning import Tuning
+from pyomo_steep.runtime.work import WorkCounter
 
 # A penalty or a coordinate this many times its natural size suggests that there is no optimum.
 SUSPICIOUS_GROWTH = 1e5
-SHARPEST = 2  # degrees; beyond them the solvers' tolerance would be lost in rounding
+TIGHTEST = 2  # degrees; beyond them the solvers' tolerance would be lost in rounding
 
 _Entry = TypeVar("_Entry", bound=np.generic)
 
@@ -38,7 +38,7 @@ class State:
         split = function.split
         self._step, self._rigid = step, split.priced or step not in ("box", "level")
         self.has_proximal_term = step == "box" and not split.priced and tuning.proximal_term
-        self._sharpness, self._patience = 0, SUSPICIOUS_GROWTH
+        self._tightness, self._patience = 0, SUSPICIOUS_GROWTH
         self.coordinates, self.moved = split.first_guess(), 0.0
         self.has_a_start = False
         self.incumbent: Evaluation | None = None
@@ -147,8 +147,8 @@ class State:
         answers = function.answers(function.next_stamp(), point, self.penalties, blocks)
         return np.array([answers[block].value for block in blocks]), function.cuts(answers)
 
-    def refusals(self, point: Floats, blocks: list[int]) -> Cuts:
-        return self._function.refusals(point, blocks)
+    def feasibility_cuts(self, point: Floats, blocks: list[int]) -> Cuts:
+        return self._function.feasibility_cuts(point, blocks)
 
     def along(self, direction: Floats, at: Evaluation | None) -> tuple[Floats, Cuts]:
         return self._function.along(direction, at, self.active)
@@ -237,20 +237,20 @@ class State:
         self.incumbent = self.certificate = None
 
     @property
-    def can_sharpen(self) -> bool:
-        return self._sharpness < SHARPEST and not self._rigid
+    def can_tighten(self) -> bool:
+        return self._tightness < TIGHTEST and not self._rigid
 
-    def sharpen(self) -> None:
+    def tighten_tolerances(self) -> None:
         """Solve more exactly from now on. The cuts stay, but the incumbent is found again."""
         self.incumbent = self.certificate = None
-        self._sharpness += 1
-        self._restricted.sharpen(self._sharpness)
-        self._function.sharpen(self._sharpness, self.active)
+        self._tightness += 1
+        self._restricted.tighten_tolerances(self._tightness)
+        self._function.tighten_tolerances(self._tightness, self.active)
 
     def restart(self) -> None:
         """Distrust every basis and cut."""
         self.forget(range(len(self.weights)))
-        self._sharpness = SHARPEST
+        self._tightness = TIGHTEST
         self._restricted.restart()
         self._function.restart(self.active)
 

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_steep.ascent.advice import Absorb
-from pyomo_steep.task.endings import Enough
-from pyomo_steep.task.endings import Failed
 from pyomo_steep.ascent.advice import Finish
-from pyomo_steep.task.endings import Untame
+from pyomo_steep.ascent.proofs import Proofs
 from pyomo_steep.ascent.view import View
 from pyomo_steep.program.check import CHECK_TOLERANCE, Checked, gap_scale
 from pyomo_steep.program.linear import Solution
 from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.task.endings import Enough, Failed, GaveUp, RestoreExtremes
 from pyomo_steep.task.problem import Problem
 from pyomo_steep.task.progress import Progress
-from pyomo_steep.ascent.proofs import Proofs
 
 CLOSEST_GAP = 1e-13  # relative; sums of doubles cannot show less
 
@@ -39,12 +36,12 @@ class Termination:
         return max(self._aim * wanted, CLOSEST_GAP * size)
 
     def check(
-        self, view: View, stalled: bool, can_sharpen: bool
-    ) -> Checked | Finish | Untame | Failed | Enough | Absorb | None:
+        self, view: View, stalled: bool, can_tighten: bool
+    ) -> Checked | Finish | RestoreExtremes | Failed | Enough | GaveUp | None:
         """Check the incumbent and the certificate on the original LP, once they are close."""
         incumbent, certificate, problem = view.incumbent, view.certificate, self._problem
         if self.unfinished:
-            return self._finished(view, self.unfinished, stalled, can_sharpen)
+            return self._finished(view, self.unfinished, stalled, can_tighten)
         if incumbent and certificate:
             gap = incumbent.total - certificate.bound
             if stalled or gap <= self.tolerance(incumbent.total):
@@ -53,7 +50,7 @@ class Termination:
                     return self._begin_to_finish(view, ending, gap)
                 if ending:
                     return ending
-                if can_sharpen and not problem.keeps_to_rows(solution.x):
+                if can_tighten and not problem.keeps_to_rows(solution.x):
                     return Failed("scaling has hidden a violation")
                 if -gap > CHECK_TOLERANCE * max(1.0, abs(incumbent.total)):
                     return Failed("a cut lies above the function")
@@ -62,25 +59,27 @@ class Termination:
 
     def _begin_to_finish(self, view: View, answer: Checked, gap: float) -> Finish:
         """Go on to the kink itself, where the prices are those of the point."""
-        self.unfinished, self._next_gap = answer, max(gap, 0.0) / view.tuning.check_spacing
+        self.unfinished, self._next_gap = answer, max(gap, 0.0) / view.tuning.notable_fall
         self._last_work = (1 + view.tuning.finishing_share) * view.work.total
         return Finish()
 
     def _finished(
-        self, view: View, best: Checked, stalled: bool, can_sharpen: bool
+        self, view: View, best: Checked, stalled: bool, can_tighten: bool
     ) -> Checked | Failed | None:
         """Return an answer once its prices fit, or the best one once the ascent can do no more."""
         # A huge cost elsewhere can close the gap in the first rounds, with the ascent still to do.
-        spent = view.work.total >= self._last_work and view.work.passes >= view.tuning.most_rounds
+        spent = (
+            view.work.total >= self._last_work and view.work.passes >= view.tuning.finishing_passes
+        )
         if view.incumbent and view.certificate:
             gap = view.incumbent.total - view.bound
             stalled |= gap <= 0
             if stalled or spent or gap <= self._next_gap:
-                self._next_gap = max(gap, 0.0) / view.tuning.check_spacing
+                self._next_gap = max(gap, 0.0) / view.tuning.notable_fall
                 answer = self._problem.check(self._solution(view), final=False)
                 if isinstance(answer, Checked) and answer.looseness < best.looseness:
                     self.unfinished = best = answer
-        if spent or not best.is_loose or (stalled and not can_sharpen):
+        if spent or not best.is_loose or (stalled and not can_tighten):
             return best
         return Failed("the cuts are too rough to show the kink") if stalled else None
 
@@ -97,7 +96,7 @@ class Termination:
             bound = -np.inf
         else:
             bound = self.proofs.bound(view, incumbent - claimed)
-            if self._problem.tamed or self.proofs.are_cheap(view):
+            if self._problem.has_dropped or self.proofs.are_cheap(view):
                 incumbent = self.proofs.incumbent(view)
         value, violation = self.objective(view.here.total), float(view.here.violations.sum())
         self.progress.record(value, bound, incumbent, view.moved, violation)

@@ -10,13 +10,13 @@ from pyomo_steep.ascent.split import Split
 from pyomo_steep.ascent.start import Start
 from pyomo_steep.ascent.view import View
 from pyomo_steep.blocks.block import BlockMemory
-from pyomo_steep.warm.keys import MISSING
-from pyomo_steep.warm.keys import Keys
-from pyomo_steep.warm.keys import taken
-from pyomo_steep.warm.saved import SavedAscent
 from pyomo_steep.program.coordinated import MASTER
 from pyomo_steep.program.linear import Floats, Ints, Mask, Solution
 from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.task.problem import Problem
+from pyomo_steep.warm.keys import MISSING, Keys, distinct, mixed, taken
+from pyomo_steep.warm.saved import SavedAscent
+from pyomo_steep.warm.start import WarmStart
 
 # Of a block's rows and columns must be known, or its neighbour's basis is the better start.
 MOSTLY = 0.9
@@ -60,7 +60,36 @@ def saved_ascent(
     )
 
 
-def start_at(split: Split, scaling: Scaling, solution: Solution, trusted: bool) -> Start:
+def start_from(warm: WarmStart, problem: Problem, split: Split, scaling: Scaling) -> Start:
+    solution = warm.solution
+    trusted = warm.trusted or (warm.guess is None and bool(np.isfinite(solution.x).any()))
+    trusted = trusted or problem.keeps_to_rows(solution.x)
+    trusted &= not split.priced or bool(np.isfinite(solution.duals).any())
+    with np.errstate(all="ignore"):
+        start = _start_at(split, scaling, problem.in_form(solution), trusted)
+        ascent = warm.saved and warm.saved.ascent
+        if not ascent or not warm.keys or ascent.priced != split.priced:
+            return start
+        both = _with_saved(start, ascent, split, scaling, form_keys(problem, warm.keys))
+    guessed = np.isfinite(start.coordinates) & (warm.guess is not None)
+    return replace(both, coordinates=np.where(guessed, start.coordinates, both.coordinates))
+
+
+def form_keys(problem: Problem, keys: Keys) -> Keys:
+    """Give each row and column that a directive has added a key, from its origin and its part."""
+    merged, presolved, form = problem.merged, problem.presolved, problem.coordinated
+    rows = keys.rows[merged.rows[presolved.rows]]
+    columns = keys.columns[merged.columns[presolved.columns]]
+    if len(form.origin):
+        of_parts = np.full(problem.partition.count + 1, np.iinfo(np.uint64).max, dtype=np.uint64)
+        np.minimum.at(of_parts, problem.partition.col_part, mixed(keys.columns, keys.columns))
+        origins = (columns if form.priced else rows)[form.origin]
+        added = distinct(mixed(origins, of_parts[form.owner[len(columns) :]]))
+        rows, columns = np.append(rows, added), np.append(columns, added)
+    return Keys(rows[problem.reduction.rows], columns[problem.reduction.columns])
+
+
+def _start_at(split: Split, scaling: Scaling, solution: Solution, trusted: bool) -> Start:
     """Start at a solution of the form, with NaN for what is unknown. It gives each block a cut."""
     scaled = scaling.redo(solution)
     own, behind = (scaled.duals, scaled.x) if split.priced else (scaled.x, scaled.duals)
@@ -73,7 +102,7 @@ def start_at(split: Split, scaling: Scaling, solution: Solution, trusted: bool) 
     return Start(own[split.quantities], np.zeros(count), np.zeros(count, bool), memories, trusted)
 
 
-def with_saved(
+def _with_saved(
     start: Start, saved: SavedAscent, split: Split, scaling: Scaling, keys: Keys
 ) -> Start:
     """Add to a start what an earlier ascent knew of the rows and columns that are still there."""

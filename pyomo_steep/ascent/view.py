@@ -1,4 +1,4 @@
-"""What others may do with the driver's state: see it, plan on it, or solve its blocks."""
+"""What others may do with the loop's state: see it, plan on it, or solve its blocks."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.function import Evaluation
 from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.split import Split
-from pyomo_steep.runtime.work import WorkCounter
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import BlockMemory
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.runtime.tuning import Tuning
+from pyomo_steep.runtime.work import WorkCounter
 
 
 class View(Protocol):

@@ -14,10 +14,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.highs import BASIC, NONBASIC, WARM, Options, Solver, Vertex, basis_of
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix, same_matrix
 from pyomo_steep.program.reach import LARGEST_QUANTITY
+from pyomo_steep.runtime.alarm import Alarm
 
 
 class SuspectedNoOptimum(Exception):
@@ -208,9 +208,9 @@ class Block(ABC):
     def start_from(self, basis: Any) -> None:
         self._solver.start_from(basis)
 
-    def sharpen(self, degree: int) -> None:
+    def tighten_tolerances(self, degree: int) -> None:
         self._last = None
-        self._solver.sharpen(degree)
+        self._solver.tighten_tolerances(degree)
 
     def restart(self) -> None:
         """Forget the basis, in case a hot start has gone wrong."""

@@ -13,9 +13,8 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from pyomo_steep.runtime.alarm import Alarm
-from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
+from pyomo_steep.runtime.alarm import Alarm, Stopped
 
 # HiGHS's primal and dual tolerance on scaled LPs: well inside that of the final check.
 SOLVER_TOLERANCE = 1e-9
@@ -44,7 +43,7 @@ WARM: Options = {
 }
 DUAL_SIMPLEX: Options = WARM | {"simplex_strategy": 1}
 # Bounds that are magnified inside HiGHS get round its finest tolerance.
-MAGNIFICATION = 5  # powers of two, for each degree of sharpness
+MAGNIFICATION = 5  # powers of two, for each degree of tightness
 _CAREFUL: Options = {"simplex_scale_strategy": 2, "simplex_strategy": 1, "user_bound_scale": 0}
 _DEFAULT_TOLERANCES: Options = {
     "user_bound_scale": 0,
@@ -179,7 +178,7 @@ class Solver:
     def forget_basis(self) -> None:
         self._highs.clearSolver()
 
-    def sharpen(self, degree: int) -> None:
+    def tighten_tolerances(self, degree: int) -> None:
         """Keep closer to the bounds, as scaling may have hidden a violation, and refactorise."""
         powers = MAGNIFICATION * degree
         self.primal_tolerance = SOLVER_TOLERANCE / 2**powers

@@ -17,8 +17,6 @@ import highspy
 import numpy as np
 
 from pyomo_steep.blocks import mip_worker
-from pyomo_steep.runtime.alarm import Alarm
-from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.highs import (
     STATUSES,
     STOPS,
@@ -31,6 +29,7 @@ from pyomo_steep.blocks.mip_worker import Reply, Request
 from pyomo_steep.program.check import CHECK_TOLERANCE
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask
 from pyomo_steep.program.near_ties import guarded
+from pyomo_steep.runtime.alarm import Alarm, Stopped
 
 Listener = Callable[[Floats | None, float], None]  # hears a new point, if any, and the bound
 

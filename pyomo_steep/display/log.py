@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Self, TextIO
 from pyomo_steep.display.page import Section, section_lines
 from pyomo_steep.display.phases import phase_of, where_it_stands
 from pyomo_steep.display.words import OBJECTIVE_DIGITS, counted, duration, error, number
-from pyomo_steep.task.outcome import Plan
-from pyomo_steep.task.outcome import Round
+from pyomo_steep.task.outcome import Plan, Round
 from pyomo_steep.task.settings import Settings
 
 if TYPE_CHECKING:

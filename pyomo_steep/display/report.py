@@ -16,9 +16,7 @@ from pyomo_steep.display.suspects import Shortfall
 from pyomo_steep.display.table import Record, Shown, Table, grid
 from pyomo_steep.display.words import counted
 from pyomo_steep.pickles import stored
-from pyomo_steep.task.outcome import Outcome
-from pyomo_steep.task.outcome import Round
-from pyomo_steep.task.outcome import Status
+from pyomo_steep.task.outcome import Outcome, Round, Status
 
 _TONES: dict[Status, Tone] = {
     Status.OPTIMAL: "good",

@@ -8,10 +8,9 @@ import numpy as np
 
 from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.display.words import number
+from pyomo_steep.infeasible.shortfall import Proof, possible_bounds
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Floats, Ints
-from pyomo_steep.infeasible.shortfall import Proof
-from pyomo_steep.infeasible.shortfall import possible_bounds
 
 # A bound is odd once it lies so many of its siblings' median deviations from their median.
 ODD = 3.0

@@ -11,10 +11,7 @@ from pyomo_steep.display.page import Grid, Section
 from pyomo_steep.display.suspects import Shortfall
 from pyomo_steep.display.words import OBJECTIVE_DIGITS, counted, error, listed, number
 from pyomo_steep.program.linear import Floats, Ints
-from pyomo_steep.task.outcome import ASCENT
-from pyomo_steep.task.outcome import SOLVER_NAMES
-from pyomo_steep.task.outcome import Outcome
-from pyomo_steep.task.outcome import Status
+from pyomo_steep.task.outcome import ASCENT, SOLVER_NAMES, Outcome, Status
 
 # Constraints of a conflict, or variables of a ray, that are named: about one screen.
 MOST_CULPRITS = 40

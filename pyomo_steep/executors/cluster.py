@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_steep.runtime.alarm import Alarm
-from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.executors.assignment import assign
 from pyomo_steep.executors.cluster_links import Link, Links
@@ -20,8 +18,8 @@ from pyomo_steep.executors.cluster_tasks import ClusterError
 from pyomo_steep.executors.executor import BlocksLost, Requests
 from pyomo_steep.executors.seeding import Shape, seeded_batches
 from pyomo_steep.program.linear import Floats, Ints
-from pyomo_steep.runtime.tuning import TUNING
-from pyomo_steep.runtime.tuning import Tuning
+from pyomo_steep.runtime.alarm import Alarm, Stopped
+from pyomo_steep.runtime.tuning import TUNING, Tuning
 
 MOST_LOSSES = 5  # of one block in one solve; more, and it is probably what kills its workers
 

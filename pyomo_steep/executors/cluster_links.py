@@ -11,7 +11,6 @@ from typing import Any
 
 from distributed import KilledWorker
 
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.executors import cluster_worker
 from pyomo_steep.executors.cluster_tasks import (
     FIRST,
@@ -25,6 +24,7 @@ from pyomo_steep.executors.cluster_tasks import (
     submit_packed,
     task_key,
 )
+from pyomo_steep.runtime.alarm import Alarm
 
 STOP_SECONDS = 5.0  # a worker that ignores a stop for so long is given up
 

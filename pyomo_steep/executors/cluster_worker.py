@@ -12,7 +12,6 @@ import weakref
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.blocks.highs import release_threads
 from pyomo_steep.executors.cluster_basis import PlainBasis
@@ -20,6 +19,7 @@ from pyomo_steep.executors.cluster_heap import roomy_heap
 from pyomo_steep.executors.cluster_orders import Edit, unpacked
 from pyomo_steep.executors.cluster_tasks import wait_until_released
 from pyomo_steep.executors.threads import ThreadExecutor
+from pyomo_steep.runtime.alarm import Alarm
 
 _hosts: weakref.WeakValueDictionary[str, Host] = weakref.WeakValueDictionary()
 

@@ -27,7 +27,9 @@ def seeded_batches(
     seen = _by_shape(shapes, known) if new else {}
     groups = [group for shape, group in new.items() if shape not in seen]
     first = [group[0] for group in groups]
-    spread = [number for group in groups for number in group[tuning.thinning :: tuning.thinning]]
+    spread = [
+        number for group in groups for number in group[tuning.seed_spacing :: tuning.seed_spacing]
+    ]
     early = {*first, *spread}
     for batch in filter(None, (first, spread, [number for number in asked if number not in early])):
         yield batch, _donors(shapes, batch, known) if new and tuning.basis_seeding else {}

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import Block, BlockData
 from pyomo_steep.blocks.pinned import PinnedBlock
 from pyomo_steep.blocks.priced import PricedBlock
@@ -14,9 +13,9 @@ from pyomo_steep.blocks.reduced import ReducedBlock
 from pyomo_steep.executors.executor import Requests
 from pyomo_steep.executors.seeding import Shape, seeded_batches
 from pyomo_steep.program.linear import Floats, Ints
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.runtime.slabs import cores
-from pyomo_steep.runtime.tuning import TUNING
-from pyomo_steep.runtime.tuning import Tuning
+from pyomo_steep.runtime.tuning import TUNING, Tuning
 
 # Below this size a block's solve is mostly Python, and threads only fight over the GIL.
 THREADED_SIZE = 500

@@ -12,10 +12,10 @@ from typing import Protocol
 
 import numpy as np
 
-from pyomo_steep.runtime.work import factorisations_work
-from pyomo_steep.runtime.alarm import Alarm
-from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.highs import LpStatus, Solver, SolverFailure
+from pyomo_steep.infeasible.feasibility import Feasibility, feasibility
+from pyomo_steep.infeasible.irreducible import irreducible
+from pyomo_steep.infeasible.shortfall import Proof
 from pyomo_steep.program.certificates import cleaned, least_violation, shortest_ray
 from pyomo_steep.program.check import (
     CHECK_TOLERANCE,
@@ -29,11 +29,9 @@ from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Solution
 from pyomo_steep.program.partition import SHARED, Partition, row_span
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.program.trivial import eased
-from pyomo_steep.infeasible.feasibility import Feasibility
-from pyomo_steep.infeasible.feasibility import feasibility
-from pyomo_steep.infeasible.irreducible import irreducible
+from pyomo_steep.runtime.alarm import Alarm, Stopped
+from pyomo_steep.runtime.work import factorisations_work
 from pyomo_steep.task.problem import Problem
-from pyomo_steep.infeasible.shortfall import Proof
 
 NEAR_MISS = 1e3 * CHECK_TOLERANCE
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_steep.runtime.work import chain_pivots
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.highs import DUAL_SIMPLEX, LpStatus, Solver, SolverFailure
 from pyomo_steep.program.certificates import cleaned
 from pyomo_steep.program.check import proves_infeasible
 from pyomo_steep.program.linear import Floats, LinearProgram
+from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.runtime.work import chain_pivots
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,17 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_steep.runtime.work import chain_pivots
-from pyomo_steep.runtime.work import chain_work
-from pyomo_steep.runtime.alarm import Alarm
-from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.highs import LpStatus, Solver, SolverFailure
+from pyomo_steep.infeasible.feasibility import feasibility
+from pyomo_steep.infeasible.shortfall import Proof
 from pyomo_steep.program.certificates import cleaned, least_violation
 from pyomo_steep.program.check import CHECK_TOLERANCE, proves_infeasible
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.needed import needed_rows
-from pyomo_steep.infeasible.feasibility import feasibility
-from pyomo_steep.infeasible.shortfall import Proof
+from pyomo_steep.runtime.alarm import Alarm, Stopped
+from pyomo_steep.runtime.work import chain_pivots, chain_work
 
 FEWEST_SOLVES = 4  # Leaving rows out is not begun without the work for so many solves.
 # So many parts are searched for a conflict of their own, each with this share of the work.

@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_steep.runtime.work import chain_pivots
-from pyomo_steep.runtime.work import chain_work
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.highs import LpStatus, Solver, SolverFailure
 from pyomo_steep.program.check import ROUNDING, backing_bounds
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, magnitudes
 from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.runtime.tuning import TUNING
+from pyomo_steep.runtime.work import chain_pivots, chain_work
 
 
 @dataclass(frozen=True, eq=False)

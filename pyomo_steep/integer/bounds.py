@@ -29,7 +29,7 @@ class NoDesign:
     """A search has ruled out every design."""
 
 
-class Standing:
+class GlobalBounds:
     def __init__(
         self,
         program: LinearProgram,

@@ -12,11 +12,10 @@ from scipy import sparse
 
 from pyomo_steep.ascent.view import View
 from pyomo_steep.blocks.highs import DUAL_SIMPLEX, LpStatus, Solver, SolverFailure
+from pyomo_steep.integer.pool import NO_GROUP, Sums
 from pyomo_steep.program.check import CHECK_TOLERANCE
 from pyomo_steep.program.integers import whole_bounds
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix, with_values
-from pyomo_steep.integer.pool import NO_GROUP
-from pyomo_steep.integer.pool import Sums
 
 LARGEST_VALUE = 1e5  # in the solver, whose absolute tolerances would be lost in a larger one
 

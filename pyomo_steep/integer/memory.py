@@ -30,7 +30,7 @@ class Layers:
 
 
 @dataclass(eq=False)
-class Memory:
+class SearchMemory:
     # Points of the original LP to start from, with NaN for what is unknown. The last is our own.
     starts: tuple[Floats, ...] = ()
     scaling: Scaling | None = None  # of the ascent that the layers belong to

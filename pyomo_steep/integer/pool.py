@@ -14,8 +14,8 @@ from scipy import sparse
 from pyomo_steep.ascent.derivation import Derivation
 from pyomo_steep.ascent.split import Split
 from pyomo_steep.blocks.highs import SolverFailure
-from pyomo_steep.program.linear import Floats, Ints, Matrix
 from pyomo_steep.integer.memory import Layers
+from pyomo_steep.program.linear import Floats, Ints, Matrix
 from pyomo_steep.runtime.tuning import Tuning
 
 NO_GROUP = -1
@@ -42,7 +42,7 @@ class Pool:
         # By whether they are rays. Each layer has a row for every block.
         self._constants = [np.empty(0), np.empty(0)]
         self._gradients: list[Matrix] = [sparse.csr_array((0, width))] * 2
-        self.duals = Layers(tuning.most_rounds)
+        self.duals = Layers(tuning.pooled_layers)
 
     def add(self, duals: Floats, ray: bool = False) -> None:
         """Add a layer: the cuts that these duals of the form's rows give."""

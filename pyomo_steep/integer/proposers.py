@@ -13,8 +13,8 @@ import numpy as np
 from pyomo_steep.ascent.view import View
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, LpStatus, SolverFailure
 from pyomo_steep.blocks.highs_mip import solve_mip
-from pyomo_steep.program.linear import Floats
 from pyomo_steep.integer.master import Master
+from pyomo_steep.program.linear import Floats
 
 NEARLY_WHOLE = 1e-6  # such a value is tried as a whole number before it is branched on
 
@@ -75,7 +75,7 @@ class Tree:
 
     def propose(self, cutoff: float) -> list[Floats]:
         master = self._master
-        for _ in range(self._tuning.most_rounds):
+        for _ in range(self._tuning.nodes_at_a_time):
             if self.exhausted or self.bound >= cutoff:
                 break
             node, self._next = self._next or heapq.heappop(self._open), None
@@ -133,9 +133,9 @@ class MipRounds:
 
     def propose(self, cutoff: float) -> list[Floats]:
         master, tuning, unit = self._master, self._view.tuning, self._master.unit
-        gap = 0.0 if self._exact else tuning.level * (cutoff - self.bound)
+        gap = 0.0 if self._exact else tuning.proposal_gap * (cutoff - self.bound)
         options = {
-            "mip_rel_gap": 0.0 if np.isfinite(gap) else tuning.nearly_spent,
+            "mip_rel_gap": 0.0 if np.isfinite(gap) else tuning.first_proposal_gap,
             "mip_abs_gap": gap / unit if np.isfinite(gap) else 0.0,
             "objective_bound": cutoff / unit,
             "mip_feasibility_tolerance": 10 * SOLVER_TOLERANCE,

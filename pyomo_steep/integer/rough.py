@@ -6,15 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyomo_steep.ascent.advice import Absorb
-from pyomo_steep.task.endings import Enough
-from pyomo_steep.task.endings import Failed
+from pyomo_steep.ascent.termination import CLOSEST_GAP, Termination
 from pyomo_steep.ascent.view import View
+from pyomo_steep.integer.bounds import GlobalBounds
 from pyomo_steep.program.scaling import Scaling
-from pyomo_steep.integer.bounds import Standing
+from pyomo_steep.task.endings import Enough, Failed, GaveUp
 from pyomo_steep.task.problem import Problem
-from pyomo_steep.ascent.termination import CLOSEST_GAP
-from pyomo_steep.ascent.termination import Termination
 
 
 class Rough(Termination):
@@ -24,30 +21,30 @@ class Rough(Termination):
         self,
         problem: Problem,
         scaling: Scaling,
-        standing: Standing,
-        overspent: Callable[[], Absorb | None],
+        global_bounds: GlobalBounds,
+        overspent: Callable[[], GaveUp | None],
     ) -> None:
-        super().__init__(problem, scaling, standing.progress)
-        self._standing, self._overspent = standing, overspent
-        self.unit = scaling.objective * standing.units.objective  # of the function's values
+        super().__init__(problem, scaling, global_bounds.progress)
+        self._global_bounds, self._overspent = global_bounds, overspent
+        self.unit = scaling.objective * global_bounds.units.objective  # of the function's values
 
     def objective(self, value: float) -> float:
         """Turn a value of the ascent's function into one of the model's objective."""
-        return self._standing.units.objective * super().objective(value)
+        return self._global_bounds.units.objective * super().objective(value)
 
     def function_value(self, objective: float) -> float:
         return (objective - self.objective(0.0)) / self.unit
 
     def tolerance(self, value: float) -> float:
-        return self._problem.tuning.closest_sample_gap * max(1.0, abs(value))
+        return self._problem.tuning.relaxation_gap * max(1.0, abs(value))
 
     def check(
-        self, view: View, stalled: bool, can_sharpen: bool
-    ) -> Enough | Absorb | Failed | None:
+        self, view: View, stalled: bool, can_tighten: bool
+    ) -> Enough | GaveUp | Failed | None:
         value = view.incumbent.total if view.incumbent else np.inf
         closed = value < np.inf and value - view.bound <= self.tolerance(value)
         if view.bound > -np.inf:
-            if closed or stalled or self.objective(view.bound) >= self._standing.cutoff:
+            if closed or stalled or self.objective(view.bound) >= self._global_bounds.cutoff:
                 return Enough()
         elif stalled:
             return Failed("the ascent has stalled without a bound")
@@ -55,20 +52,22 @@ class Rough(Termination):
 
     def record(self, view: View, answer: object = None) -> None:
         self._prove(view)
-        self._standing.record(
+        self._global_bounds.record(
             self.objective(view.here.total), view.moved, float(view.here.violations.sum())
         )
 
     def _prove(self, view: View) -> None:
-        (claimed, incumbent), unit = self._bracket(view), self._standing.units.objective
-        self._standing.raise_bound(unit * self.proofs.bound(view, (incumbent - claimed) / unit))
+        (claimed, incumbent), unit = self._bracket(view), self._global_bounds.units.objective
+        self._global_bounds.raise_bound(
+            unit * self.proofs.bound(view, (incumbent - claimed) / unit)
+        )
 
 
 class AtOneDesign(Rough):
     """Ends the ascent on the continuous coordinates, while the integers are held."""
 
     def tolerance(self, value: float) -> float:
-        wanted = self._standing.allowed(self.objective(value)) / self.unit
+        wanted = self._global_bounds.allowed(self.objective(value)) / self.unit
         return max(self._aim * wanted, CLOSEST_GAP * max(1.0, abs(value)))
 
     def _prove(self, view: View) -> None:

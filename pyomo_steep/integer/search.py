@@ -7,51 +7,57 @@ cuts so far. The blocks are solved only at those, and answer with more cuts.
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from pyomo_steep.ascent.accelerators.accelerator import Accelerator
+from pyomo_steep.ascent.accelerators.choice import accelerators
+from pyomo_steep.ascent.algorithm import Ascent, AscentOnCuts
 from pyomo_steep.ascent.cuts import by_block
-from pyomo_steep.ascent.advice import Absorb
-from pyomo_steep.task.endings import Enough
-from pyomo_steep.task.endings import Failed
-from pyomo_steep.task.endings import Suspected
 from pyomo_steep.ascent.view import View
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, SolverFailure
 from pyomo_steep.executors.executor import BlocksLost
+from pyomo_steep.integer.bounds import Closed, GlobalBounds, NoDesign
+from pyomo_steep.integer.master import Master
+from pyomo_steep.integer.memory import SearchMemory
+from pyomo_steep.integer.pool import Pool
+from pyomo_steep.integer.proposers import MipRounds, Proposer, Tree
+from pyomo_steep.integer.rough import AtOneDesign, Rough
 from pyomo_steep.program.linear import Floats, LinearProgram, Solution
 from pyomo_steep.program.reach import LARGEST_QUANTITY
-from pyomo_steep.solve import extensions
-from pyomo_steep.task.attempts import Attempt
-from pyomo_steep.integer.master import Master
-from pyomo_steep.integer.memory import Memory
-from pyomo_steep.integer.pool import Pool
-from pyomo_steep.integer.proposers import MipRounds
-from pyomo_steep.integer.proposers import Proposer
-from pyomo_steep.integer.proposers import Tree
-from pyomo_steep.integer.rough import AtOneDesign
-from pyomo_steep.integer.rough import Rough
-from pyomo_steep.integer.bounds import Closed
-from pyomo_steep.integer.bounds import NoDesign
-from pyomo_steep.integer.bounds import Standing
-from pyomo_steep.solve.optimiser import Ascent
-from pyomo_steep.task.task import WholeTask
+from pyomo_steep.task.endings import Enough, Failed, GaveUp, Suspected
+from pyomo_steep.task.outcome import ASCENT
+from pyomo_steep.task.task import Task
 
-Finding = Closed | NoDesign | Absorb | Suspected | Failed
+Finding = Closed | NoDesign | GaveUp | Suspected | Failed
 
 
-class Search:
+@dataclass(frozen=True, eq=False)
+class BranchAndCut:
+    cuts: AscentOnCuts
+    global_bounds: GlobalBounds
+    memory: SearchMemory
+    name: str = ASCENT
+
+    def run(self, task: Task) -> Finding:
+        try:
+            ascent = self.cuts.unabsorbed(task)
+        except SolverFailure as failure:
+            return Failed(str(failure))
+        return _Search(ascent, task, self.global_bounds, self.memory).run()
+
+
+class _Search:
     def __init__(
-        self, ascent: Ascent, task: WholeTask, attempt: Attempt, standing: Standing, memory: Memory
+        self, ascent: Ascent, task: Task, global_bounds: GlobalBounds, memory: SearchMemory
     ) -> None:
-        self._driver, self._view, self._scaling = ascent.driver, ascent.driver.view, ascent.scaling
-        self._task, self._attempt, self._standing, self._memory = task, attempt, standing, memory
+        self._loop, self._view, self._scaling = ascent.loop, ascent.loop.view, ascent.scaling
+        self._task, self._global_bounds, self._memory = task, global_bounds, memory
         # No method, as a cycle would keep the search's arrays alive beside the next LP's.
-        self._overspent = partial(_overspent, self._view, task, standing)
-        self._rough = Rough(task.problem, ascent.scaling, standing, self._overspent)
+        self._overspent = partial(_overspent, self._view, task, global_bounds)
+        self._rough = Rough(task.problem, ascent.scaling, global_bounds, self._overspent)
         split = self._view.split
         self._integers = np.flatnonzero(task.problem.integer_in_form[split.quantities])
         self._pool = Pool(split, self._view.tuning)
@@ -69,25 +75,27 @@ class Search:
                 try:
                     return self._from_the_relaxation()
                 except BlocksLost as lost:  # the pool and the best design outlive them
-                    self._driver.rebuild(lost.blocks, self._standing.progress.note)
+                    self._loop.rebuild(lost.blocks, self._global_bounds.progress.note)
         except SolverFailure as failure:
             return Failed(str(failure))
         except SuspectedNoOptimum as suspicion:
             return Suspected(str(suspicion))
         finally:
-            self._standing.progress.add(self._view.work)
+            self._global_bounds.progress.add(self._view.work)
 
     def _from_the_relaxation(self) -> Finding:
-        view, driver = self._view, self._driver
+        view, loop = self._view, self._loop
         if self._task.settings.absorb and view.split.cuts_needed.mean() > view.tuning.most_cuts:
-            return Absorb(~view.absorbed, "the split is too wide")
+            return GaveUp("the split is too wide")
         relaxation = view.split.master(view.absorbed)
-        driver.confine(relaxation.col_lower, relaxation.col_upper, view.coordinates)
+        loop.confine(relaxation.col_lower, relaxation.col_upper, view.coordinates)
         for start in self._memory.starts:
-            self._try_the_design(start / self._standing.units.column, relaxation)
-        ending = driver.run(self._rough, self._accelerators(), self._attempt.patience)
+            self._try_the_design(start / self._global_bounds.units.column, relaxation)
+        ending = loop.run(
+            self._rough, accelerators(self._task, absorbing=False), self._task.attempt.patience
+        )
         if not isinstance(ending, Enough):
-            assert isinstance(ending, Absorb | Suspected | Failed)
+            assert isinstance(ending, GaveUp | Suspected | Failed)
             return ending
         self._rough.record(view)
         self._take_cuts()
@@ -105,44 +113,44 @@ class Search:
             self._visit(np.where(np.isnan(point), view.coordinates, point), stay=True)
 
     def _branch_and_cut(self) -> Finding:
-        view, standing, master = self._view, self._standing, self._master
-        tuning, work, progress = view.tuning, view.work, standing.progress
+        view, global_bounds, master = self._view, self._global_bounds, self._master
+        tuning, work, progress = view.tuning, view.work, global_bounds.progress
         proposer: Proposer = Tree(master, view)
         proposed = recorded = work.restricted
-        while standing.bound < standing.cutoff and not proposer.exhausted:
+        while global_bounds.bound < global_bounds.cutoff and not proposer.exhausted:
             if verdict := self._overspent():
                 return verdict
             rounds = len(progress.history)
             with work.timing("restricted problem"):
-                proposals = proposer.propose(self._rough.function_value(standing.cutoff))
-            standing.raise_bound(self._rough.objective(proposer.bound))
+                proposals = proposer.propose(self._rough.function_value(global_bounds.cutoff))
+            global_bounds.raise_bound(self._rough.objective(proposer.bound))
             if proposals and not sum(self._learn_from(x) for x in proposals):
                 proposer.move_on()
             if isinstance(proposer, Tree):
-                if proposals and standing.point is not None:
+                if proposals and global_bounds.point is not None:
                     proposer.reconsider()
-                master.drop_idle(tuning.most_rounds)
+                master.drop_idle(tuning.idle_nodes)
                 proposed = work.restricted if proposals else proposed
-                if work.restricted - proposed > tuning.search_work:
+                if work.restricted - proposed > tuning.tree_work:
                     progress.note(
                         "The tree finds no more designs: HiGHS's MIP solver proposes them."
                     )
                     proposer = MipRounds(master, view, proposer.bound)
             if len(progress.history) > rounds:
                 recorded = work.restricted
-            elif work.restricted - recorded > tuning.grace:
+            elif work.restricted - recorded > tuning.silent_work:
                 recorded = work.restricted
-                standing.record()
-        standing.raise_bound(self._rough.objective(proposer.bound))
-        if standing.point is not None:
-            return Closed(standing.point)
-        return NoDesign() if standing.bound == np.inf else Failed("no design passes the check")
+                global_bounds.record()
+        global_bounds.raise_bound(self._rough.objective(proposer.bound))
+        if global_bounds.point is not None:
+            return Closed(global_bounds.point)
+        return NoDesign() if global_bounds.bound == np.inf else Failed("no design passes the check")
 
     def _learn_from(self, x: Floats) -> bool:
         """Tell whether a proposal has led to a new cut or a better point."""
         if self._cut_off(x):
             return True
-        point, best = self._master.point(x), self._standing.value
+        point, best = self._master.point(x), self._global_bounds.value
         design = (point[self._integers] + 0.0).tobytes()
         self._visits[design] += 1
         # Cuts alone are slow to place continuous coordinates, so a lasting design gets an ascent.
@@ -154,43 +162,43 @@ class Search:
             if self._cut_off(x):
                 return True
         self._visit(point)
-        return self._cut_off(x) or self._standing.value < best
+        return self._cut_off(x) or self._global_bounds.value < best
 
     def _cut_off(self, x: Floats) -> bool:
         """Give the master the pool's cuts that a proposal violates, and tell if there were any."""
         master, pool = self._master, self._pool
         point, values = master.columns(x)
         value = self._rough.objective(master.unit * float(master.program.cost @ x))
-        slight = self._view.tuning.slight_gain * self._standing.allowed(value) / pool.groups
+        slight = self._view.tuning.slight_cut * self._global_bounds.allowed(value) / pool.groups
         with self._view.work.timing("restricted problem"):
             refused = master.add(pool.refusing(point, SOLVER_TOLERANCE))
             return master.add(pool.above(point, values + slight / self._rough.unit)) or refused
 
     def _visit(self, point: Floats, stay: bool = False) -> None:
-        view, best = self._view, self._rough.function_value(self._standing.value)
-        visit = self._driver.visit(point, self._pool.group_of, best, stay)
+        view, best = self._view, self._rough.function_value(self._global_bounds.value)
+        visit = self._loop.visit(point, self._pool.group_of, best, stay)
         self._pool.add(visit.duals)
         if visit.rays is not None:
             self._pool.add(visit.rays, ray=True)
         self._offer(visit.x)
         step = float(np.abs((point - view.coordinates) * view.units).max())
-        self._standing.record(self._rough.objective(visit.total), step)
+        self._global_bounds.record(self._rough.objective(visit.total), step)
 
     def _ascend_at(self, point: Floats) -> None:
-        view, driver, integers = self._view, self._driver, self._integers
+        view, loop, integers = self._view, self._loop, self._integers
         lower, upper = view.master.col_lower.copy(), view.master.col_upper.copy()
         start = view.coordinates.copy()
         start[integers] = lower[integers] = upper[integers] = point[integers]
-        driver.confine(lower, upper, start)
-        rough = AtOneDesign(self._task.problem, self._scaling, self._standing, self._overspent)
-        ending = driver.run(rough, self._accelerators(), patience=1.0)
+        loop.confine(lower, upper, start)
+        rough = AtOneDesign(self._task.problem, self._scaling, self._global_bounds, self._overspent)
+        ending = loop.run(rough, accelerators(self._task, absorbing=False), patience=1.0)
         if isinstance(ending, Enough):
             self._take_cuts()
             if view.incumbent:
                 self._offer(view.solution(view.incumbent, None).x)
             rough.record(view)
-        elif not isinstance(ending, Absorb):  # rays will rule out a design that is infeasible
-            driver.go_back_to(start, self._attempt.patience)
+        elif not isinstance(ending, GaveUp):  # rays will rule out a design that is infeasible
+            loop.go_back_to(start, self._task.attempt.patience)
 
     def _take_cuts(self) -> None:
         """Give the pool the ascent's new cuts, and last the mixture that proves its bound."""
@@ -200,22 +208,18 @@ class Search:
         age = np.zeros(len(new), dtype=np.int64)
         for held in by_block(new.block, len(view.weights)):
             age[held] = np.arange(len(held))[::-1]
-        for layer in range(min(int(age.max(initial=-1)) + 1, view.tuning.usual_rounds)):
+        for layer in range(min(int(age.max(initial=-1)) + 1, view.tuning.taken_layers)):
             self._pool.add(view.duals_behind(new[age == layer]))
         self._pool.add(view.solution(None, view.certificate).duals)
 
     def _offer(self, x: Floats | None) -> None:
         if x is not None:
             point = self._task.problem.feasible(x * self._scaling.column)
-            self._standing.offer_scaled(point, self._standing.units)
-
-    def _accelerators(self) -> list[Accelerator]:
-        settings = replace(self._task.settings, absorb=False)
-        return extensions.accelerators(self._task.problem.form, settings, self._task.forecast, 0.0)
+            self._global_bounds.offer_scaled(point, self._global_bounds.units)
 
 
-def _overspent(view: View, task: WholeTask, standing: Standing) -> Absorb | None:
+def _overspent(view: View, task: Task, global_bounds: GlobalBounds) -> GaveUp | None:
     budget = view.tuning.grace + view.tuning.patience * task.forecast.pivoting
-    if task.settings.absorb and standing.progress.work + view.work.total > budget:
-        return Absorb(~view.absorbed, "the search has cost several solves of the whole LP")
+    if task.settings.absorb and global_bounds.progress.work + view.work.total > budget:
+        return GaveUp("the search has cost several solves of the whole LP")
     return None

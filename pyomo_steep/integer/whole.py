@@ -7,48 +7,54 @@ design passes the check, and the tree is one node. Otherwise the tree branches t
 from __future__ import annotations
 
 import heapq
+import time
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 
-from pyomo_steep.task.endings import Failed
-from pyomo_steep.task.endings import Suspected
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import LpStatus, Options, SolverFailure
 from pyomo_steep.blocks.highs_mip import Listener, MipEnd, solve_mip
+from pyomo_steep.integer.bounds import AIM, Closed, GlobalBounds, NoDesign
+from pyomo_steep.integer.proposers import Node
 from pyomo_steep.program.check import CHECK_TOLERANCE
 from pyomo_steep.program.conditioned import Conditioned
 from pyomo_steep.program.integers import rounded, substituted
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask, magnitudes
-from pyomo_steep.integer.proposers import Node
-from pyomo_steep.integer.bounds import AIM
-from pyomo_steep.integer.bounds import Closed
-from pyomo_steep.integer.bounds import NoDesign
-from pyomo_steep.integer.bounds import Standing
-from pyomo_steep.task.outcome import Outcome
-from pyomo_steep.task.outcome import Status
-from pyomo_steep.task.settings import Settings
+from pyomo_steep.task.endings import Failed, Suspected
+from pyomo_steep.task.outcome import MIP, Outcome, Status
+from pyomo_steep.task.task import Task
 
 NOTABLE_RISE = 0.01  # of the gap; a smaller rise of the bound is no round
 GUESSING_NODES = 500  # HiGHS gives as many to the completion of a start.
 
 
-class WholeSearch:
-    def __init__(
-        self,
-        model: tuple[LinearProgram, Mask],
-        standing: Standing,
-        settings: Settings,
-        alarm: Alarm,
-        solve_at: Callable[[Floats], Outcome],
-        careful: bool,
-    ) -> None:
-        """``solve_at`` solves the LP that a design leaves, and offers its point."""
-        (self._program, self._integer), self._standing, self._alarm = model, standing, alarm
-        self._solve_at = solve_at
+@dataclass(frozen=True, eq=False)
+class WholeMip:
+    model: tuple[LinearProgram, Mask]
+    global_bounds: GlobalBounds
+    solve_at: Callable[[Floats], Outcome]  # It solves the LP that a design leaves.
+    starts: Iterable[Floats]
+    careful: bool
+    name: str = MIP
+
+    def run(self, task: Task) -> Closed | NoDesign | Suspected | Failed:
+        seconds, started = task.progress.seconds, time.perf_counter()
+        before = sum(seconds.values())
+        try:
+            return _Tree(self, task).run(self.starts)
+        finally:
+            of_lps = sum(seconds.values()) - before
+            seconds["restricted problem"] += time.perf_counter() - started - of_lps
+
+
+class _Tree:
+    def __init__(self, mip: WholeMip, task: Task) -> None:
+        (self._program, self._integer), self._solve_at = mip.model, mip.solve_at
+        self._global_bounds, self._alarm = mip.global_bounds, task.progress.alarm
+        global_bounds, settings, careful = mip.global_bounds, task.settings, mip.careful
         self._options: Options = {
             "mip_feasibility_tolerance": CHECK_TOLERANCE,  # At 1e-9 it gives false bounds.
             "presolve": "off" if careful else "choose",
@@ -58,15 +64,15 @@ class WholeSearch:
         self._numbers = count(0, -1)
         self._open: list[Node] = []
         self._closed = np.inf  # the least bound of the nodes that are done with
-        self._recorded = -np.inf, standing.value
+        self._recorded = -np.inf, global_bounds.value
 
     def run(self, starts: Iterable[Floats]) -> Closed | NoDesign | Suspected | Failed:
-        standing, program, integer = self._standing, self._program, self._integer
+        global_bounds, program, integer = self._global_bounds, self._program, self._integer
         root = self._node(-np.inf, program.col_lower[integer], program.col_upper[integer])
         try:
             for start in starts:
                 self._complete(root, start[integer])
-            self._root = root, standing.value, (model := self._conditioned(root))
+            self._root = root, global_bounds.value, (model := self._conditioned(root))
             if model and model.big.any():  # The cost of any design limits the Ms.
                 self._guess(model)
             self._open.append(root)
@@ -78,8 +84,8 @@ class WholeSearch:
             return Failed(str(failure))
         except SuspectedNoOptimum as suspicion:
             return Suspected(str(suspicion))
-        if standing.point is not None:
-            return Closed(standing.point)
+        if global_bounds.point is not None:
+            return Closed(global_bounds.point)
         return NoDesign() if self._closed == np.inf else Failed("no design passes the check")
 
     def _complete(self, root: Node, design: Floats) -> None:
@@ -94,7 +100,7 @@ class WholeSearch:
         """Take only the points of a search whose bounds do not hold for the model."""
 
         def hear(x: Floats | None, _bound: float) -> None:
-            self._standing.offer_scaled(x, model.units)
+            self._global_bounds.offer_scaled(x, model.units)
             self._record_if_notable()
 
         try:
@@ -104,17 +110,17 @@ class WholeSearch:
         hear(end.point, -np.inf)
 
     def _explore(self, node: Node) -> None:
-        standing = self._standing
-        if node.bound >= standing.cutoff:
+        global_bounds = self._global_bounds
+        if node.bound >= global_bounds.cutoff:
             return self._close(node.bound)
-        same = self._root[0] is node and self._root[1] == standing.value
+        same = self._root[0] is node and self._root[1] == global_bounds.value
         model = self._root[2] if same else self._conditioned(node)
         if model is None:
             return
         unit = model.units.objective
 
         def hear(x: Floats | None, bound: float) -> None:
-            self._standing.offer_scaled(x, model.units)
+            self._global_bounds.offer_scaled(x, model.units)
             if bound < np.inf:
                 self._raise_bound(max(node.bound, unit * bound))
             self._record_if_notable()
@@ -122,7 +128,9 @@ class WholeSearch:
         if model.big.any():  # Presolve would multiply the gears into the M again.
             end = self._solve(model, model.geared(), hear, {"presolve": "off"})
         else:
-            start = None if standing.point is None else standing.point / model.units.column
+            start = (
+                None if global_bounds.point is None else global_bounds.point / model.units.column
+            )
             end = self._solve(model, model.scaled, hear, {}, start)
         if end.status is LpStatus.INFEASIBLE:
             return self._refuted(node)
@@ -130,7 +138,7 @@ class WholeSearch:
             return self._without_a_bound(node, model)
         node = replace(node, bound=max(node.bound, unit * end.bound))
         hear(end.point, end.bound)
-        if node.bound >= standing.cutoff:
+        if node.bound >= global_bounds.cutoff:
             return self._close(node.bound)
         return self._mend(node, model, rounded(end.point, self._integer), end.point)
 
@@ -146,12 +154,12 @@ class WholeSearch:
             if outcome.status is Status.UNBOUNDED:
                 raise SuspectedNoOptimum("a design leaves an unbounded LP")
         if outcome is None or free.any():
-            if self._standing.closes(self._standing.value, node.bound):
+            if self._global_bounds.closes(self._global_bounds.value, node.bound):
                 return self._close(node.bound)
             column = int(np.where(free, blame, -1.0).argmax())
             return self._branch(node, column, x[self._integer][column])
         if outcome.status is not Status.INFEASIBLE:
-            progress = self._standing.progress
+            progress = self._global_bounds.progress
             proved = None if outcome.bound is None else progress.signed(outcome.bound)
             self._close(node.bound if proved is None else proved)
 
@@ -169,7 +177,7 @@ class WholeSearch:
         end = self._solve(model, costless, lambda *_: None, {})
         if end.status is LpStatus.INFEASIBLE:
             return self._refuted(node)
-        self._standing.offer_scaled(end.point, model.units)
+        self._global_bounds.offer_scaled(end.point, model.units)
         raise SuspectedNoOptimum("HiGHS's MIP solver calls it unbounded")
 
     def _branch(self, node: Node, column: int, value: float) -> None:
@@ -184,19 +192,21 @@ class WholeSearch:
 
     def _conditioned(self, node: Node) -> Conditioned | None:
         """Return None if the node's fixed values break a row by themselves."""
-        program, integer, standing = self._program, self._integer, self._standing
+        program, integer, global_bounds = self._program, self._integer, self._global_bounds
         lower, upper = program.col_lower.copy(), program.col_upper.copy()
         lower[integer], upper[integer] = node.lower, node.upper
         left = substituted(replace(program, col_lower=lower, col_upper=upper), lower == upper)
         if left is None:
             return None
         model = Conditioned.of(left, integer)
-        if standing.point is None or not model.big.any():
+        if global_bounds.point is None or not model.big.any():
             return model
-        return Conditioned.of(left, integer, standing.value + standing.blur(standing.value))
+        return Conditioned.of(
+            left, integer, global_bounds.value + global_bounds.blur(global_bounds.value)
+        )
 
     def _holds_the_best(self, node: Node) -> bool:
-        x = self._standing.point
+        x = self._global_bounds.point
         design = None if x is None else x[self._integer]
         return design is not None and bool(((node.lower <= design) & (design <= node.upper)).all())
 
@@ -209,7 +219,7 @@ class WholeSearch:
         start: Floats | None = None,
     ) -> MipEnd:
         # Its gaps are a little closer than ours, as it rounds its own value in another way.
-        aim, absolute = AIM * AIM, self._standing.allowed(0.0) / model.units.objective
+        aim, absolute = AIM * AIM, self._global_bounds.allowed(0.0) / model.units.objective
         gaps = {"mip_rel_gap": aim * self._gap, "mip_abs_gap": aim * absolute}
         options = self._options | gaps | options
         columns = len(self._integer)
@@ -222,14 +232,19 @@ class WholeSearch:
         return replace(end, point=own(end.point))
 
     def _raise_bound(self, present: float) -> None:
-        bounds = present, self._closed, self._standing.value, *(n.bound for n in self._open[:1])
+        bounds = (
+            present,
+            self._closed,
+            self._global_bounds.value,
+            *(n.bound for n in self._open[:1]),
+        )
         if (bound := min(bounds)) < np.inf:
-            self._standing.raise_bound(bound)
+            self._global_bounds.raise_bound(bound)
 
     def _record_if_notable(self) -> None:
-        standing, (bound, value) = self._standing, self._recorded
-        size = standing.gap if standing.point is not None else abs(standing.bound)
-        risen = standing.bound > bound and standing.bound - bound >= NOTABLE_RISE * size
-        if risen or standing.value < value:
-            self._recorded = standing.bound, standing.value
-            standing.record()
+        global_bounds, (bound, value) = self._global_bounds, self._recorded
+        size = global_bounds.gap if global_bounds.point is not None else abs(global_bounds.bound)
+        risen = global_bounds.bound > bound and global_bounds.bound - bound >= NOTABLE_RISE * size
+        if risen or global_bounds.value < value:
+            self._recorded = global_bounds.bound, global_bounds.value
+            global_bounds.record()

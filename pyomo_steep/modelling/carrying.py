@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_steep.warm.keys import MISSING
 from pyomo_steep.modelling.inventory import VariableTable
 from pyomo_steep.modelling.nodes import Quantities, contents, identities
 from pyomo_steep.modelling.terms import Entries, Known, Terms, reached
 from pyomo_steep.program.linear import Ints
+from pyomo_steep.warm.keys import MISSING
 
 
 def carried(old: Terms, places: Ints, old_table: VariableTable, table: VariableTable) -> Known:

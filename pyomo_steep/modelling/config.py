@@ -16,10 +16,7 @@ from pyomo_steep.blocks.highs import has_hipo
 from pyomo_steep.modelling.copying import plain_config
 from pyomo_steep.pickles import stored
 from pyomo_steep.task.outcome import NEWTON
-from pyomo_steep.task.settings import METHODS
-from pyomo_steep.task.settings import STEPS
-from pyomo_steep.task.settings import WHOLE_SOLVERS
-from pyomo_steep.task.settings import Settings
+from pyomo_steep.task.settings import METHODS, STEPS, WHOLE_SOLVERS, Settings
 
 _ALIASES = {"timelimit": "time_limit"}
 _NESTED = ("options", "solver_options", "options_string")

@@ -9,13 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_steep.warm.keys import Key
-from pyomo_steep.warm.keys import Keys
-from pyomo_steep.warm.keys import distinct
-from pyomo_steep.warm.keys import mixed
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.lineage import DELETED, full_name
 from pyomo_steep.modelling.nodes import identical, identities, objects, runs, slot
+from pyomo_steep.warm.keys import Key, Keys, distinct, mixed
 
 
 class Identifier:

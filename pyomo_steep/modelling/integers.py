@@ -21,7 +21,10 @@ def screen_integers(extraction: Extraction, partition: Partition, settings: Sett
     integer = extraction.undecided
     if not integer.any():
         return
-    for option, refused in ("method", settings.method == "price"), ("step", settings.rigid):
+    for option, refused in (
+        ("method", settings.method == "price"),
+        ("step", settings.uses_a_rule_of_the_paper),
+    ):
         if refused:
             raise ModelError(
                 f"{option}={getattr(settings, option)!r} solves linear programs only, but the "

@@ -9,8 +9,6 @@ from typing import Any, Literal
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
-from pyomo_steep.warm.keys import MISSING
-from pyomo_steep.warm.keys import places
 from pyomo_steep.ascent.transfer import MOSTLY
 from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.extraction import Extraction
@@ -21,6 +19,7 @@ from pyomo_steep.modelling.nodes import identities
 from pyomo_steep.modelling.placement import place_by_rows
 from pyomo_steep.modelling.tags import Tag, find_tag, tagged_blocks
 from pyomo_steep.program.partition import SHARED, Partition
+from pyomo_steep.warm.keys import MISSING, places
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,8 +25,7 @@ from pyomo_steep.modelling.parts import Parts
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Ints
 from pyomo_steep.program.partition import Partition
-from pyomo_steep.task.outcome import Outcome
-from pyomo_steep.task.outcome import Status
+from pyomo_steep.task.outcome import Outcome, Status
 
 
 def build_report(

@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_steep.warm.keys import Key
-from pyomo_steep.warm.keys import mixed
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.identity import text_keys
 from pyomo_steep.modelling.nodes import runs, slot
 from pyomo_steep.program.linear import Ints
 from pyomo_steep.program.partition import Partition, row_span
+from pyomo_steep.warm.keys import Key, mixed
 
 # An index tells the time if each of its values lies in one part, but for this share of them.
 STRAYS = 0.1

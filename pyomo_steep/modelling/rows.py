@@ -23,8 +23,6 @@ from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variab
 from pyomo.repn.linear import LinearRepnVisitor
 from scipy import sparse
 
-from pyomo_steep.warm.keys import MISSING
-from pyomo_steep.warm.keys import places
 from pyomo_steep.modelling.carrying import carried
 from pyomo_steep.modelling.dynamics import screen_integrals
 from pyomo_steep.modelling.errors import ModelError, names
@@ -45,6 +43,7 @@ from pyomo_steep.modelling.slots import READING
 from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.modelling.terms import Batch, Terms, flatten
 from pyomo_steep.program.linear import Floats, Ints, Mask, Matrix
+from pyomo_steep.warm.keys import MISSING, places
 
 # The most characters of an expression that a message quotes.
 QUOTED = 120

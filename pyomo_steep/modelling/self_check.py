@@ -10,11 +10,11 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.version import version
 
-from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.modelling.lineage import Lineage
 from pyomo_steep.modelling.loader import Loader
 from pyomo_steep.modelling.slots import READING
+from pyomo_steep.runtime.alarm import Stopped
 
 
 @cache

@@ -23,14 +23,11 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
-from pyomo_steep.runtime.alarm import Alarm
-from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.highs import release_threads
 from pyomo_steep.display.log import Log
 from pyomo_steep.display.report import Report
 from pyomo_steep.display.verdict import ray_columns
-from pyomo_steep.warm.checkpoint import Checkpoint
-from pyomo_steep.warm.keys import Keys
+from pyomo_steep.executors.choice import reservation
 from pyomo_steep.modelling.collector import older_objects_set_aside
 from pyomo_steep.modelling.config import SteepConfig, configured, flat_options, settings_of
 from pyomo_steep.modelling.copying import config_of, plain_config, shared_handles
@@ -50,12 +47,14 @@ from pyomo_steep.modelling.stopping import watched_by
 from pyomo_steep.modelling.stored import forget_solutions
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Solution
-from pyomo_steep.solve.engine import Engine
-from pyomo_steep.executors.choice import reservation
-from pyomo_steep.task.outcome import Outcome
-from pyomo_steep.task.outcome import Plan
-from pyomo_steep.task.outcome import Status
+from pyomo_steep.runtime.alarm import Alarm, Stopped
+from pyomo_steep.solve.memory import Memory
+from pyomo_steep.solve.model import Model
+from pyomo_steep.solve.solve import solve
+from pyomo_steep.task.outcome import Outcome, Plan, Status
 from pyomo_steep.task.settings import Settings
+from pyomo_steep.warm.checkpoint import Checkpoint
+from pyomo_steep.warm.keys import Keys
 
 NAME = "steep_ascent"
 
@@ -72,7 +71,7 @@ _TERMINATION = {
     Status.NUMERICAL_TROUBLE: TerminationCondition.error,
 }
 
-_NOT_COPIED = ("_busy", "_engine", "_parts", "_extractor", "_finder", "_identifier", "_file")
+_NOT_COPIED = ("_busy", "_memory", "_parts", "_extractor", "_finder", "_identifier", "_file")
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,8 +104,8 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
     def _begin(self) -> None:
         """Set all that belongs to this very object, and that no copy of it gets."""
         self._busy = Lock()
-        self._engine: Engine | None = None
-        self._parts: Parts | None = None  # those that the engine last solved with
+        self._memory: Memory | None = None
+        self._parts: Parts | None = None  # The memory belongs to these.
         self._extractor, self._finder = Extractor(), PartFinder()
         self._identifier = Identifier()
         self._file: Checkpoint | None = None
@@ -150,12 +149,12 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         with self._alone():
             self._extractor, self._finder = Extractor(), PartFinder()
             self._identifier, self._file = Identifier(), None
-            self._close_engine()
+            self._close_memory()
 
-    def _close_engine(self) -> None:
-        engine, self._engine, self._parts = self._engine, None, None
-        if engine is not None:
-            engine.close()
+    def _close_memory(self) -> None:
+        memory, self._memory, self._parts = self._memory, None, None
+        if memory is not None:
+            memory.close()
 
     @contextmanager
     def _alone(self) -> Iterator[None]:
@@ -279,25 +278,17 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         if warning := range_warning(extraction.program, extraction.constraints):
             logger.warning(warning)
             log.note(warning)
-        # What the engine learned of other parts, such as that they are best absorbed, is void.
+        # What was learned of other parts, such as that they are best absorbed, is void.
         old = self._parts
         if old is not None and parts.tag is not old.tag and not parts.split_like(old):
-            self._close_engine()
-        self._engine, self._parts = self._engine or Engine(), parts
+            self._close_memory()
+        self._memory, self._parts = self._memory or Memory(), parts
         program, integer = extraction.program, extraction.undecided
         # The members of scenarios are not at hand, and each scenario has its rows in one order.
         at_hand = isinstance(extraction.constraints, list)
-        return self._engine.solve(
-            program,
-            parts.partition,
-            settings,
-            log,
-            integer,
-            keys=keys,
-            guess=guess,
-            checkpoint=file,
-            roles=partial(row_roles, extraction, parts.partition) if at_hand else None,
-        )
+        roles = partial(row_roles, extraction, parts.partition) if at_hand else None
+        model = Model(program, parts.partition, integer, keys, guess, roles)
+        return solve(model, settings, self._memory, log, file)
 
     def _results(self, outcome: Outcome, loader: Loader, extraction: Extraction) -> Results:
         results = Results()

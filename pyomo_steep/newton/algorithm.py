@@ -2,49 +2,42 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
 
-from pyomo_steep.task.endings import Suspected
-from pyomo_steep.task.endings import Untame
-from pyomo_steep.runtime.alarm import Alarm
-from pyomo_steep.runtime.alarm import Stopped
-from pyomo_steep.warm.saved import Waypoint
 from pyomo_steep.newton import machine_code
-from pyomo_steep.newton.linear.analysis import Analysis
-from pyomo_steep.newton.linear.analysis import sampled_work
-from pyomo_steep.newton.linear.blocks import Blocks
-from pyomo_steep.newton.linear.families import Alignment
+from pyomo_steep.newton.interior import Interior, alignments
 from pyomo_steep.newton.iterate import Iterate
-from pyomo_steep.newton.loop import newton_steps
+from pyomo_steep.newton.judge import Judge
+from pyomo_steep.newton.linear.analysis import Analysis, sampled_work
+from pyomo_steep.newton.linear.blocks import BlockGraph
+from pyomo_steep.newton.linear.families import Alignment
 from pyomo_steep.newton.linear.system import System
-from pyomo_steep.newton.watch import Watch
 from pyomo_steep.newton.linear.work import solve_work
+from pyomo_steep.newton.loop import newton_steps
+from pyomo_steep.newton.trail import Trail
+from pyomo_steep.newton.watch import Watch
 from pyomo_steep.program.check import Checked
 from pyomo_steep.program.linear import Floats, Solution, all_indices
+from pyomo_steep.runtime.alarm import Alarm, Stopped
 from pyomo_steep.runtime.slabs import cores
-from pyomo_steep.newton.interior import Interior
-from pyomo_steep.newton.interior import alignments
-from pyomo_steep.newton.judge import Judge
-from pyomo_steep.newton.trail import Trail
+from pyomo_steep.task.endings import Ending, GaveUp, RestoreExtremes, Suspected
+from pyomo_steep.task.outcome import NEWTON
 from pyomo_steep.task.problem import Problem
 from pyomo_steep.task.progress import Progress
 from pyomo_steep.task.settings import Settings
+from pyomo_steep.task.task import Task
+from pyomo_steep.warm.saved import Waypoint
 
 THREADED_WORK = 4e-3  # In a step of less work, waking the threads costs what they save.
 CHECK_PER_NONZERO = 1.5e-7  # This is the work of proving a bound on the original LP.
 
 
-@dataclass(frozen=True, eq=False)
-class Stalled:
-    reason: str
-    point: Solution | None  # It belongs to the original LP.
-
-
-class NewtonSolver:
+class NewtonSteps:
     """It keeps the analysis for as long as the blocks keep their pattern."""
+
+    name = NEWTON
 
     def __init__(self, alarm: Alarm) -> None:
         self._alarm = alarm
@@ -69,7 +62,7 @@ class NewtonSolver:
         if waypoints:
             self._trail, self._inherited = None, waypoints
 
-    def drop(self) -> None:
+    def close(self) -> None:
         """Free all but the best point and bound, which the end of this solve may need."""
         self._trail, self._inherited = None, []
         self._interior = self._analysis = self._system = None
@@ -77,25 +70,23 @@ class NewtonSolver:
     def waypoints(self) -> tuple[Waypoint, ...]:
         return self._trail.waypoints() if self._trail else tuple(self._inherited)
 
-    def counted_work(self, problem: Problem, settings: Settings, progress: Progress) -> float:
-        analysis = self._analysed(problem, settings, progress)
+    def counted_work(self, task: Task) -> float:
+        analysis = self._analysed(task)
         return solve_work(analysis.work, len(analysis.blocks.entry_rows), len(analysis.families))
 
-    def sampled_work(self, problem: Problem, progress: Progress) -> float:
-        self._load_kernels(progress)
-        program = problem.presolved.program
+    def sampled_work(self, task: Task) -> float:
+        self._load_kernels(task.progress)
+        problem, program = task.problem, task.problem.presolved.program
         aligned = alignments(problem, all_indices(program.rows), self._roles)
-        blocks = Blocks.of(program, problem.presolved_parts)
+        blocks = BlockGraph.of(program, problem.presolved_parts)
         return sampled_work(blocks, aligned, problem.coordinated.widths)
 
-    def solve(
-        self, problem: Problem, settings: Settings, progress: Progress, confident: bool
-    ) -> Checked | Untame | Suspected | Stalled:
-        """Only a run that is not ``confident`` of an optimum suspects that there is none."""
-        analysis, interior = self._analysed(problem, settings, progress), self._interior
+    def run(self, task: Task) -> Ending:
+        problem, settings, progress = task.problem, task.settings, task.progress
+        analysis, interior = self._analysed(task), self._interior
         assert interior is not None
         if analysis.work == np.inf:
-            return Stalled("their factors would be too large", None)
+            return GaveUp("their factors would be too large")
         judge = self._judge = Judge(interior, _spacing(problem, settings, analysis.work))
         if checked := self._still_optimal(problem, judge):
             return _recorded(checked, problem, progress, 0.0)
@@ -106,7 +97,7 @@ class NewtonSolver:
             with system.workers.running(threads), np.errstate(all="ignore"):
                 system.load(interior.program.matrix)
                 iterate = Iterate(system, interior.program)
-                return self._run(interior, iterate, judge, progress, confident)
+                return self._steps(task, interior, iterate, judge)
         finally:
             border, system.border_seconds = system.border_seconds, 0.0
             progress.seconds["restricted problem"] += border
@@ -116,7 +107,8 @@ class NewtonSolver:
         """After a stop, return the best feasible point if there is one, and the best bound."""
         return (self._judge.point, self._judge.bound) if self._judge else (None, -np.inf)
 
-    def _analysed(self, problem: Problem, settings: Settings, progress: Progress) -> Analysis:
+    def _analysed(self, task: Task) -> Analysis:
+        problem, settings, progress = task.problem, task.settings, task.progress
         old = interior = self._interior
         if interior is None or interior.problem is not problem:
             interior = self._interior = Interior.of(problem, settings.presolve)
@@ -140,15 +132,9 @@ class NewtonSolver:
         priced = len(known.duals) == problem.original.rows and np.isfinite(known.duals).all()
         return judge.confirmed(known) if priced and judge.point is not None else None
 
-    def _run(
-        self,
-        interior: Interior,
-        iterate: Iterate,
-        judge: Judge,
-        progress: Progress,
-        confident: bool,
-    ) -> Checked | Untame | Suspected | Stalled:
-        problem, watch = interior.problem, Watch()
+    def _steps(self, task: Task, interior: Interior, iterate: Iterate, judge: Judge) -> Ending:
+        """Only a run that is not confident of an optimum suspects that there is none."""
+        problem, progress, confident, watch = task.problem, task.progress, task.confident, Watch()
         earlier = [own for own in self.waypoints() if _fits(own, problem)]
         trail = self._trail = Trail(interior, iterate, earlier)
         for errors, lengths in newton_steps(iterate):
@@ -167,17 +153,20 @@ class NewtonSolver:
                 progress.record(value, judge.bound, judge.value, step, errors.primal)
                 progress.check_limits()
             except Stopped:
+                if judge.loose:
+                    trail.finish()
+                    return judge.loose
                 judge.prove(iterate.solution())
                 raise
         if trail.is_warm:
             progress.note("The earlier point leads nowhere: starting the Newton steps afresh.")
             self._trail, self._inherited = None, []
-            return self._run(interior, iterate, judge.afresh(), progress, confident)
-        self.drop()
+            return self._steps(task, interior, iterate, judge.afresh())
+        self.close()
         if watch.diverges and not confident:
             return Suspected("the Newton steps diverge")
         point = None if watch.diverges else interior.restore(judge.closest or iterate.solution())
-        return Stalled("they have stalled", point)
+        return GaveUp("they have stalled", point)
 
 
 _COMPILING = (
@@ -189,9 +178,9 @@ _COMPILING = (
 def _spacing(problem: Problem, settings: Settings, step_work: float) -> int:
     """Count the steps from one proof of a bound to the next. A callback hears of each."""
     check, tuning = CHECK_PER_NONZERO * problem.original.matrix.nnz, settings.tuning
-    if settings.callback or check * tuning.usual_rounds <= tuning.grace / 2:
+    if settings.callback or check <= tuning.cheap_check:
         return 1
-    return int(np.clip(tuning.check_spacing * check / step_work, 1, tuning.usual_rounds / 2))
+    return int(np.clip(tuning.check_spacing * check / step_work, 1, tuning.unchecked_steps))
 
 
 def _fits(waypoint: Waypoint, problem: Problem) -> bool:
@@ -200,8 +189,8 @@ def _fits(waypoint: Waypoint, problem: Problem) -> bool:
 
 
 def _recorded(
-    result: Checked | Untame, problem: Problem, progress: Progress, step: float
-) -> Checked | Untame:
+    result: Checked | RestoreExtremes, problem: Problem, progress: Progress, step: float
+) -> Checked | RestoreExtremes:
     if isinstance(result, Checked):
         value = problem.original.objective(result.solution.x)
         progress.record(value, result.bound, value, step)

@@ -7,9 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_steep.warm.saved import Waypoint
 from pyomo_steep.newton.linear.alignment import by_order
-from pyomo_steep.newton.linear.blocks import Blocks
+from pyomo_steep.newton.linear.blocks import BlockGraph
 from pyomo_steep.newton.linear.families import Alignment
 from pyomo_steep.newton.start import doubt_at
 from pyomo_steep.program.check import gap_scale
@@ -19,6 +18,7 @@ from pyomo_steep.program.presolve.chain import Chain
 from pyomo_steep.program.presolve.interior import with_an_interior
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.task.problem import Problem
+from pyomo_steep.warm.saved import Waypoint
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +42,8 @@ class Interior:
         return self.scaling.apply(self.chain.program)
 
     @cached_property
-    def blocks(self) -> Blocks:
-        return Blocks.of(self.chain.program, self.col_part)
+    def blocks(self) -> BlockGraph:
+        return BlockGraph.of(self.chain.program, self.col_part)
 
     def restore(self, point: Solution) -> Solution:
         """Turn a point of `program` into one of the original LP."""

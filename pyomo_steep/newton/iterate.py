@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_steep.newton.machine_code import kernel
 from pyomo_steep.newton.linear.system import System
+from pyomo_steep.newton.machine_code import kernel
 from pyomo_steep.newton.vectors import LANES, aligned
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution
 

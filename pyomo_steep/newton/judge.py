@@ -6,12 +6,12 @@ from operator import attrgetter
 
 import numpy as np
 
-from pyomo_steep.task.endings import Untame
 from pyomo_steep.newton.face import on_face
+from pyomo_steep.newton.interior import Interior
 from pyomo_steep.newton.iterate import Errors, Iterate
 from pyomo_steep.program.check import Checked
 from pyomo_steep.program.linear import Floats, Solution
-from pyomo_steep.newton.interior import Interior
+from pyomo_steep.task.endings import RestoreExtremes
 
 NEAR = 3e-8  # From this relative doubt, the optimal face can usually be told.
 PROMISING = 1e-5  # A projection that leaves a larger error in the scaled LP is not worth a check.
@@ -27,7 +27,7 @@ class Judge:
         self.point: Floats | None = None  # It is the best feasible one.
         self.closest: Solution | None = None  # It has the least doubt of those near the optimum.
         self._least = np.inf
-        self._loose: Checked | None = None  # It passes, but some price does not fit its slack.
+        self.loose: Checked | None = None  # It passes, but some price does not fit its slack.
         self._projections = self._unchecked = 0
 
     @property
@@ -57,7 +57,7 @@ class Judge:
         if may_be_feasible:
             self.offer(solution.x)
 
-    def answer(self, iterate: Iterate, errors: Errors) -> Checked | Untame | None:
+    def answer(self, iterate: Iterate, errors: Errors) -> Checked | RestoreExtremes | None:
         """Return an optimum, if this point gives one that is as exact as the user has asked for."""
         problem, interior = self._problem, self._interior
         scale = interior.gap_scale(errors.objective)
@@ -69,7 +69,7 @@ class Judge:
             point, error = on_face(iterate)
             result = self._checked(point) if error <= PROMISING else None
             if isinstance(result, Checked) and not self._suffices(result):
-                self._loose = min(filter(None, (self._loose, result)), key=attrgetter("looseness"))
+                self.loose = min(filter(None, (self.loose, result)), key=attrgetter("looseness"))
             elif result:
                 return result
         if not problem.finishes and errors.doubt <= wanted and errors.primal <= NEARLY_FEASIBLE:
@@ -82,14 +82,14 @@ class Judge:
         result = self._problem.check(known, final=False)
         return result if isinstance(result, Checked) and self._suffices(result) else None
 
-    def last_answer(self) -> Checked | Untame | None:
+    def last_answer(self) -> Checked | RestoreExtremes | None:
         """Return the best that passes the check, once no step will bring a better one."""
-        if self._loose or self.closest is None:
-            return self._loose
+        if self.loose or self.closest is None:
+            return self.loose
         return self._checked(self.closest, final=True)
 
     def _suffices(self, checked: Checked) -> bool:
         return not (self._problem.finishes and checked.is_loose)
 
-    def _checked(self, point: Solution, final: bool = False) -> Checked | Untame | None:
+    def _checked(self, point: Solution, final: bool = False) -> Checked | RestoreExtremes | None:
         return self._problem.check(self._interior.restore(point), final)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pyomo_steep.warm.saved import Waypoint
+from pyomo_steep.newton.interior import Interior
 from pyomo_steep.newton.iterate import Errors, Iterate
 from pyomo_steep.newton.start import doubt_at, start_cold, start_warm
 from pyomo_steep.program.linear import Solution
-from pyomo_steep.newton.interior import Interior
+from pyomo_steep.warm.saved import Waypoint
 
 # An optimum lies on its bounds, and steps from there are short once the LP has changed. A point
 # with this relative doubt has room to move, and has the long way to it behind it.

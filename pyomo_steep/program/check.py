@@ -20,10 +20,7 @@ from pyomo_steep.program.linear import (
     with_values,
 )
 from pyomo_steep.program.reach import LARGEST_QUANTITY, Reach
-from pyomo_steep.runtime.slabs import band
-from pyomo_steep.runtime.slabs import row_slabs
-from pyomo_steep.runtime.slabs import side_by_side
-from pyomo_steep.runtime.slabs import slabs
+from pyomo_steep.runtime.slabs import band, row_slabs, side_by_side, slabs
 
 _Result = TypeVar("_Result")
 
@@ -185,7 +182,7 @@ class _Slab:
     noise: Mask
     roomy: Mask  # Noise counts over its variable's size, or if roomy over `FAR` times that.
     residual: float
-    unit: float  # of money: the largest term of a reduced cost, or 1 if that is less
+    unit: float  # It is the largest term of a reduced cost, or 1 if that is less.
 
     def turnover(self) -> float:
         sides = backing_bounds(self.prices, self.lower, self.upper)

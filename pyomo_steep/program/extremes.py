@@ -27,18 +27,20 @@ FAINT = 1e-10  # of a coefficient; HiGHS by itself leaves out larger ones
 SLACK_ENTRIES = 2  # a dear column with more entries is a capacity, and no penalty
 
 
-class Taming(IntEnum):
+class Dropping(IntEnum):
     NONE = 0
     HUGE = 1  # only the bounds and the penalties
     ALL = 2
 
 
-def tamed(program: LinearProgram, taming: Taming = Taming.ALL) -> LinearProgram | None:
+def without_extremes(
+    program: LinearProgram, dropping: Dropping = Dropping.ALL
+) -> LinearProgram | None:
     """Return None if the minimisation has no such numbers."""
-    if taming is Taming.NONE:
+    if dropping is Dropping.NONE:
         return None
     cost, bounds = _capped_cost(program), _without_far_bounds(program)
-    matrix = _without_faint_entries(program.matrix) if taming is Taming.ALL else program.matrix
+    matrix = _without_faint_entries(program.matrix) if dropping is Dropping.ALL else program.matrix
     tame = LinearProgram(cost, matrix, *bounds, program.offset, program.sense)
     same = all(map(np.array_equal, (cost, *bounds), (program.cost, *_bounds(program))))
     return None if same and matrix is program.matrix else tame

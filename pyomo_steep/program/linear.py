@@ -13,9 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pyomo_steep.pickles import stored
-from pyomo_steep.runtime.slabs import band
-from pyomo_steep.runtime.slabs import row_slabs
-from pyomo_steep.runtime.slabs import side_by_side
+from pyomo_steep.runtime.slabs import band, row_slabs, side_by_side
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]

@@ -17,7 +17,7 @@ from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 
 def needed_rows(conflict: LinearProgram, x: Floats, known: Mask) -> Mask:
     """Mark the rows known to be needed, and those that moves from this point show to be."""
-    needed, point = known.copy(), _Point(conflict, x)
+    needed, point = known.copy(), _MovablePoint(conflict, x)
     broken = np.flatnonzero(point.shortfalls(np.arange(conflict.rows)))
     trail: list[Iterator[int]] = [iter(broken.tolist())] if len(broken) == 1 else []
     while trail:
@@ -30,7 +30,7 @@ def needed_rows(conflict: LinearProgram, x: Floats, known: Mask) -> Mask:
     return needed
 
 
-class _Point:
+class _MovablePoint:
     def __init__(self, program: LinearProgram, x: Floats) -> None:
         self._program, self._by_column = program, program.matrix.tocsc()
         self._x = np.clip(x, program.col_lower, program.col_upper)

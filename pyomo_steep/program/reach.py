@@ -12,8 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_steep.program.linear import CANCELLED, Floats, LinearProgram, Matrix, largest_below
-from pyomo_steep.runtime.slabs import band
-from pyomo_steep.runtime.slabs import row_slabs
+from pyomo_steep.runtime.slabs import band, row_slabs
 
 PASSES = 6  # over the rows; a bound travels one row further in each, until none is new
 LARGEST_QUANTITY = 1e15  # a larger number stands for infinity, and says nothing of a model's size

@@ -101,7 +101,7 @@ def _running_totals(
 
 
 @dataclass(frozen=True)
-class State:
+class StageState:
     """A quantity that a stage hands on: a column, or a row's terms up to this stage."""
 
     stage: int
@@ -113,7 +113,7 @@ class State:
 
 def states(
     program: LinearProgram, partition: Partition, x: Floats, duals: Floats | None
-) -> list[State]:
+) -> list[StageState]:
     """Read the trajectory off a solution, whichever method found it."""
     form = _reported_form(program, partition)
     x = np.append(x, np.zeros(partition.count))
@@ -134,7 +134,7 @@ def states(
     quantities = np.unique(entry_columns[handed])
     shown, rate = _opening_stocks(form, handed & (entry_columns >= columns), program.columns)
     return [
-        State(
+        StageState(
             stage=int(form.owner[j]),
             column=int(shown[j]) if shown[j] < columns else None,
             row=None if shown[j] < columns else int(form.origin[j - columns]),

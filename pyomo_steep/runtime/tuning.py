@@ -22,27 +22,37 @@ class Tuning:
     sampling: bool = True  # Samples of the blocks take the long early steps.
     turn_to_prices: bool = True  # Prices take over where no feasible pins are found.
 
-    # An LP with fewer nonzeros needs neither samples nor level steps.
+    # An LP with fewer nonzeros is small, and needs no samples, level steps or Newton steps.
     small_nonzeros: int = 20_000
-    # An ascent that suits its model has a feasible point and a small gap after so many rounds.
-    usual_rounds: int = 30
     # From this relative gap, the rest of an ascent is short.
     nearly_closed: float = 1e-4
-    # Seconds of counted work that may go to finding feasible pins.
-    search_work: float = 3.0
-    # Simplex may spend so many on refuting a suspect LP, or this share of the work so far.
+    # Box steps give way to level steps if the gap is still open after so many rounds.
+    box_rounds: int = 30
+    # Pins give way to prices if none are feasible after so many passes and seconds of work.
+    pin_passes: int = 30
+    pin_work: float = 3.0
+    # Of the new blocks that share a shape, one in so many is solved first, to seed the others.
+    seed_spacing: int = 6
+
+    # A check of at most so many seconds of work is made in every round.
+    cheap_check: float = 0.25 / 30
+    # A dearer one is made after so many times its own work.
+    check_spacing: float = 30.0
+    # The ascent also makes one when its gap has fallen by this factor.
+    notable_fall: float = 30.0
+    # Newton steps make one at least after so many steps.
+    unchecked_steps: int = 15
+    # Fitting each price to its slack may add this share to the work, once there are so many passes.
+    finishing_share: float = 0.2
+    finishing_passes: int = 100
+
+    # Simplex may try to refute a suspect LP for so many seconds, or this share of the work so far.
     refuting_work: float = 0.02
     refuting_share: float = 0.5
-    # So many may go to leaving rows out of a conflict, and at least as many to picking it out.
+    # So many seconds of work may go to leaving rows out of a conflict.
     conflict_work: float = 0.25
-    # So many go to the nearest possible bounds of a conflict's suspects.
+    # So many seconds of work may go to the nearest possible bounds of a conflict's suspects.
     shortfall_work: float = 0.1
-    # An ascent of many rounds may add this share to its work, to fit each price to its slack.
-    finishing_share: float = 0.2
-    # A bound is checked after so many times a check's work, or so many times less gap.
-    check_spacing: float = 30.0
-    # A sample has one block in so many, and so has the batch that seeds the others' bases.
-    thinning: int = 6
 
     # The first radius of the box, in each coordinate's size.
     first_radius: float = 0.1
@@ -62,13 +72,17 @@ class Tuning:
     state_room: float = 8.0
     # A typical state may change by so many radii across one stage.
     change_room: float = 0.5
-    # A gain under this share of another is slight: beside the penalties paid, or the gain expected.
+    # A gain under this share of the penalties that are paid says that those are too low.
     slight_gain: float = 0.1
+    # The charge for moving the pins is this share of the gain that a step expects.
+    proximal_share: float = 0.1
 
     # A cut is dropped after so many solves in which it was slack.
     idle_solves: int = 30
-    # The least such number, for blocks that far outnumber the coordinates.
+    # With blocks that far outnumber the coordinates, that number falls to this one.
     fewest_idle_solves: int = 3
+    # A cut passes to an edited LP if it was tight within so many solves.
+    transferred_idle: int = 100
     # All cuts stay while the restricted problem has under this share of the blocks' size.
     cheap_size: float = 0.03
 
@@ -78,15 +92,19 @@ class Tuning:
     level_radius: float = 10.0
     # The wide box grows once it allows no more gain than this share of the function.
     nearly_spent: float = 1e-2
+    # After a warm start, the level lies at most this share of its value above the lowest.
+    warm_depth: float = 1e-3
     # Level steps pay while the blocks' squared widths add up to at most so many times the nonzeros.
     squares_per_nonzero: float = 3.0
 
     # Each rise multiplies a penalty by this factor.
     penalty_growth: float = 10.0
 
+    # A sample has one block in so many.
+    thinning: int = 6
     # A sample is solved to this relative gap, divided by its number of blocks.
     sample_gap: float = 3e-2
-    # No sample, and no relaxation of a model with integers, is solved more closely than this.
+    # No sample is solved more closely than this.
     closest_sample_gap: float = 1e-3
     # A sample's gain under so many standard errors may be owed to the choice of blocks alone.
     standard_errors: float = 2.0
@@ -109,7 +127,7 @@ class Tuning:
     # A part with so many coordinates is searched for independent pieces.
     wide_part: int = 32
 
-    # Seconds of counted work in which a small model may converge, whatever its shape.
+    # No block is absorbed in the first so many seconds of work, in which most small models end.
     grace: float = 0.25
     # A block is absorbed once its cuts have so many times its own size.
     heavy_cuts: float = 2.0
@@ -118,15 +136,40 @@ class Tuning:
     wary_patience: float = 0.25
     # It may cost so many times the forecast of Newton steps, where those could take over.
     newton_patience: float = 2.5
-    # The bad signs: cuts that the optimum needs from a block, rounds, and the share of the work.
+    # Below this relative gap, the pace of the last digits says what the rest will cost.
+    closing_gap: float = 1e-2
+    # It is a bad sign if the optimum needs more than so many cuts from each block.
     most_cuts: float = 40.0
-    most_rounds: int = 100
+    # It is a bad sign if the blocks have been solved more than so many times each.
+    most_passes: int = 100
+    # It is a bad sign if so many passes have brought neither a feasible point nor a bound.
+    lost_passes: int = 10
+    # It is a bad sign if the restricted problem takes more than this share of the work.
     restricted_share: float = 0.4
 
     # So many integer variables may leave their parts for the restricted problem.
     few_integers: int = 50
     # A search sums the blocks' cuts in at least so many groups.
     fewest_groups: int = 8
+    # It solves the relaxation to this relative gap.
+    relaxation_gap: float = 1e-3
+    # Its pool takes so many of each block's latest cuts from an ascent.
+    taken_layers: int = 30
+    # The pool passes the duals of so many visits on to the next solve.
+    pooled_layers: int = 100
+    # A cut joins the master if it is violated by this share of its group's part of the gap.
+    slight_cut: float = 0.1
+    # A cut leaves the master after so many nodes at which it was slack.
+    idle_nodes: int = 100
+    # The tree works through so many nodes before the search looks at its limits.
+    nodes_at_a_time: int = 100
+    # After so many seconds of work without a round, the search records one.
+    silent_work: float = 0.25
+    # After so many seconds of work without a proposal, HiGHS's MIP solver replaces the tree.
+    tree_work: float = 3.0
+    # That solver stops at this share of the search's gap, or at this relative gap if none is known.
+    proposal_gap: float = 0.3
+    first_proposal_gap: float = 1e-2
 
     # A whole LP that is forecast so few seconds of pivots goes to simplex.
     small_work: float = 1.0

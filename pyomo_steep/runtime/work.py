@@ -6,9 +6,9 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
-from pyomo_steep.blocks.block import Answer
-from pyomo_steep.program.linear import Ints
+from numpy.typing import NDArray
 
 # A model of the time, in seconds of one present-day core. An LP's size counts its nonzeros, rows
 # and columns. Decisions rest on this model and not on the clock, so that solves repeat.
@@ -45,7 +45,7 @@ def factorisations_work(size: float, flops: float) -> float:
 
 
 class WorkCounter:
-    def __init__(self, sizes: Ints) -> None:
+    def __init__(self, sizes: NDArray[Any]) -> None:
         self.sizes = sizes  # of the blocks
         self._rates = [(simplex_work(size, 0), pivot_work(size)) for size in sizes.tolist()]
         self.seconds: dict[str, float] = defaultdict(float)
@@ -74,14 +74,15 @@ class WorkCounter:
     def count_newton(self, steps: int, entries: int) -> None:
         self.restricted += steps * (PYTHON + NEWTON_PER_ENTRY * entries)
 
-    def count_blocks(self, answers: Mapping[int, Answer]) -> None:
+    def count_blocks(self, taken: Mapping[int, int]) -> None:
+        """Count one request to the blocks, from the pivots that each has taken."""
         self.between += BETWEEN
-        self.passes += len(answers) / len(self.sizes)
+        self.passes += len(taken) / len(self.sizes)
         calls = pivots = 0.0
-        for block, answer in answers.items():
+        for block, count in taken.items():
             call, pivot = self._rates[block]
             calls += call
-            self.pivots += answer.pivots
-            pivots += answer.pivots * pivot
+            self.pivots += count
+            pivots += count * pivot
         self.last_blocks, self.mostly_pivots = calls + pivots, pivots > calls
         self.blocks += self.last_blocks

@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_steep.runtime.work import pivot_work
-from pyomo_steep.runtime.work import simplex_work
-from pyomo_steep.newton.linear.work import SETUP_PER_NONZERO
-from pyomo_steep.newton.linear.work import least_work
+from pyomo_steep.newton.algorithm import NewtonSteps
+from pyomo_steep.newton.linear.work import SETUP_PER_NONZERO, least_work
 from pyomo_steep.program.coordinated import MASTER
-from pyomo_steep.newton.algorithm import NewtonSolver
-from pyomo_steep.task.progress import Progress
-from pyomo_steep.task.task import WholeTask
+from pyomo_steep.runtime.work import pivot_work, simplex_work
+from pyomo_steep.solve.algorithms import Algorithms
+from pyomo_steep.task.outcome import NEWTON
+from pyomo_steep.task.task import Task
 
 # An ascent solves each block so often, and takes so many pivots for each of its rows. Stages
 # need more of both, as a cut travels along their chain by one stage in a round.
@@ -30,10 +29,22 @@ class Choice(NamedTuple):
     work: float = np.inf  # This is the forecast of Newton steps, if they are worth a thought.
 
 
-def by_forecast(task: WholeTask, newton: NewtonSolver, progress: Progress) -> Choice:
+def choose(task: Task, algorithms: Algorithms) -> Choice:
+    """Decide whether an LP begins with Newton steps. An algorithm that is warm keeps its LP."""
+    settings = task.settings
+    if not settings.allows_newton:
+        return Choice(False)
+    if settings.step == NEWTON or algorithms.newton.has_a_start:
+        return Choice(True)
+    if algorithms.have_cuts_or_a_basis(task.problem, settings):
+        return Choice(False)
+    return _by_forecast(task, algorithms.newton)
+
+
+def _by_forecast(task: Task, newton: NewtonSteps) -> Choice:
     """Count ever more closely, and only for as long as Newton steps may still be the cheapest."""
     problem, settings = task.problem, task.settings
-    program, split = problem.presolved.program, problem.partition.count > 1
+    program, split = problem.presolved.program, task.is_split
     small = problem.solved.matrix.nnz < settings.tuning.small_nonzeros or task.forecast.is_small
     if small or (not split and settings.whole != "auto"):
         return Choice(False)
@@ -47,14 +58,14 @@ def by_forecast(task: WholeTask, newton: NewtonSolver, progress: Progress) -> Ch
         rivals["simplex on the whole LP"] = task.forecast.pivoting
     name, rival = min(rivals.items(), key=lambda pair: pair[1])
     if work < rival and split and SETUP_PER_NONZERO * program.matrix.nnz > SPARE * rival:
-        work = max(work, newton.sampled_work(problem, progress))
+        work = max(work, newton.sampled_work(task))
     if work < rival:
-        work = newton.counted_work(problem, settings, progress)
+        work = newton.counted_work(task)
     taking = "Taking Newton steps" if work < rival else "Taking no Newton steps"
     return Choice(work < rival, f"{taking}, as {_compared(work, name, rival)}.", work)
 
 
-def _cuts_work(task: WholeTask) -> float:
+def _cuts_work(task: Task) -> float:
     """It is infinite where the optimum needs more cuts from a block than an ascent will find."""
     form = task.problem.form
     lp, blocks = form.program, int(np.count_nonzero(form.widths))

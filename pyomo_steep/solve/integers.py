@@ -1,51 +1,37 @@
-"""The course of a solve with integers: searches for a design, and the LP that checks it."""
+"""Which search a model with integers gets, and the LP that checks the design that it finds."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from pyomo_steep.ascent.advice import Absorb
-from pyomo_steep.task.endings import Failed
-from pyomo_steep.task.endings import Suspected
-from pyomo_steep.runtime.alarm import Alarm
-from pyomo_steep.runtime.alarm import Stopped
-from pyomo_steep.blocks.highs import SolverFailure
+from pyomo_steep.ascent.steps.choice import first_step
+from pyomo_steep.integer.bounds import Closed, GlobalBounds, NoDesign
+from pyomo_steep.integer.memory import SearchMemory
+from pyomo_steep.integer.search import BranchAndCut, Finding
+from pyomo_steep.integer.whole import WholeMip
 from pyomo_steep.program.conditioned import Conditioned
+from pyomo_steep.program.extremes import Dropping
 from pyomo_steep.program.forms import pinning_method
 from pyomo_steep.program.integers import inside_parts, substituted, with_design, with_whole_bounds
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.program.scaling import Scaling
-from pyomo_steep.program.extremes import Taming
 from pyomo_steep.program.trivial import impossible_columns, impossible_rows, without_rounding_faults
-from pyomo_steep.task.attempts import CONFIDENT
-from pyomo_steep.task.attempts import FIRST
-from pyomo_steep.task.attempts import LAST_RESORTS
-from pyomo_steep.task.attempts import Attempt
-from pyomo_steep.solve.lp import Course
-from pyomo_steep.integer.memory import Memory
-from pyomo_steep.integer.search import Finding
-from pyomo_steep.integer.search import Search
-from pyomo_steep.integer.bounds import Closed
-from pyomo_steep.integer.bounds import NoDesign
-from pyomo_steep.integer.bounds import Standing
-from pyomo_steep.integer.whole import WholeSearch
-from pyomo_steep.solve.optimiser import Optimiser
-from pyomo_steep.task.outcome import ASCENT
-from pyomo_steep.task.outcome import MIP
-from pyomo_steep.task.outcome import STOPS
-from pyomo_steep.task.outcome import Outcome
-from pyomo_steep.task.outcome import Plan
-from pyomo_steep.task.outcome import Status
+from pyomo_steep.runtime.alarm import Stopped
+from pyomo_steep.solve.algorithms import Algorithms
+from pyomo_steep.solve.lp import LpStrategy
+from pyomo_steep.solve.turns import Turn, outcome_of
+from pyomo_steep.task.attempts import CONFIDENT, FIRST, LAST_RESORTS, Attempt
+from pyomo_steep.task.endings import Failed, GaveUp, Suspected
+from pyomo_steep.task.outcome import ASCENT, MIP, STOPS, Outcome, Plan, Status
 from pyomo_steep.task.problem import Problem
 from pyomo_steep.task.progress import Progress
 from pyomo_steep.task.settings import Settings
-from pyomo_steep.task.task import WholeTask
+from pyomo_steep.task.task import Algorithm, Task
 
 BY_INTEGRALITY = (
     "Integrality is the cause: the relaxation is feasible, but not at any whole values of the "
@@ -57,92 +43,83 @@ NO_CAUSE = (
 )
 
 
-class IntegerCourse:
-    """One call of the engine, on the minimisation."""
+class IntegerStrategy:
+    """It serves one solve of a minimisation."""
 
     def __init__(
         self,
-        optimiser: Optimiser,
-        alarm: Alarm,
+        algorithms: Algorithms,
         model: tuple[LinearProgram, Partition, Mask],
         settings: Settings,
         progress: Progress,
         earlier: Problem | None,
-        memory: Memory,
+        memory: SearchMemory,
     ) -> None:
         program, partition, integer = self._model = model
         if settings.method == "auto":
             settings = replace(settings, method=pinning_method(partition))
-        self._optimiser, self._alarm, self._memory = optimiser, alarm, memory
+        self._algorithms, self._memory = algorithms, memory
         self._settings, self._progress = settings, progress
         self._tidied = with_whole_bounds(without_rounding_faults(program), integer)
         self._conditioned = Conditioned.of(self._tidied, integer)
-        self._standing = Standing(program, integer, self._conditioned.units, settings, progress)
+        self._global_bounds = GlobalBounds(
+            program, integer, self._conditioned.units, settings, progress
+        )
         self._inside = int(np.count_nonzero(inside_parts(program, partition, integer)))
         joined = partition.count > 1 and self._inside <= settings.tuning.few_integers
-        self.problem = self._stated(settings, earlier, Taming.HUGE, integer if joined else None)
+        self.problem = self._stated(settings, earlier, Dropping.HUGE, integer if joined else None)
         self._solved: tuple[Floats, Outcome] | None = None  # the last design whose LP was solved
         self._finisher = ASCENT
+        self._turns = self._searches()
+        self._reason = ""  # It says why the last search gave no answer.
+        self._has_given_up = False
         self._stop: Status | None = None  # with which an LP was stopped
 
     @property
     def point(self) -> Floats | None:
         """Return the best point, or else a start, whose design a later solve may yet use."""
-        best, starts = self._standing.point, self._memory.starts
+        best, starts = self._global_bounds.point, self._memory.starts
         return starts[-1] if best is None and starts else best
 
-    def run(self) -> Outcome:
-        (_, partition, integer), problem = self._model, self.problem
-        form, resumed = problem.coordinated, self._optimiser.resumes(problem, self._settings)
+    def first(self) -> Turn[Finding] | Outcome:
+        (program, partition, integer), problem = self._model, self.problem
+        form, resumed = problem.coordinated, self._algorithms.resume(problem, self._settings)
         sizes = partition.count, form.width, form.coordinated
-        self._plan = Plan(form.method, problem.step, *sizes, resumed, int(integer.sum()))
+        step = first_step(problem.form, self._settings)
+        self._plan = Plan(form.method, step, *sizes, resumed, int(integer.sum()))
         self._progress.begin(self._plan)
         self._memory.starts = tuple(x for x in self._memory.starts if len(x) == len(integer))
-        try:
-            for start in self._memory.starts:
-                self._standing.offer(start)
-            outcome = self._conclusion()
-        except Stopped:
-            outcome = self._best_so_far(self._stop or self._progress.stop_status)
-        except KeyboardInterrupt:
-            self._optimiser.close()
-            outcome = self._best_so_far(Status.INTERRUPTED)
+        for start in self._memory.starts:
+            self._global_bounds.offer(start)
+        self._progress.check_limits()
+        self._finisher = ASCENT if partition.count > 1 else MIP
+        if _is_impossible(program) or (self._tidied.col_lower > self._tidied.col_upper).any():
+            return self._settled(NoDesign()) or self._next()
+        return self._next()
+
+    def after(self, turn: Turn[Finding], ending: Finding) -> Turn[Finding] | Outcome:
+        return self._settled(ending) or self._next()
+
+    def stopped(self, cleanly: bool) -> Outcome:
+        if not cleanly:
+            self._algorithms.close()
+            return self._best_so_far(Status.INTERRUPTED)
+        return self._best_so_far(self._stop or self._progress.stop_status)
+
+    def attributed(self, outcome: Outcome) -> Outcome:
         self._memory.starts = () if self.point is None else (self.point,)
+        self._turns.close()  # It refers to this object, whose arrays should be freed at once.
         whole = self._finisher == MIP and self._plan.blocks > 1
         absorbed = self._plan.blocks if whole else 0
         return replace(outcome, plan=self._plan, absorbed=absorbed, finished_by=self._finisher)
 
-    def _conclusion(self) -> Outcome:
-        standing, reason = self._standing, ""
-        for finding in self._findings():
-            match finding:
-                case Closed(x):
-                    if outcome := self._checked(x):
-                        return outcome
-                    reason = "the best design fails the check"
-                case NoDesign() | Suspected():
-                    if isinstance(finding, Suspected):
-                        self._progress.note(f"There may be no optimum, as {finding.reason}.")
-                    standing.withdraw_bound()
-                    if outcome := self._without_optimum(isinstance(finding, NoDesign)):
-                        return outcome
-                    reason = "the search has found no optimum, though the relaxation has one"
-                case Failed(reason):
-                    pass
-            if standing.is_contradicted:
-                standing.withdraw_bound()
-            if not isinstance(finding, Absorb):
-                self._progress.note(f"That search gives no answer, as {reason}.")
-        message = f"No answer could be proved, as {reason}."
-        return replace(self._best_so_far(Status.NUMERICAL_TROUBLE), message=message)
-
-    def _findings(self) -> Iterator[Finding]:
-        """Yield the end of one search after another, for as long as none gives an answer."""
-        (program, partition, _), problem = self._model, self.problem
-        self._progress.check_limits()
-        self._finisher = ASCENT if partition.count > 1 else MIP
-        if _is_impossible(program) or (self._tidied.col_lower > self._tidied.col_upper).any():
-            yield NoDesign()
+    def _searches(self) -> Generator[Turn[Finding]]:
+        """Yield one search after another, for as long as none gives an answer."""
+        (_, partition, integer), problem, global_bounds = (
+            self._model,
+            self.problem,
+            self._global_bounds,
+        )
         why = f"{self._inside:,} integer variables lie inside its parts"
         if partition.count <= 1:
             why = "it is one block"
@@ -151,49 +128,63 @@ class IntegerCourse:
         elif problem.integer is not None and self._settings.absorb and self._conditioned.big.any():
             why = "a big M is too large for cuts"
         elif problem.integer is not None:
-            yield (finding := self._search(FIRST))
+            on_blocks = BranchAndCut(self._algorithms.cuts, global_bounds, self._memory)
+            self._algorithms.whole.close()
+            yield self._turn(on_blocks, FIRST)
+            why = self._reason if self._has_given_up else "the search has failed"
             if not self._settings.absorb:
                 for attempt in CONFIDENT, *LAST_RESORTS:
                     self._restate(attempt)
-                    yield self._search(attempt)
+                    yield self._turn(on_blocks, attempt)
                 if not self._conditioned.big.any():
                     return
-            why = finding.reason if isinstance(finding, Absorb) else "the search has failed"
         self._finisher = MIP
-        self._optimiser.close()
+        self._algorithms.close()
         self._progress.note(f"The whole model goes to HiGHS's MIP solver, as {why}.")
-        yield self._search_whole(careful=False)
-        yield self._search_whole(careful=True)
+        model = self._tidied, integer
+        for starts, careful in (self._memory.starts, False), ((), True):
+            yield self._turn(WholeMip(model, global_bounds, self._solve_at, starts, careful), FIRST)
 
-    def _search(self, attempt: Attempt) -> Finding:
-        try:
-            ascent = self._optimiser.unabsorbed_ascent(self.problem, self._settings, attempt)
-        except SolverFailure as failure:
-            return Failed(str(failure))
-        task = WholeTask(self.problem, self._settings, attempt.confident)
-        return Search(ascent, task, attempt, self._standing, self._memory).run()
+    def _turn(self, search: Algorithm[Finding], attempt: Attempt) -> Turn[Finding]:
+        return Turn(search, Task(self.problem, self._settings, self._progress, attempt))
 
-    def _search_whole(self, careful: bool) -> Finding:
-        model, started = (self._tidied, self._model[2]), time.perf_counter()
-        search = WholeSearch(
-            model, self._standing, self._settings, self._alarm, self._solve_at, careful
-        )
-        seconds = self._progress.seconds
-        before = sum(seconds.values())
-        try:
-            return search.run(() if careful else self._memory.starts)
-        finally:
-            of_lps = sum(seconds.values()) - before
-            seconds["restricted problem"] += time.perf_counter() - started - of_lps
+    def _next(self) -> Turn[Finding] | Outcome:
+        if turn := next(self._turns, None):
+            return turn
+        message = f"No answer could be proved, as {self._reason}."
+        return replace(self._best_so_far(Status.NUMERICAL_TROUBLE), message=message)
+
+    def _settled(self, finding: Finding) -> Outcome | None:
+        """Return the outcome that the end of a search proves, or else note why it proves none."""
+        global_bounds, self._has_given_up = self._global_bounds, isinstance(finding, GaveUp)
+        match finding:
+            case Closed(x):
+                if outcome := self._checked(x):
+                    return outcome
+                self._reason = "the best design fails the check"
+            case NoDesign() | Suspected():
+                if isinstance(finding, Suspected):
+                    self._progress.note(f"There may be no optimum, as {finding.reason}.")
+                global_bounds.withdraw_bound()
+                if outcome := self._without_optimum(isinstance(finding, NoDesign)):
+                    return outcome
+                self._reason = "the search has found no optimum, though the relaxation has one"
+            case Failed(reason) | GaveUp(reason):
+                self._reason = reason
+        if global_bounds.is_contradicted:
+            global_bounds.withdraw_bound()
+        if not self._has_given_up:
+            self._progress.note(f"That search gives no answer, as {self._reason}.")
+        return None
 
     def _stated(
-        self, settings: Settings, earlier: Problem | None, taming: Taming, integer: Mask | None
+        self, settings: Settings, earlier: Problem | None, dropping: Dropping, integer: Mask | None
     ) -> Problem:
         """Return the search's problem. Its bounds would not hold without the faint entries."""
         program, partition, _ = self._model
         program = self._conditioned.program if self._is_restated else program
-        program = _in_units(program, self._standing.units)
-        return Problem.of(program, partition, settings, earlier, None, taming, integer)
+        program = _in_units(program, self._global_bounds.units)
+        return Problem.of(program, partition, settings, earlier, None, dropping, integer)
 
     @property
     def _is_restated(self) -> bool:
@@ -205,13 +196,13 @@ class IntegerCourse:
 
     def _restate(self, attempt: Attempt) -> None:
         settings = replace(self._settings, presolve=self._settings.presolve and attempt.presolve)
-        self._optimiser.close()
-        self.problem = self._stated(settings, None, Taming.NONE, self._model[2])
+        self._algorithms.close()
+        self.problem = self._stated(settings, None, Dropping.NONE, self._model[2])
 
     def _checked(self, x: Floats) -> Outcome | None:
         """Solve the LP that a design leaves, for its duals and for the check of its value."""
-        standing = self._standing
-        if standing.is_contradicted:
+        global_bounds = self._global_bounds
+        if global_bounds.is_contradicted:
             return None
         self._progress.note("Solving the LP that the best design leaves, for its duals.")
         outcome = self._solve_at(x)
@@ -220,13 +211,13 @@ class IntegerCourse:
         if outcome.status is not Status.OPTIMAL or outcome.x is None:
             return None
         value = self._model[0].objective(outcome.x)
-        if standing.is_contradicted or not standing.closes(value, standing.bound):
+        if global_bounds.is_contradicted or not global_bounds.closes(value, global_bounds.bound):
             return None
-        return replace(outcome, bound=self._progress.signed(min(standing.bound, value)))
+        return replace(outcome, bound=self._progress.signed(min(global_bounds.bound, value)))
 
     def _solve_at(self, x: Floats) -> Outcome:
         """Solve the LP that a design leaves, and offer its point."""
-        (program, _, integer), standing = self._model, self._standing
+        (program, _, integer), global_bounds = self._model, self._global_bounds
         if self._solved and np.array_equal(self._solved[0], x[integer]):
             return self._solved[1]
         fixed = with_design(program, integer, x)
@@ -234,19 +225,19 @@ class IntegerCourse:
             return Outcome(Status.INFEASIBLE, self._plan)
         # As written, the LP can go on in the search's solvers. But an M would cost it digits.
         plain = self._is_plain
-        with self._progress.showing(standing.bound, standing.value):
-            outcome = self._lp(fixed if plain else left, plain, standing.units)
-            if not self._holds(outcome) and not _is_identity(standing.units):
-                outcome = self._lp(left, False, standing.lens)
+        with self._progress.showing(global_bounds.bound, global_bounds.value):
+            outcome = self._lp(fixed if plain else left, plain, global_bounds.units)
+            if not self._holds(outcome) and not _is_identity(global_bounds.units):
+                outcome = self._lp(left, False, global_bounds.lens)
         if not self._holds(outcome):
             outcome = Outcome(Status.NUMERICAL_TROUBLE, self._plan)
-        standing.offer(outcome.x)
+        global_bounds.offer(outcome.x)
         self._solved = x[integer], outcome
         return outcome
 
     def _holds(self, outcome: Outcome) -> bool:
         """Tell whether the answer to a design's LP passes in the model's own units too."""
-        feasible = outcome.x is None or self._standing.is_feasible(outcome.x)
+        feasible = outcome.x is None or self._global_bounds.is_feasible(outcome.x)
         return feasible and outcome.status is not Status.NUMERICAL_TROUBLE
 
     def _without_optimum(self, no_design: bool) -> Outcome | None:
@@ -254,12 +245,12 @@ class IntegerCourse:
         relaxation, plan = self._relaxation, self._plan
         if relaxation.status is Status.INFEASIBLE:
             return relaxation
-        if relaxation.status is Status.UNBOUNDED and self._standing.point is None:
+        if relaxation.status is Status.UNBOUNDED and self._global_bounds.point is None:
             feasibility = self._feasibility()
             return relaxation if feasibility.status is Status.OPTIMAL else feasibility
         if relaxation.status is Status.UNBOUNDED:
             return relaxation
-        if not no_design or self._standing.point is not None:
+        if not no_design or self._global_bounds.point is not None:
             return None
         if relaxation.status is Status.OPTIMAL:
             return Outcome(Status.INFEASIBLE, plan, BY_INTEGRALITY)
@@ -270,20 +261,21 @@ class IntegerCourse:
     @cached_property
     def _relaxation(self) -> Outcome:
         self._progress.note("Testing whether the relaxation is infeasible or unbounded.")
-        with self._progress.showing(-np.inf, self._standing.value):
-            return self._lp(self._model[0], not self._is_restated, self._standing.units)
+        with self._progress.showing(-np.inf, self._global_bounds.value):
+            return self._lp(self._model[0], not self._is_restated, self._global_bounds.units)
 
     def _feasibility(self) -> Outcome:
         """With any design at all, a ray of the relaxation is one of the model."""
         program, partition, integer = self._model
         model = replace(program, cost=np.zeros(program.columns), offset=0.0), partition, integer
         self._progress.note("The relaxation is unbounded: looking for any design.")
-        self._optimiser.close()
-        course = IntegerCourse(
-            self._optimiser, self._alarm, model, self._settings, self._progress, None, Memory()
+        self._algorithms.close()
+        settings, progress = self._settings, self._progress
+        strategy = IntegerStrategy(
+            self._algorithms, model, settings, progress, None, SearchMemory()
         )
         with self._progress.showing(-np.inf, np.inf):
-            return replace(course.run(), x=None, duals=None, bound=None)
+            return replace(outcome_of(strategy), x=None, duals=None, bound=None)
 
     def _lp(self, program: LinearProgram, like_the_last: bool, units: Scaling) -> Outcome:
         """An LP that is not like the search's leaves the search's solvers as they are."""
@@ -294,21 +286,27 @@ class IntegerCourse:
             settings = replace(settings, presolve=False)
         program, earlier = _in_units(program, units), old if like_the_last else None
         problem = Problem.of(program, old.partition, settings, earlier, integer=integer)
-        optimiser = self._optimiser if like_the_last else Optimiser(self._alarm)
+        algorithms = self._algorithms if like_the_last else Algorithms(self._progress.alarm)
         try:
-            outcome = Course(optimiser, self._alarm, problem, settings, self._progress).run()
+            outcome = outcome_of(LpStrategy(algorithms, problem, settings, self._progress))
         finally:
             if not like_the_last:
-                optimiser.close()
+                algorithms.close()
         if outcome.status in STOPS:
             self._stop = outcome.status
             raise Stopped
         return _unscaled(outcome, units)
 
     def _best_so_far(self, status: Status) -> Outcome:
-        standing = self._standing
-        bound = -np.inf if standing.is_contradicted else min(standing.bound, standing.value)
-        return Outcome(status, self._plan, x=standing.point, bound=self._progress.signed(bound))
+        global_bounds = self._global_bounds
+        bound = (
+            -np.inf
+            if global_bounds.is_contradicted
+            else min(global_bounds.bound, global_bounds.value)
+        )
+        return Outcome(
+            status, self._plan, x=global_bounds.point, bound=self._progress.signed(bound)
+        )
 
 
 def _is_identity(units: Scaling) -> bool:

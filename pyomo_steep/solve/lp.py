@@ -1,91 +1,296 @@
-"""The course of one solve: attempts at an optimum, and the proof where there is none."""
+"""Which algorithm an LP gets first, and what follows each way in which one can end.
+
+    Newton steps  ->  the ascent on cuts  ->  Newton steps in reserve  ->  the whole LP
+
+A forecast says where to enter this row, and whoever gives up hands on to the next. An ending that
+blames the LP states it anew, or asks for a proof that it has no optimum.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from pyomo_steep.task.endings import Failed
-from pyomo_steep.task.endings import Suspected
-from pyomo_steep.task.endings import TurnToPrices
-from pyomo_steep.task.endings import Untame
-from pyomo_steep.runtime.alarm import Alarm
-from pyomo_steep.runtime.alarm import Stopped
-from pyomo_steep.program.check import Checked, Residuals
-from pyomo_steep.program.linear import LinearProgram, Solution
-from pyomo_steep.program.partition import Partition
-from pyomo_steep.program.extremes import Taming
-from pyomo_steep.program.trivial import impossible_columns, impossible_rows
-from pyomo_steep.task.attempts import CONFIDENT
-from pyomo_steep.task.attempts import FIRST
-from pyomo_steep.task.attempts import LAST_RESORTS
-from pyomo_steep.task.attempts import Attempt
+from pyomo_steep.ascent.steps.choice import first_step
 from pyomo_steep.infeasible.diagnosis import diagnose
-from pyomo_steep.solve.optimiser import Optimiser
-from pyomo_steep.task.outcome import NEWTON
-from pyomo_steep.task.outcome import Outcome
-from pyomo_steep.task.outcome import Plan
-from pyomo_steep.task.outcome import Status
+from pyomo_steep.program.check import Checked, Residuals
+from pyomo_steep.program.extremes import Dropping
+from pyomo_steep.program.linear import Floats, LinearProgram, Solution
+from pyomo_steep.program.partition import Partition
+from pyomo_steep.program.trivial import impossible_columns, impossible_rows
+from pyomo_steep.solve.algorithms import Algorithms
+from pyomo_steep.solve.choice import Choice, choose
+from pyomo_steep.solve.turns import Turn, in_turns
+from pyomo_steep.task.attempts import CONFIDENT, FIRST, LAST_RESORTS, Attempt
+from pyomo_steep.task.endings import (
+    Ending,
+    Failed,
+    GaveUp,
+    RestoreExtremes,
+    Suspected,
+    TurnToPrices,
+)
+from pyomo_steep.task.outcome import NEWTON, Outcome, Plan, Status
 from pyomo_steep.task.problem import Problem
 from pyomo_steep.task.progress import Progress
 from pyomo_steep.task.settings import Settings
-from pyomo_steep.task.task import WholeTask
+from pyomo_steep.task.task import Algorithm, Task
+from pyomo_steep.warm.start import WarmStart
+
+Next = Turn[Ending] | Outcome
 
 
-class Course:
-    """One call of the engine, on the minimisation."""
+class LpStrategy:
+    """It serves one solve of a minimisation."""
+
+    point = None
 
     def __init__(
         self,
-        optimiser: Optimiser,
-        alarm: Alarm,
+        algorithms: Algorithms,
         problem: Problem,
         settings: Settings,
         progress: Progress,
+        choice: Choice | None = None,
     ) -> None:
-        self._optimiser, self._alarm, self.problem = optimiser, alarm, problem
-        self._settings, self._progress = settings, progress
-        self.first_taming = problem.taming
-        self._absorbed = 0
-        self._newton = settings.step == NEWTON and settings.allows_newton
-        self._prover: str | None = None  # what solved the last auxiliary LP
+        """Only an LP that a diagnosis needs comes with its ``choice``. It has an optimum."""
+        self._algorithms, self.problem = algorithms, problem
+        self._settings, self._progress, self._note = settings, progress, progress.note
+        self._is_auxiliary = choice is not None
+        self._choice = choice or Choice(settings.step == NEWTON and settings.allows_newton)
+        self._attempt = CONFIDENT if self._is_auxiliary else FIRST
+        self._later_attempts: Iterator[Attempt] = iter(())
+        self._began_with_newton = self._choice.newton
+        self._tried: list[Algorithm[Ending]] = []  # They have run on the LP as it is now stated.
+        self._loose: Checked | None = (
+            None  # It is the cuts' answer, while the whole LP finishes it.
+        )
+        self._of_the_diagnosis: Outcome | None = None  # It says who has solved its LPs.
 
-    def run(self) -> Outcome:
+    def first(self) -> Next:
         self._plan = self._planned()
-        if outcome := self._by_inspection():
-            self._progress.begin(self._plan)
-            return outcome
         try:
-            self._begin()
-            outcome = self._with_proof()
-        except Stopped:
-            outcome = self._best_so_far(self._progress.stop_status)
-        except KeyboardInterrupt:
-            outcome = self._abandoned()
+            if outcome := self._by_inspection():
+                return outcome
+            if not self._is_auxiliary:
+                self._choice = choose(self._task(), self._algorithms)
+                self._began_with_newton = self._choice.newton
+                self._plan = self._planned()
+        finally:
+            self._progress.begin(self._plan)
+        if self._choice.reason and not self._is_auxiliary:
+            self._note(self._choice.reason)
+        return self._from_the_top()
+
+    def after(self, turn: Turn[Ending], ending: Ending) -> Next:
+        algorithms, task = self._algorithms, turn.task
+        may_absorb = turn.algorithm is algorithms.cuts and self._settings.absorb
+        if turn.algorithm is algorithms.newton and not isinstance(ending, GaveUp):
+            algorithms.cuts.close()
+            algorithms.whole.close()
+        match ending:
+            case Checked(is_loose=True) if may_absorb and task.problem.finishes:
+                # The whole LP's solvers do not depend on the objective's last digits, as cuts do.
+                self._loose = ending
+                self._progress.check_limits()
+                return self._absorbing(task, "the cuts cannot fit each price to its slack")
+            case Checked():
+                if turn.algorithm is algorithms.whole:
+                    algorithms.cuts.close()
+                return self._optimal(ending)
+            case _ if self._loose:
+                return self._back_to_the_loose_answer(self._loose)
+            case GaveUp(reason, point) if turn.algorithm is algorithms.newton:
+                return self._after_newton(task, reason, point)
+            case GaveUp(reason):
+                return self._after_cuts(task, reason)
+            case Failed(reason) if may_absorb:
+                return self._after_cuts(task, reason)
+            case Suspected(reason) if may_absorb and task.confident:
+                return self._after_cuts(task, reason)
+            case TurnToPrices():
+                self._note("Feasible pins are hard to find: turning to the price directive.")
+                return self._restated(self.problem.tidied, "price", self.problem.dropping)
+            case RestoreExtremes():  # The cuts stay, as they are a good start.
+                return self._with_more_extremes()
+            case _ if self._attempt.confident and self.problem.has_dropped:
+                # Where an optimum is presumed, what was dropped is the likeliest cause of none.
+                algorithms.close()
+                return self._with_more_extremes()
+            case Suspected(reason) | Failed(reason):
+                return self._try_again(reason) if self._attempt.confident else self._proof(reason)
+
+    def stopped(self, cleanly: bool) -> Outcome:
+        if cleanly and self._loose:
+            return self._back_to_the_loose_answer(self._loose)
+        if cleanly:
+            return self._best_so_far(self._progress.stop_status)
+        # A point from half updated solvers is checked and does no harm, but a bound is a guess.
+        x = None
+        with suppress(Exception):
+            x, _ = self._salvage()
+        self._algorithms.close()
+        bound = self._progress.signed(self._progress.bound)
+        return Outcome(Status.INTERRUPTED, self._plan, x=x, bound=bound)
+
+    def attributed(self, outcome: Outcome) -> Outcome:
+        algorithms, tried = self._algorithms, self._tried
+        # A solver of the whole LP has a name only once it has an answer.
+        name = next(filter(None, (algorithm.name for algorithm in reversed(tried))), None)
+        absorbed = algorithms.cuts.absorbed if tried[-1:] == [algorithms.cuts] else 0
+        if tried[-1:] == [algorithms.whole] and self._plan.blocks > 1:
+            absorbed = self._plan.blocks
+        diagnosis = self._of_the_diagnosis or Outcome(outcome.status, self._plan)
         proved = outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED)
         return replace(
             outcome,
-            absorbed=max(self._absorbed, self._optimiser.absorbed),
-            finished_by=self._prover if proved else self._optimiser.finished_by,
+            absorbed=max(absorbed, diagnosis.absorbed),
+            finished_by=diagnosis.finished_by if proved else name,
         )
 
-    def _begin(self) -> None:
+    def _from_the_top(self) -> Next:
+        self._tried = []
+        self._progress.check_limits()
+        task = self._task()
+        return (
+            self._turn(self._algorithms.newton, task) if self._choice.newton else self._cuts(task)
+        )
+
+    def _cuts(self, task: Task) -> Next:
+        """Give the turn to the ascent on cuts, if it has anything to do."""
+        algorithms = self._algorithms
+        algorithms.newton.close()
+        if task.is_split and task.problem.form.blockless:
+            self._note("No block has a variable of its own.")
+        elif task.is_split and algorithms.whole.fits(task.problem, task.settings):
+            self._note("All blocks stay absorbed, and the whole LP starts from its last answer.")
+        elif task.is_split:
+            algorithms.whole.close()
+            return self._turn(algorithms.cuts, task)
+        return self._turn(algorithms.whole, task)
+
+    def _after_newton(self, task: Task, reason: str, point: Solution | None) -> Next:
+        self._choice = Choice(False)
+        self._note(f"Newton steps give no answer, as {reason}.")
+        if self._algorithms.cuts in self._tried:
+            return self._absorbing(task, "neither cuts nor Newton steps give an answer")
+        if point:
+            self._algorithms.cuts.start = WarmStart(None, None, point, trusted=True)
+        return self._cuts(task)
+
+    def _after_cuts(self, task: Task, reason: str) -> Next:
+        newton = self._algorithms.newton
+        if task.newton_work < np.inf and newton.counted_work(task) < task.forecast.pivoting:
+            self._note(f"Turning to Newton steps, as {reason}.")
+            self._choice = Choice(True)
+            return self._turn(newton, task)
+        return self._absorbing(task, reason)
+
+    def _absorbing(self, task: Task, reason: str) -> Next:
+        self._algorithms.newton.close()
+        self._note(f"Absorbing all {self._plan.blocks} blocks, as {reason}.")
+        return self._turn(self._algorithms.whole, task)
+
+    def _back_to_the_loose_answer(self, loose: Checked) -> Outcome:
+        self._algorithms.whole.close()
+        self._tried = [self._algorithms.cuts]
+        return self._optimal(loose)
+
+    def _with_more_extremes(self) -> Next:
+        self._note("A huge or tiny number matters after all: starting again with it.")
+        problem = self.problem
+        return self._restated(problem.tidied, self._plan.method, Dropping(problem.dropping - 1))
+
+    def _proof(self, reason: str) -> Next:
+        """Prove that there is no optimum, or else go on in the knowledge that there is one."""
+        progress = self._progress
+        self._note(f"Testing whether the model is infeasible or unbounded, as {reason}.")
+        progress.diagnosing = True
+        whole = self._settings.absorb or self._plan.blocks <= 1
+        found = diagnose(self.problem, self._auxiliary, progress.alarm, whole, progress.work)
+        if found.by_simplex:
+            earlier = self._of_the_diagnosis or Outcome(Status.INFEASIBLE, self._plan)
+            self._of_the_diagnosis = replace(earlier, finished_by="simplex")
+        if found.conflict is not None:
+            conflict, weights = found.conflict, found.weights
+            return Outcome(Status.INFEASIBLE, self._plan, conflict=conflict, weights=weights)
+        if found.ray is not None:
+            return Outcome(Status.UNBOUNDED, self._plan, ray=found.ray)
+        progress.diagnosing = False
+        self._note("It is neither: going on.")
+        # With absorbing, an attempt ends on the whole LP, which has last resorts of its own.
+        self._attempt, self._later_attempts = CONFIDENT, iter(() if whole else LAST_RESORTS)
+        self._algorithms.close()
+        tidied = found.eased or self.problem.tidied
+        return self._restated(tidied, self._plan.method, self.problem.dropping)
+
+    def _try_again(self, reason: str) -> Next:
+        if self._is_auxiliary:
+            return Outcome(Status.NUMERICAL_TROUBLE, self._plan)
+        if (attempt := next(self._later_attempts, None)) is None:
+            message = f"No answer could be proved, as {reason}."
+            return replace(self._best_so_far(Status.NUMERICAL_TROUBLE), message=message)
+        self._note(f"Starting again {attempt.how}, as {reason}.")
+        self._attempt = attempt
+        self._algorithms.close()
+        return self._restated(self.problem.tidied, self._plan.method, self.problem.dropping)
+
+    def _restated(self, tidied: LinearProgram, method: str, dropping: Dropping) -> Next:
+        old, presolve = self.problem, self._settings.presolve and self._attempt.presolve
+        settings = replace(self._settings, method=method, presolve=presolve)
+        self.problem = Problem.of(
+            old.original, old.partition, settings, old, tidied, dropping, old.integer
+        )
+        self._plan = self._planned()
+        return self._from_the_top()
+
+    def _auxiliary(
+        self, program: LinearProgram, partition: Partition, *, interior: bool = False
+    ) -> Solution | None:
+        """Solve an LP that the diagnosis needs. A vertex names few rows or columns in its proof."""
+        exact = replace(self._settings, rel_gap=Settings.rel_gap, abs_gap=None)
+        settings = replace(exact, method=self._plan.method, step="box", whole="simplex")
+        if settings.absorb and self._task().forecast.is_small:
+            partition = Partition.single(program.columns)
+        problem, algorithms = (
+            Problem.of(program, partition, settings),
+            Algorithms(self._progress.alarm),
+        )
+        task = Task(problem, exact, self._progress)
         try:
-            choice = self._optimiser.choose(self.problem, self._settings, self._progress)
-            self._newton = choice.newton
-            self._plan = self._planned()
+            choice = choose(task, algorithms) if interior else Choice(False)
+            strategy = LpStrategy(algorithms, problem, settings, self._progress, choice)
+            outcome = strategy.attributed(in_turns(strategy))
         finally:
-            self._progress.begin(self._plan)
-        if choice.reason:
-            self._progress.note(choice.reason)
+            algorithms.close()
+        earlier = self._of_the_diagnosis or outcome
+        self._of_the_diagnosis = replace(outcome, absorbed=max(outcome.absorbed, earlier.absorbed))
+        return (
+            None
+            if outcome.x is None or outcome.duals is None
+            else Solution(outcome.x, outcome.duals)
+        )
+
+    def _turn(self, algorithm: Algorithm[Ending], task: Task) -> Turn[Ending]:
+        self._tried.append(algorithm)
+        return Turn(algorithm, task)
+
+    def _task(self) -> Task:
+        task = Task(self.problem, self._settings, self._progress, self._attempt)
+        spare = not self._choice.newton and self._settings.whole == "auto"
+        in_reserve = spare and self._choice.work < task.forecast.pivoting
+        return replace(task, newton_work=self._choice.work) if in_reserve else task
 
     def _planned(self) -> Plan:
         problem, settings = self.problem, self._settings
-        form, resumed = problem.coordinated, self._optimiser.resumes(problem, settings)
-        parts, step = problem.partition.count, NEWTON if self._newton else problem.step
-        return Plan(form.method, step, parts, form.width, form.coordinated, resumed)
+        form, resumed = problem.coordinated, self._algorithms.resume(problem, settings)
+        step = NEWTON if self._began_with_newton else first_step(problem.form, settings)
+        return Plan(
+            form.method, step, problem.partition.count, form.width, form.coordinated, resumed
+        )
 
     def _by_inspection(self) -> Outcome | None:
         program = self.problem.original
@@ -98,134 +303,23 @@ class Course:
         nothing = Solution(np.empty(0), np.zeros(program.rows))
         return self._optimal(Checked(nothing, Residuals(0.0, 0.0, 0.0, 0.0), program.offset))
 
-    def _with_proof(self) -> Outcome:
-        progress, result = self._progress, self._optimum(FIRST)
-        if isinstance(result, Checked):
-            return self._optimal(result)
-        progress.note(f"Testing whether the model is infeasible or unbounded, as {result.reason}.")
-        progress.diagnosing = True
-        whole = self._settings.absorb or self._plan.blocks <= 1
-        diagnosis = diagnose(self.problem, self._auxiliary, self._alarm, whole, progress.work)
-        self._prover = "simplex" if diagnosis.by_simplex else self._prover
-        if diagnosis.conflict is not None:
-            return Outcome(
-                Status.INFEASIBLE,
-                self._plan,
-                conflict=diagnosis.conflict,
-                weights=diagnosis.weights,
-            )
-        if diagnosis.ray is not None:
-            return Outcome(Status.UNBOUNDED, self._plan, ray=diagnosis.ray)
-        progress.diagnosing = False
-        progress.note("It is neither: going on.")
-        return self._by_any_means(diagnosis.eased or self.problem.tidied)
-
-    def _by_any_means(self, tidied: LinearProgram) -> Outcome:
-        # With absorbing, an attempt ends on the whole LP, which has last resorts of its own.
-        whole, reason = self._settings.absorb or self._plan.blocks <= 1, ""
-        for attempt in CONFIDENT, *(() if whole else LAST_RESORTS):
-            if reason:
-                self._progress.note(f"Starting again {attempt.how}, as {reason}.")
-            self._optimiser.close()
-            self._restate(tidied, attempt, self._plan.method, self.problem.taming)
-            result = self._optimum(attempt)
-            if isinstance(result, Checked):
-                return self._optimal(result)
-            reason = result.reason
-        message = f"No answer could be proved, as {reason}."
-        return replace(self._best_so_far(Status.NUMERICAL_TROUBLE), message=message)
-
-    def _optimum(self, attempt: Attempt) -> Checked | Suspected | Failed:
-        """Make one attempt, and state the LP anew as often as a verdict asks for that."""
-        while True:
-            problem, method, note = self.problem, self._plan.method, self._progress.note
-            result = self._optimiser.optimise(problem, self._settings, self._progress, attempt)
-            match result:
-                case TurnToPrices():
-                    note("Feasible pins are hard to find: turning to the price directive.")
-                    self._restate(problem.tidied, attempt, "price", problem.taming)
-                case Untame() | Suspected() | Failed() if _is_too_tame(problem, result, attempt):
-                    note("A huge or tiny number matters after all: starting again with it.")
-                    if not isinstance(result, Untame):  # otherwise its cuts are a good start
-                        self._optimiser.close()
-                    self._restate(problem.tidied, attempt, method, Taming(problem.taming - 1))
-                case _:
-                    assert not isinstance(result, Untame)
-                    return result
-
-    def _restate(
-        self, tidied: LinearProgram, attempt: Attempt, method: str, taming: Taming
-    ) -> None:
-        old, presolve = self.problem, self._settings.presolve and attempt.presolve
-        settings = replace(self._settings, method=method, presolve=presolve)
-        self.problem = Problem.of(
-            old.original, old.partition, settings, old, tidied, taming, old.integer
-        )
-        self._plan = self._planned()
-
-    def _auxiliary(
-        self,
-        program: LinearProgram,
-        partition: Partition,
-        taming: Taming = Taming.ALL,
-        *,
-        interior: bool = False,
-    ) -> Solution | None:
-        """Solve an LP that the diagnosis needs, and that is known to have an optimum."""
-        # A vertex names few rows or columns in its proof.
-        settings = replace(self._settings, method=self._plan.method, step="box", whole="simplex")
-        exact = replace(settings, rel_gap=Settings.rel_gap, abs_gap=None)
-        if settings.absorb and WholeTask(self.problem, settings, False).forecast.is_small:
-            partition = Partition.single(program.columns)
-        problem = Problem.of(program, partition, exact, taming=taming)
-        optimiser = Optimiser(self._alarm)
-        try:
-            if interior:
-                optimiser.choose(problem, self._settings, self._progress)
-            result = optimiser.optimise(problem, settings, self._progress, CONFIDENT)
-        finally:
-            self._absorbed = max(self._absorbed, optimiser.absorbed)
-            self._prover = optimiser.finished_by
-            optimiser.close()
-        if _is_too_tame(problem, result, CONFIDENT):
-            return self._auxiliary(
-                program, partition, Taming(problem.taming - 1), interior=interior
-            )
-        return result.solution if isinstance(result, Checked) else None
-
     def _optimal(self, checked: Checked) -> Outcome:
-        solution, progress = checked.solution, self._progress
-        value = self.problem.original.objective(solution.x)
+        x, duals = checked.solution.x, checked.solution.duals
         # The check has shown that these two agree, so only rounding can put the bound above.
-        bound = min(checked.bound, value)
+        bound = self._progress.signed(min(checked.bound, self.problem.original.objective(x)))
+        residuals = checked.residuals
         return Outcome(
-            Status.OPTIMAL,
-            self._plan,
-            x=solution.x,
-            duals=solution.duals,
-            bound=progress.signed(bound),
-            residuals=checked.residuals,
+            Status.OPTIMAL, self._plan, x=x, duals=duals, bound=bound, residuals=residuals
         )
 
     def _best_so_far(self, status: Status) -> Outcome:
-        x, bound = self._optimiser.salvage(self.problem.original)
+        x, bound = self._salvage()
         bound = max(bound, self._progress.bound)
         return Outcome(status, self._plan, x=x, bound=self._progress.signed(bound))
 
-    def _abandoned(self) -> Outcome:
-        """End after an interrupt at any line, which may have left the solvers half updated.
-
-        A solution from them is checked and so does no harm, but a new bound would be a guess.
-        """
-        x = None
-        with suppress(Exception):
-            x, _ = self._optimiser.salvage(self.problem.original)
-        self._optimiser.close()
-        bound = self._progress.signed(self._progress.bound)
-        return Outcome(Status.INTERRUPTED, self._plan, x=x, bound=bound)
-
-
-def _is_too_tame(problem: Problem, result: object, attempt: Attempt) -> bool:
-    """Where an optimum is presumed, taming is the likeliest cause of having none."""
-    suspected = isinstance(result, Suspected | Failed) and attempt.confident and problem.tamed
-    return suspected or isinstance(result, Untame)
+    def _salvage(self) -> tuple[Floats | None, float]:
+        newton, cuts = self._algorithms.newton, self._algorithms.cuts
+        found = [newton.salvage(), *([cuts.salvage()] if cuts in self._tried else [])]
+        points = [x for x, _ in found if x is not None]
+        best = min(points, key=self.problem.original.objective, default=None)
+        return best, max(bound for _, bound in found)

@@ -1,4 +1,4 @@
-"""A solve with a checkpoint runs in the order of rows and columns that the file has."""
+"""A model as arrays, and the same in another order of its rows and columns."""
 
 from __future__ import annotations
 
@@ -7,23 +7,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_steep.warm.keys import Keys
-from pyomo_steep.warm.order import Order
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.task.outcome import Outcome
+from pyomo_steep.warm.keys import Keys
+from pyomo_steep.warm.order import Order
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """All that the engine is told of a model, row by row and column by column."""
+    """Only with ``keys`` can work pass to a model of another shape, or come from elsewhere."""
 
     program: LinearProgram
     partition: Partition
-    integer: Mask | None
-    keys: Keys | None
-    guess: Solution | None
-    roles: Callable[[], Ints] | None  # It gives equal keys to rows that differ only in their part.
+    integer: Mask | None = None
+    keys: Keys | None = None
+    guess: Solution | None = None
+    # It gives equal keys to rows that differ only in their part.
+    roles: Callable[[], Ints] | None = None
 
     def in_order(self, order: Order) -> Model:
         rows, columns, keys, guess = order.rows, order.columns, self.keys, self.guess

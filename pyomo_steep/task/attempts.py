@@ -15,25 +15,21 @@ CONFIDENT_PATIENCE = 1e7
 class Attempt:
     how: str = ""  # for the log
     confident: bool = True  # whether an optimum is presumed to exist, whatever the ascent meets
-    money: float = 1.0  # times the usual unit of the objective
+    objective_scale: float = 1.0  # times the usual unit of the objective
     presolve: bool = True
 
     @property
     def patience(self) -> float:
         return CONFIDENT_PATIENCE if self.confident else 1.0
 
-    def is_sure(self, tamed: bool) -> bool:
-        """Tell whether the LP in the solvers is presumed to have an optimum."""
-        return self.confident and not tamed
-
     def scaling(self, program: LinearProgram) -> Scaling:
         usual = Scaling.of(program)
-        return replace(usual, objective=usual.objective * self.money)
+        return replace(usual, objective=usual.objective * self.objective_scale)
 
 
 FIRST, CONFIDENT = Attempt(confident=False), Attempt()
 LAST_RESORTS = (
-    Attempt("with a finer unit of cost", money=2.0**-13),
-    Attempt("with a coarser unit of cost", money=2.0**13),
+    Attempt("with a finer unit of cost", objective_scale=2.0**-13),
+    Attempt("with a coarser unit of cost", objective_scale=2.0**13),
     Attempt("without presolve", presolve=False),
 )

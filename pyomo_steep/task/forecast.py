@@ -7,11 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_steep.runtime.work import factorisations_work
-from pyomo_steep.runtime.work import pivot_work
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import SHARED, Partition
 from pyomo_steep.runtime.tuning import Tuning
+from pyomo_steep.runtime.work import factorisations_work, pivot_work
 from pyomo_steep.task.fill import fill_of
 
 

@@ -1,4 +1,4 @@
-"""One LP on its way to the ascent, and the way back for solutions, with the final check."""
+"""One LP on its way to an algorithm, and the way back for solutions, with the final check."""
 
 from __future__ import annotations
 
@@ -7,8 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_steep.ascent.steps.choice import first_step
-from pyomo_steep.task.endings import Untame
 from pyomo_steep.program.check import (
     CHECK_TOLERANCE,
     Checked,
@@ -18,6 +16,7 @@ from pyomo_steep.program.check import (
 )
 from pyomo_steep.program.coordinated import Form
 from pyomo_steep.program.copies import Merged, merge_copies
+from pyomo_steep.program.extremes import Dropping, without_extremes
 from pyomo_steep.program.finishing import without_dust
 from pyomo_steep.program.forms import coordinate
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Solution
@@ -27,27 +26,27 @@ from pyomo_steep.program.presolve.pinned import reduce_blocks, reduced_form, wor
 from pyomo_steep.program.presolve.whole import presolve, remaining
 from pyomo_steep.program.reach import Reach
 from pyomo_steep.program.scaling import Scaling
-from pyomo_steep.program.extremes import Taming
-from pyomo_steep.program.extremes import tamed
 from pyomo_steep.program.trivial import without_rounding_faults
-from pyomo_steep.task.settings import Settings
 from pyomo_steep.runtime.tuning import Tuning
+from pyomo_steep.task.endings import RestoreExtremes
+from pyomo_steep.task.settings import Settings
 
 SLIGHT, GROSS_VIOLATION = CHECK_TOLERANCE / 10, CHECK_TOLERANCE * 1e4
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    original: LinearProgram  # a minimisation
+    """The fields up to `form` are the stages of the LP, in the order in which they are made."""
+
+    original: LinearProgram  # It is a minimisation.
     partition: Partition
-    tidied: LinearProgram
-    solved: LinearProgram  # that one, or its tamed version
-    merged: Merged
-    presolved: Chain  # from the merged LP
-    coordinated: Form  # of the presolved LP
-    reduction: Chain  # of its blocks
-    form: Form  # what the ascent solves
-    step: str  # the rule with which an ascent on cuts begins
+    tidied: LinearProgram  # Bounds that cross by rounding alone are mended.
+    solved: LinearProgram  # Extreme numbers are dropped.
+    merged: Merged  # Copies of a variable are merged.
+    presolved: Chain  # Newton steps and the solvers of the whole LP start from here.
+    coordinated: Form  # It is rewritten for a directive.
+    reduction: Chain  # The pinned blocks are presolved.
+    form: Form  # The ascent on cuts solves this.
     rel_gap: float
     abs_gap: float
     tuning: Tuning
@@ -61,22 +60,28 @@ class Problem:
         settings: Settings,
         earlier: Problem | None = None,
         tidied: LinearProgram | None = None,
-        taming: Taming = Taming.ALL,
+        dropping: Dropping = Dropping.ALL,
         integer: Mask | None = None,
         known: str | None = None,
     ) -> Problem:
         """An earlier problem's presolve is repeated where it can be, to keep the solve warm."""
         tidied = tidied or without_rounding_faults(program)
-        solved = tamed(tidied, taming) or tidied
+        solved = without_extremes(tidied, dropping) or tidied
         # The paper's rules are there to show its path, which runs on the LP as written.
-        placed = partition if settings.rigid else with_strays_placed(solved, partition)
+        placed = (
+            partition
+            if settings.uses_a_rule_of_the_paper
+            else with_strays_placed(solved, partition)
+        )
         merged = merge_copies(solved, placed)
         kept = None if integer is None else merged.marks(integer)
         if kept is not None:
             merged = merged.sharing(kept)
         if earlier and not _same_marks(earlier.integer, integer):
             earlier = None
-        presolving = settings.presolve and partition.count > 1 and not settings.rigid
+        presolving = (
+            settings.presolve and partition.count > 1 and not settings.uses_a_rule_of_the_paper
+        )
         presolved = Chain.starting_at(merged.program)
         if presolving:
             presolved = _presolved(merged, kept, earlier)
@@ -87,14 +92,12 @@ class Problem:
         if presolving and not form.priced and worth_reducing(form):
             reduction, reduced = _reduced(form, earlier)
         stages = merged, presolved, form, reduction, reduced
-        step = settings.rule or first_step(reduced, settings.tuning)
         return cls(
             program,
             partition,
             tidied,
             solved,
             *stages,
-            step,
             settings.rel_gap,
             settings.abs_gap or 0.0,
             settings.tuning,
@@ -114,15 +117,15 @@ class Problem:
         return self.merged.partition.col_part[self.presolved.columns]
 
     @property
-    def tamed(self) -> bool:
+    def has_dropped(self) -> bool:
         return self.solved is not self.tidied
 
     @property
-    def taming(self) -> Taming:
-        """Return the least taming that gives this LP."""
+    def dropping(self) -> Dropping:
+        """Return which kinds of extreme numbers this LP really lacks."""
         if self.solved.matrix is not self.tidied.matrix:
-            return Taming.ALL
-        return Taming.HUGE if self.tamed else Taming.NONE
+            return Dropping.ALL
+        return Dropping.HUGE if self.has_dropped else Dropping.NONE
 
     @property
     def simplified(self) -> bool:
@@ -161,7 +164,7 @@ class Problem:
     def keeps_to_rows(self, x: Floats) -> bool:
         return self.accepted(x) is not None
 
-    def check(self, solution: Solution, final: bool) -> Checked | Untame | None:
+    def check(self, solution: Solution, final: bool) -> Checked | RestoreExtremes | None:
         """Check a solution of the original LP.
 
         When the arithmetic allows no better, a ``final`` one may have the check's own tolerance
@@ -174,10 +177,10 @@ class Problem:
             gap = np.inf
         if checked.residuals.within(gap):
             return self._dusted(checked, gap)
-        if self.taming is Taming.ALL and (final or not checked.residuals.within(np.inf)):
-            return Untame()
-        if self.tamed and self._needs_what_was_tamed(unclipped):
-            return Untame()
+        if self.dropping is Dropping.ALL and (final or not checked.residuals.within(np.inf)):
+            return RestoreExtremes()
+        if self.has_dropped and self._needs_what_was_dropped(unclipped):
+            return RestoreExtremes()
         return None
 
     @property
@@ -198,7 +201,7 @@ class Problem:
     def _scaling(self) -> Scaling:
         return Scaling.of(self.solved)
 
-    def _needs_what_was_tamed(self, x: Floats) -> bool:
+    def _needs_what_was_dropped(self, x: Floats) -> bool:
         paid = (np.abs(x[self.solved.cost != self.tidied.cost]) > SLIGHT).any()
         return bool(paid) or primal_residual(self.tidied, x) > GROSS_VIOLATION
 
@@ -210,7 +213,7 @@ class Problem:
         return Reach(self.original)
 
     def _within_bounds(self, x: Floats) -> Floats:
-        if self.tamed:  # a huge penalty must not be paid on rounding
+        if self.has_dropped:  # a huge penalty must not be paid on rounding
             x = np.where((self.solved.cost != self.tidied.cost) & (np.abs(x) <= SLIGHT), 0.0, x)
         # Adding zero turns -0.0, which users would see printed, into 0.0.
         x = np.clip(x, self.tidied.col_lower, self.tidied.col_upper)

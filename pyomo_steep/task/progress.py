@@ -8,13 +8,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from pyomo_steep.runtime.alarm import Alarm, Stopped
 from pyomo_steep.runtime.work import WorkCounter
-from pyomo_steep.runtime.alarm import Alarm
-from pyomo_steep.runtime.alarm import Stopped
-from pyomo_steep.task.outcome import Observer
-from pyomo_steep.task.outcome import Plan
-from pyomo_steep.task.outcome import Round
-from pyomo_steep.task.outcome import Status
+from pyomo_steep.task.outcome import Observer, Plan, Round, Status
 from pyomo_steep.task.settings import Settings
 
 
@@ -24,7 +20,7 @@ class Progress:
     def __init__(
         self, settings: Settings, observer: Observer | None, alarm: Alarm, sense: int
     ) -> None:
-        self._settings, self._observer, self._alarm, self._sense = settings, observer, alarm, sense
+        self._settings, self._observer, self.alarm, self._sense = settings, observer, alarm, sense
         self._started = time.perf_counter() if settings.started is None else settings.started
         limit = math.inf if settings.time_limit is None else settings.time_limit
         alarm.set(limit - self._elapsed())
@@ -42,7 +38,7 @@ class Progress:
     def stop_status(self) -> Status:
         if self._out_of_rounds:
             return Status.ITERATION_LIMIT
-        return Status.INTERRUPTED if self._alarm.stop_requested else Status.TIME_LIMIT
+        return Status.INTERRUPTED if self.alarm.stop_requested else Status.TIME_LIMIT
 
     def begin(self, plan: Plan) -> None:
         if self._observer and not self._begun:
@@ -86,7 +82,7 @@ class Progress:
         if self.after_round and not self.diagnosing:
             self.after_round()
         if self._settings.callback and self._settings.callback(record):
-            self._alarm.stop_requested = True
+            self.alarm.stop_requested = True
 
     def add(self, work: WorkCounter) -> None:
         self.pivots, self.work = self.pivots + work.pivots, self.work + work.total
@@ -95,7 +91,7 @@ class Progress:
 
     def check_limits(self) -> None:
         """Stop unless another round is allowed."""
-        self._alarm.check()
+        self.alarm.check()
         limit = self._settings.iteration_limit
         if limit is not None and len(self.history) >= limit:
             self._out_of_rounds = True

@@ -6,10 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pyomo_steep.task.outcome import NEWTON
-from pyomo_steep.task.outcome import Round
-from pyomo_steep.runtime.tuning import TUNING
-from pyomo_steep.runtime.tuning import Tuning
+from pyomo_steep.runtime.tuning import TUNING, Tuning
+from pyomo_steep.task.outcome import NEWTON, Round
 
 METHODS = ("auto", "price", "resource", "trajectory")
 STEPS = ("auto", "newton", "box", "level", "breakpoint", "line_search")
@@ -45,10 +43,10 @@ class Settings:
         return not self.rule and self.method == "auto" and self.client is None
 
     @property
-    def rigid(self) -> bool:
+    def uses_a_rule_of_the_paper(self) -> bool:
         """Tell whether the step rule is one of the paper's, under which no pin gives way."""
         return self.step in ("breakpoint", "line_search")
 
     @property
     def may_turn_to_prices(self) -> bool:
-        return self.method == "auto" and not self.rigid
+        return self.method == "auto" and not self.uses_a_rule_of_the_paper

@@ -7,11 +7,11 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from pyomo_steep.program.linear import Ints
 from pyomo_steep.warm import file
 from pyomo_steep.warm.container import Unreadable
 from pyomo_steep.warm.keys import Keys
 from pyomo_steep.warm.saved import Saved
-from pyomo_steep.program.linear import Ints
 
 # Writing may take this share of a solve's time, and so many seconds more. As it changes nothing
 # in the solve, it can go by the clock.

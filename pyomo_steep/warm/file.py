@@ -9,23 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyomo_steep.blocks.highs import STATUS_CODES
+from pyomo_steep.program.extremes import Dropping
 from pyomo_steep.warm import container
-from pyomo_steep.warm.container import Facts
-from pyomo_steep.warm.container import Pieces
-from pyomo_steep.warm.container import Unreadable
+from pyomo_steep.warm.container import Facts, Pieces, Unreadable
 from pyomo_steep.warm.keys import Keys
-from pyomo_steep.warm.saved import Saved
-from pyomo_steep.warm.saved import SavedAscent
-from pyomo_steep.warm.saved import SavedWhole
-from pyomo_steep.warm.saved import Waypoint
-from pyomo_steep.program.extremes import Taming
+from pyomo_steep.warm.saved import Saved, SavedAscent, SavedWhole, Waypoint
 
 ALGORITHMS = ("simplex", "ipx", "hipo", "piqp")
 METHODS = ("price", "resource", "trajectory")
 
 
 def write(path: Path, saved: Saved) -> None:
-    facts: Facts = {"turned_to_prices": saved.turned_to_prices, "taming": int(saved.taming)}
+    facts: Facts = {"turned_to_prices": saved.turned_to_prices, "taming": int(saved.dropping)}
     arrays: dict[str, Pieces] = {
         "row_keys": ("u8", [saved.keys.rows]),
         "column_keys": ("u8", [saved.keys.columns]),
@@ -69,7 +64,7 @@ def read(path: Path) -> Saved:
     get = _Arrays(arrays)
     keys = Keys(get("row_keys", "u"), get("column_keys", "u"))
     rows, columns, whole = len(keys.rows), len(keys.columns), None
-    _require(type(facts.get("taming")) is int and facts["taming"] in tuple(Taming), "taming")
+    _require(type(facts.get("taming")) is int and facts["taming"] in tuple(Dropping), "taming")
     if "algorithm" in facts:
         _require(facts["algorithm"] in ALGORITHMS, "algorithm")
         of_columns = get.numbers("column_statuses", 0, STATUS_CODES, 0, columns)

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_steep.warm.keys import MISSING
-from pyomo_steep.warm.keys import Keys
 from pyomo_steep.program.linear import Ints, LinearProgram
 from pyomo_steep.program.partition import SHARED, Partition
+from pyomo_steep.warm.keys import MISSING, Keys
 
 
 @dataclass(frozen=True, eq=False)

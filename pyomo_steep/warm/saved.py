@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from pyomo_steep.blocks.highs import Statuses
-from pyomo_steep.warm.keys import Keys
 from pyomo_steep.program.linear import Floats, Ints, Mask
+from pyomo_steep.warm.keys import Keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Saved:
     x: Floats  # empty if there is none
     duals: Floats  # of the minimisation
     turned_to_prices: bool
-    taming: int
+    dropping: int
     ascent: SavedAscent | None
     whole: SavedWhole | None
     waypoints: tuple[Waypoint, ...] = ()  # A well-centred one comes first, and then the latest.

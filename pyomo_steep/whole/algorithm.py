@@ -1,104 +1,109 @@
-"""The whole LP, by one algorithm after another until an answer passes the check."""
+"""The whole LP, by one solver after another until an answer passes the check."""
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
-from pyomo_steep.task.endings import Untame
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SolverFailure, basis_of, has_hipo, statuses_of
-from pyomo_steep.warm.saved import SavedWhole
 from pyomo_steep.program.check import Checked
 from pyomo_steep.program.linear import LinearProgram, Solution, same_matrix
-from pyomo_steep.program.presolve.chain import Chain
-from pyomo_steep.program.presolve.whole import presolve, remaining
 from pyomo_steep.program.scaling import Scaling
-from pyomo_steep.solve.extensions import INTERIOR_SOLVERS
+from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.task.endings import Ending, Failed, RestoreExtremes, Suspected
+from pyomo_steep.task.forecast import Forecast
 from pyomo_steep.task.outcome import SOLVER_NAMES
 from pyomo_steep.task.problem import Problem
 from pyomo_steep.task.settings import Settings
+from pyomo_steep.task.task import Task
+from pyomo_steep.warm.saved import SavedWhole
+from pyomo_steep.warm.start import WarmStart
 from pyomo_steep.whole.crossover import optimal_basis
-from pyomo_steep.task.forecast import Forecast
+from pyomo_steep.whole.highs_interior import HighsInterior
+from pyomo_steep.whole.piqp_interior import Piqp
 from pyomo_steep.whole.refinement import refined
 from pyomo_steep.whole.simplex import Simplex, SimplexSlice, sound_result
-from pyomo_steep.whole.solver import Answer, WholeSolver
+from pyomo_steep.whole.solver import WholeAnswer, WholeSolver
+
+# Simplex is not among these, as it also goes on from their answers.
+INTERIOR_SOLVERS: dict[str, Callable[[Alarm], WholeSolver]] = {
+    "ipx": partial(HighsInterior, "ipx"),
+    "hipo": partial(HighsInterior, "hipo"),
+    "piqp": Piqp,
+}
 
 
-@dataclass(frozen=True, eq=False)
-class WholeTask:
-    problem: Problem
-    settings: Settings
-    confident: bool
+class WholeLp:
+    """While the matrix stays the same, simplex goes on from any solver's answer."""
 
-    @property
-    def program(self) -> LinearProgram:
-        return self.problem.solved
+    def __init__(self, alarm: Alarm) -> None:
+        self._alarm = alarm
+        self.close()
 
-    @property
-    def presolved(self) -> LinearProgram:
-        return self._chain.program
+    def close(self) -> None:
+        self.name: str | None = None  # This solver has given the last run's answer.
+        self._option: str | None = None  # All that is kept was made under this value of `whole`.
+        self._simplex = Simplex(self._alarm)
+        self._interior: str | None = None  # This interior-point solver last had to answer.
+        self._between: tuple[LinearProgram, Solution] | None = None  # Its answer has no basis.
+        self._crosses_over = True  # That ends once it has proved dearer than solving anew.
+        self._forecast: Forecast | None = None  # It belongs to the last LP.
 
-    @property
-    def gap(self) -> float:
-        return self.problem.rel_gap
+    def begin(self, start: WarmStart, problem: Problem, settings: Settings) -> None:
+        """Start from another LP's answer, if that LP was solved whole as this one will be."""
+        if not start.saved or not (saved := start.whole):
+            return
+        # What was best for one block says nothing of several.
+        was_split = start.saved.col_part.max(initial=0) > 0
+        stays_whole = problem.partition.count <= 1 or (settings.absorb and was_split)
+        if stays_whole and settings.whole in ("auto", saved.algorithm):
+            self.close()
+            self._option = settings.whole
+            self._inherit(problem.solved, saved, start.solution)
 
-    @property
-    def finishes(self) -> bool:
-        return self.problem.finishes
+    def fits(self, problem: Problem, settings: Settings) -> bool:
+        """Tell whether this LP may be solved whole, and has the matrix of the last answer."""
+        allowed = settings.absorb or problem.partition.count <= 1
+        return allowed and self._option == settings.whole and self._knows(problem.solved)
 
-    def restore(self, solution: Solution) -> Solution:
-        return self.problem.merged.restore(self._chain.undo(solution))
+    def run(self, task: Task) -> Ending:
+        if self._option != task.settings.whole:
+            self.close()
+        self.name, self._option, progress = None, task.settings.whole, task.progress
+        progress.working("solving the whole LP")
+        started = time.perf_counter()
+        try:
+            result, self.name = self._solve(task, progress.note)
+        except SolverFailure as failure:
+            return Failed(str(failure))
+        except SuspectedNoOptimum as suspicion:
+            return Suspected(str(suspicion))
+        finally:
+            place = "restricted problem" if task.is_split else "blocks"
+            progress.seconds[place] += time.perf_counter() - started
+        if isinstance(result, Checked):
+            value = task.problem.original.objective(result.solution.x)
+            progress.record(value, result.bound, value, 0.0)
+        return result
 
-    def check(self, solution: Solution, final: bool) -> Checked | Untame | None:
-        return self.problem.check(solution, final)
-
-    @cached_property
-    def forecast(self) -> Forecast:
-        partition, settings = self.problem.merged.partition, self.settings
-        return Forecast(
-            self.program,
-            lambda: (self.presolved, remaining(partition, self._chain)),
-            settings.whole,
-            settings.tuning,
-        )
-
-    @cached_property
-    def _chain(self) -> Chain:
-        merged = self.problem.merged
-        if self.settings.presolve and merged.partition.count <= 1:  # one block is never presolved
-            return presolve(merged.program, merged.partition)
-        return self.problem.presolved
-
-
-class Whole:
-    """While the matrix stays the same, simplex goes on from any algorithm's answer."""
-
-    def __init__(self, alarm: Alarm, algorithm: str) -> None:
-        self._alarm, self.algorithm = alarm, algorithm
-        self._simplex = Simplex(alarm)
-        self._interior: str | None = None  # the interior-point solver that last had to answer
-        self._between: tuple[LinearProgram, Solution] | None = None  # its answer without a basis
-        self._crosses_over = True  # until that has proved dearer than solving anew
-        self._forecast: Forecast | None = None  # of the last LP
-
-    def knows(self, program: LinearProgram) -> bool:
-        between = self._between is not None and same_matrix(self._between[0].matrix, program.matrix)
-        return between or self._simplex.knows(program)
-
-    def saved(self, cross_over: bool) -> SavedWhole:
+    def saved(self, cross_over: bool) -> SavedWhole | None:
+        if self._option is None:
+            return None
         if cross_over and self._between and self._interior and self._forecast:
             self._cross_over(self._forecast.pivots_like(self._interior))
         basis = None if self._between else self._simplex.basis()
         statuses = statuses_of(basis) if basis else (np.empty(0, np.int8), np.empty(0, np.int8))
         return SavedWhole(self._interior or "simplex", *statuses)
 
-    def inherit(self, program: LinearProgram, saved: SavedWhole, solution: Solution) -> None:
-        """Start from another LP's answer, which has been put into this one's rows and columns."""
+    def _knows(self, program: LinearProgram) -> bool:
+        between = self._between is not None and same_matrix(self._between[0].matrix, program.matrix)
+        return between or self._simplex.knows(program)
+
+    def _inherit(self, program: LinearProgram, saved: SavedWhole, solution: Solution) -> None:
         usable = saved.algorithm != "simplex" and (saved.algorithm != "hipo" or has_hipo())
         self._interior = saved.algorithm if usable else None
         if len(saved.columns):
@@ -107,9 +112,11 @@ class Whole:
             self._between = program, Solution(*map(np.nan_to_num, (solution.x, solution.duals)))
             self._crosses_over = False  # the answer is not this LP's, or else passes as it is
 
-    def solve(self, task: WholeTask, note: Callable[[str], None]) -> tuple[Checked | Untame, str]:
+    def _solve(
+        self, task: Task, note: Callable[[str], None]
+    ) -> tuple[Checked | RestoreExtremes, str]:
         """Return an answer and the algorithm that gave it."""
-        if not self.knows(task.program):
+        if not self._knows(task.program):
             self._interior, self._between, self._crosses_over = None, None, True
         if self._between and self._interior:
             result = sound_result(task, Scaling.of(task.program), self._between[1])
@@ -138,9 +145,9 @@ class Whole:
                 reason, last, pivoted = str(failure), name, pivoted or solver.name == "simplex"
         raise SolverFailure(f"no algorithm solves the whole LP ({last}: {reason})")
 
-    def _in_turn(self, task: WholeTask) -> Iterator[WholeSolver]:
+    def _in_turn(self, task: Task) -> Iterator[WholeSolver]:
         """Yield the algorithms in the order of their promise."""
-        simplex, forecast, first = self._simplex, task.forecast, self.algorithm
+        simplex, forecast, first = self._simplex, task.forecast, task.settings.whole
         if self._interior:
             first, pivots = self._interior, forecast.pivots_like(self._interior)
             self._cross_over(pivots)
@@ -164,7 +171,7 @@ class Whole:
                 self._between = None
             self._crosses_over = basis is not None
 
-    def _kept(self, task: WholeTask, name: str, answer: Answer) -> Checked | Untame:
+    def _kept(self, task: Task, name: str, answer: WholeAnswer) -> Checked | RestoreExtremes:
         self._between = None
         if name != "simplex" and isinstance(answer.result, Checked):
             self._interior = name
@@ -175,5 +182,5 @@ class Whole:
         return answer.result
 
 
-def _is_unfinished(task: WholeTask, result: Checked | Untame) -> bool:
-    return task.finishes and isinstance(result, Checked) and result.is_loose
+def _is_unfinished(task: Task, result: Checked | RestoreExtremes) -> bool:
+    return task.problem.finishes and isinstance(result, Checked) and result.is_loose

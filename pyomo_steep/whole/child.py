@@ -10,8 +10,8 @@ from contextlib import suppress
 from tempfile import TemporaryFile
 from typing import Any
 
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.highs import SolverFailure
+from pyomo_steep.runtime.alarm import Alarm
 
 POLL_SECONDS = 0.02
 REPLY_MARK = b"\0pyomo-steep reply\0"

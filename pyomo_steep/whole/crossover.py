@@ -10,11 +10,11 @@ from dataclasses import replace
 import highspy
 import numpy as np
 
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.highs import LpStatus, Solver
 from pyomo_steep.program.check import CHECK_TOLERANCE
 from pyomo_steep.program.linear import Floats, LinearProgram, Solution
 from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.runtime.alarm import Alarm
 
 
 def optimal_basis(

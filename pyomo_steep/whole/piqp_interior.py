@@ -9,17 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pyomo_steep.task.endings import Untame
-from pyomo_steep.runtime.alarm import Alarm
-from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, SolverFailure
 from pyomo_steep.program.check import CHECK_TOLERANCE, PRECISION, ROUNDING, Checked, residuals
 from pyomo_steep.program.finishing import MAGNIFICATION, Correction, on_face
 from pyomo_steep.program.linear import LinearProgram, Mask, Matrix, Solution
 from pyomo_steep.program.scaling import Scaling
-from pyomo_steep.whole.child import ask_child
-from pyomo_steep.whole.solver import Answer
+from pyomo_steep.runtime.alarm import Alarm, Stopped
+from pyomo_steep.task.endings import RestoreExtremes
 from pyomo_steep.task.task import Task
+from pyomo_steep.whole.child import ask_child
+from pyomo_steep.whole.solver import WholeAnswer
 
 # Even with full fill, so few rows and columns are solved before a process would have started.
 UNWATCHED_VARIABLES = 400
@@ -32,28 +31,30 @@ class Piqp:
     alarm: Alarm
     name: str = "piqp"
 
-    def solve(self, task: Task) -> Answer:
+    def solve(self, task: Task) -> WholeAnswer:
         scaling = Scaling.of(task.presolved)
         scaled = scaling.apply(task.presolved)
         # The last digits take a step or two, and tell each price from its slack.
-        aim = PRECISION if task.finishes else max(task.gap / 10, ROUNDING)
+        aim = PRECISION if task.problem.finishes else max(task.problem.rel_gap / 10, ROUNDING)
         # PIQP's own status proves nothing, either way.
         status, found = self._run(scaled, SOLVER_TOLERANCE, aim, MOST_STEPS)
         result = _checked(task, scaled, scaling, on_face(scaled, found))
-        if result and not (isinstance(result, Checked) and task.finishes and result.is_loose):
-            return Answer(result)
+        if result and not (
+            isinstance(result, Checked) and task.problem.finishes and result.is_loose
+        ):
+            return WholeAnswer(result)
         result = result or _checked(task, scaled, scaling, found)
-        if isinstance(result, Untame) or (result and not task.finishes):
-            return Answer(result)
+        if isinstance(result, RestoreExtremes) or (result and not task.problem.finishes):
+            return WholeAnswer(result)
         # Neither a limit nor a failure may cost an optimum that is only unfinished.
         with suppress(SolverFailure, *([Stopped] if result else [])):
             for candidate in self._corrected(scaled, found):
                 better = _checked(task, scaled, scaling, candidate)
                 if isinstance(better, Checked) and not better.is_loose:
-                    return Answer(better)
+                    return WholeAnswer(better)
                 result = result or better
         if result:
-            return Answer(result)
+            return WholeAnswer(result)
         claim = "its solution fails the check" if status == "solved" else f"it ends with '{status}'"
         raise SolverFailure(claim)
 
@@ -108,15 +109,15 @@ class Piqp:
 
 def _checked(
     task: Task, scaled: LinearProgram, scaling: Scaling, candidate: Solution
-) -> Checked | Untame | None:
+) -> Checked | RestoreExtremes | None:
     """In small units anything passes the check, so the well-scaled LP must pass it too."""
-    gap = max(task.gap, CHECK_TOLERANCE)
+    gap = max(task.problem.rel_gap, CHECK_TOLERANCE)
     if not residuals(scaled, candidate).within(gap):
         return None
     solution = task.restore(scaling.undo(candidate))
     if not residuals(task.program, solution).within(gap):
         return None
-    return task.check(solution, False) or task.check(solution, True)
+    return task.problem.check(solution, False) or task.problem.check(solution, True)
 
 
 def safe_to_order(matrix: Matrix, used_rows: Mask) -> Matrix:

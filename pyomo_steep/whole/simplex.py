@@ -8,21 +8,22 @@ from dataclasses import dataclass, replace
 
 import highspy
 
-from pyomo_steep.task.endings import Untame
-from pyomo_steep.runtime.alarm import Alarm
-from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import FINEST_TOLERANCE, LpStatus, Options, Solver, SolverFailure
 from pyomo_steep.program.check import CHECK_TOLERANCE, Checked, residuals
 from pyomo_steep.program.linear import LinearProgram, Solution, same_matrix
 from pyomo_steep.program.scaling import Scaling
-from pyomo_steep.whole.solver import Answer
+from pyomo_steep.runtime.alarm import Alarm, Stopped
+from pyomo_steep.task.endings import RestoreExtremes
 from pyomo_steep.task.task import Task
+from pyomo_steep.whole.solver import WholeAnswer
 
 # Powers of two. An LP this near to well scaled stays as it is, since even uniform factors can send
 # simplex on a path several times as long as the one that the user would get from HiGHS.
 HIGHS_COPES_WITH = 12
-FINER_MONEY = 2.0**-17  # of the usual unit, for costs that HiGHS's finest tolerance overlooks
+FINER_OBJECTIVE_SCALE = (
+    2.0**-17
+)  # of the usual unit, for costs that HiGHS's finest tolerance overlooks
 
 ORDINARY: Options = {"small_matrix_value": 1e-12, "allow_unbounded_or_infeasible": True}
 _BORROWED: Options = ORDINARY | {"simplex_dual_edge_weight_strategy": 1}  # Devex needs no set-up
@@ -54,22 +55,24 @@ class Simplex:
         basis = self._kept[1].basis() if self._kept else self._start
         return basis if basis is not None and basis.valid else None
 
-    def solve(self, task: Task) -> Answer:
+    def solve(self, task: Task) -> WholeAnswer:
         """Offer ever more careful solutions, until one is accepted or none is left."""
         program, ideal = task.program, Scaling.of(task.program)
         scaling, solver = self._loaded(program, ideal)
         with suppress(SolverFailure, *([SuspectedNoOptimum] if task.confident else [])):
             if result := sound_result(task, ideal, scaling.undo(optimum(solver, solver.solve()))):
-                return Answer(self._finished(task, ideal, result))
+                return WholeAnswer(self._finished(task, ideal, result))
         basis, reason = solver.basis(), "no solution from HiGHS passes the check"
         for scaling, scaled, options in _other_ways(program, ideal):
             try:
                 solver = Solver(scaled, self._alarm, options)
                 if scaling is ideal:
                     solver.start_from(basis)
-                if result := task.check(scaling.undo(optimum(solver, solver.solve())), True):
+                if result := task.problem.check(
+                    scaling.undo(optimum(solver, solver.solve())), True
+                ):
                     self._kept = scaling, solver
-                    return Answer(self._finished(task, ideal, result))
+                    return WholeAnswer(self._finished(task, ideal, result))
             except (SolverFailure, SuspectedNoOptimum) as failure:
                 reason = str(failure)
         raise SolverFailure(reason)
@@ -82,16 +85,18 @@ class Simplex:
             self._program = self._kept = None
         return ended
 
-    def _finished(self, task: Task, ideal: Scaling, result: Checked | Untame) -> Checked | Untame:
-        """Pivot on in a finer unit of money, as the usual one may have come from penalties."""
-        if not (task.finishes and isinstance(result, Checked) and result.is_loose):
+    def _finished(
+        self, task: Task, ideal: Scaling, result: Checked | RestoreExtremes
+    ) -> Checked | RestoreExtremes:
+        """Pivot on in a finer objective scale, as the usual one may have come from penalties."""
+        if not (task.problem.finishes and isinstance(result, Checked) and result.is_loose):
             return result
         assert self._kept
-        finer = replace(ideal, objective=FINER_MONEY * ideal.objective)
+        finer = replace(ideal, objective=FINER_OBJECTIVE_SCALE * ideal.objective)
         with suppress(Stopped, SolverFailure, SuspectedNoOptimum):
             solver = Solver(finer.apply(task.program), self._alarm, _BORROWED | _EXACT)
             solver.start_from(self._kept[1].basis())
-            closer = task.check(finer.undo(optimum(solver, solver.try_once())), True)
+            closer = task.problem.check(finer.undo(optimum(solver, solver.try_once())), True)
             if isinstance(closer, Checked) and closer.looseness < result.looseness:
                 return closer
         return result
@@ -120,7 +125,7 @@ class SimplexSlice:
     pivots: int
     name: str = "simplex"
 
-    def solve(self, task: Task) -> Answer:
+    def solve(self, task: Task) -> WholeAnswer:
         if not self.simplex.ends_within(task.program, self.pivots):
             raise SolverFailure(f"{self.pivots:,} pivots were too few")
         return self.simplex.solve(task)
@@ -131,17 +136,22 @@ def scaling_for_highs(program: LinearProgram, ideal: Scaling) -> Scaling:
     return unscaled if unscaled.suits(ideal, HIGHS_COPES_WITH) else ideal
 
 
-def sound_result(task: Task, ideal: Scaling, solution: Solution) -> Checked | Untame | None:
+def sound_result(
+    task: Task, ideal: Scaling, solution: Solution
+) -> Checked | RestoreExtremes | None:
     """In small units anything passes the check, so the well-scaled LP must pass it too."""
     sound = residuals(ideal.apply(task.program), ideal.redo(solution)).within(CHECK_TOLERANCE)
-    return task.check(solution, False) if sound else None
+    return task.problem.check(solution, False) if sound else None
 
 
 def _other_ways(
     program: LinearProgram, ideal: Scaling
 ) -> Iterator[tuple[Scaling, LinearProgram, Options]]:
     """Yield scalings with their LPs and options. The last is HiGHS as a user would call it."""
-    unscaled, finer = Scaling.none(program), replace(ideal, objective=FINER_MONEY * ideal.objective)
+    unscaled, finer = (
+        Scaling.none(program),
+        replace(ideal, objective=FINER_OBJECTIVE_SCALE * ideal.objective),
+    )
     yield ideal, ideal.apply(program), ORDINARY | _EXACT
     yield unscaled, program, ORDINARY | _EXACT
     yield finer, finer.apply(program), ORDINARY | _EXACT

@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pyomo_steep.runtime import work
 from pyomo_steep.ascent.state import State
-from pyomo_steep.solve.engine import Engine
+from pyomo_steep.runtime import work
 from pyomo_steep.task.settings import Settings
 from tests import oracle
-from tests.oracle import INF
+from tests.oracle import INF, Engine
 from tests.random_lps import alike_stages
 
 

@@ -13,14 +13,14 @@ from examples import expansion, hydro, seasonal
 from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.steps import centre
 from pyomo_steep.ascent.steps.centre import Centring, LevelSet
-from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.ascent.steps.choice import first_step
 from pyomo_steep.blocks.block import Cut
-from pyomo_steep.solve.engine import Engine
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.task.problem import Problem
 from pyomo_steep.task.settings import Settings
 from tests import oracle
 from tests.modelling.answers import arrays, solve_and_check
-from tests.oracle import INF
+from tests.oracle import INF, Engine
 from tests.random_lps import energy_system, examples, seeds
 
 
@@ -61,6 +61,14 @@ def test_a_master_without_an_interior_keeps_its_fixed_columns_and_forced_rows():
     assert move == pytest.approx([1, -1, 0], abs=0.3) and abs(move.sum()) < 1e-9
 
 
+ON_CUTS = {"method": "trajectory"}  # A named directive rules out Newton steps.
+
+
+def rule_for(program, partition, **options):
+    settings = Settings(**options)
+    return first_step(Problem.of(program, partition, settings).form, settings)
+
+
 @pytest.fixture(scope="module")
 def month():
     program, partition = arrays(seasonal.build(4))
@@ -69,25 +77,25 @@ def month():
 
 def test_seasonal_storage_has_a_point_and_a_bound_by_half_of_its_rounds(month):
     program, partition, optimum = month
-    outcome = oracle.solve(program, partition)
+    outcome = oracle.solve(program, partition, **ON_CUTS)
     oracle.assert_optimal(program, outcome.x, outcome.duals, optimum)
     oracle.assert_valid_history(program, outcome, optimum)
     assert (outcome.plan.step, outcome.absorbed) == ("level", 0)
     assert len(outcome.history) <= 100 and outcome.pivots > 0
 
-    early = oracle.solve(program, partition, iteration_limit=len(outcome.history) // 2)
+    early = oracle.solve(program, partition, iteration_limit=len(outcome.history) // 2, **ON_CUTS)
     oracle.assert_feasible(program, early.x)
     assert early.history[0].bound <= early.bound <= optimum <= early.objective
 
 
 def test_solving_again_stays_near_the_last_optimum(month):
     (program, partition, _), engine = month, Engine()
-    cold = engine.solve(program, partition, Settings())
+    cold = engine.solve(program, partition, Settings(**ON_CUTS))
     more = np.where(program.row_lower == program.row_upper, 1.03, 1.0)
     changed = replace(
         program, row_lower=more * program.row_lower, row_upper=more * program.row_upper
     )
-    warm = engine.solve(changed, partition, Settings())
+    warm = engine.solve(changed, partition, Settings(**ON_CUTS))
     oracle.assert_matches_highs(changed, warm)
     assert warm.finished_by == "ascent" and warm.pivots < cold.pivots / 10
 
@@ -103,18 +111,18 @@ def test_level_steps_do_not_depend_on_the_threads():
     ("example", "step"), [(seasonal, "level"), (hydro, "box"), (expansion, "box")]
 )
 def test_auto_takes_level_steps_where_capacities_and_stores_meet(example, step):
-    assert Problem.of(*arrays(example.build(4)), Settings()).step == step
+    assert rule_for(*arrays(example.build(4))) == step
 
 
 def test_auto_takes_box_steps_on_a_small_model_and_under_prices(month):
-    assert Problem.of(*energy_system(0), Settings()).step == "box"
-    assert Problem.of(*month[:2], Settings(method="price")).step == "box"
+    assert rule_for(*energy_system(0)) == "box"
+    assert rule_for(*month[:2], method="price") == "box"
 
 
 @pytest.mark.parametrize("step", ["auto", "box"])
 def test_only_auto_turns_from_box_steps_that_crawl(step):
     program, partition = energy_system(2, stages=2, hours=12, solvable=True)
-    notes, impatient = oracle.Notes(), oracle.tuned(small_nonzeros=0, usual_rounds=2)
+    notes, impatient = oracle.Notes(), oracle.tuned(small_nonzeros=0, box_rounds=2)
     outcome = oracle.solve(program, partition, notes, step=step, tuning=impatient)
     oracle.assert_matches_highs(program, outcome)
     assert any("turning to level steps" in text for text in notes.texts) == (step == "auto")

@@ -9,10 +9,10 @@ import pytest
 from scipy import sparse
 
 import pyomo_steep as steep
+from pyomo_steep.ascent.loop import Loop
 from pyomo_steep.ascent.steps import tight
 from pyomo_steep.program.coordinated import MASTER, Form
 from pyomo_steep.program.linear import LinearProgram
-from pyomo_steep.ascent.loop import Driver
 from pyomo_steep.task.problem import Problem
 from pyomo_steep.task.settings import Settings
 from tests import corpus
@@ -179,7 +179,7 @@ def test_breakpoint_steps_end_a_zigzag(monkeypatch):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_tight_cuts_are_kept_for_the_next_cycle_and_slack_ones_are_dropped(monkeypatch, method):
-    kept, dropped, take_step = [], [], Driver._take_step
+    kept, dropped, take_step = [], [], Loop._take_step
 
     def checking(driver, direction):
         before = driver.view.cuts
@@ -191,7 +191,7 @@ def test_tight_cuts_are_kept_for_the_next_cycle_and_slack_ones_are_dropped(monke
         for block, key, slack in zip(before.block, before.key, slacks, strict=True):
             (kept if (block, key) in held else dropped).append(slack)
 
-    monkeypatch.setattr(Driver, "_take_step", checking)
+    monkeypatch.setattr(Loop, "_take_step", checking)
     program, partition = divisional(0)
     assert_matches_highs(program, solve(program, partition, method=method, step="breakpoint"))
     assert max(kept) < 1e-8 < min(dropped)
@@ -252,7 +252,7 @@ class Function:
 
 def traced(monkeypatch, program, partition, method, step):
     """Solve, and return the function with the start and the end of each step."""
-    steps, take_step = [], Driver._take_step
+    steps, take_step = [], Loop._take_step
 
     def recording(driver, direction):
         view = driver.view
@@ -261,7 +261,7 @@ def traced(monkeypatch, program, partition, method, step):
         steps.append((start, view.coordinates * view.units))
 
     with monkeypatch.context() as patch:
-        patch.setattr(Driver, "_take_step", recording)
+        patch.setattr(Loop, "_take_step", recording)
         outcome = solve(program, partition, method=method, step=step, iteration_limit=MOST_ROUNDS)
     assert outcome.status == "optimal"
     assert_matches_highs(program, outcome)

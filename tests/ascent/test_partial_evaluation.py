@@ -6,10 +6,9 @@ from hypothesis import given
 
 from pyomo_steep.ascent.accelerators import partial_evaluation
 from pyomo_steep.ascent.state import State
-from pyomo_steep.solve.engine import Engine
 from pyomo_steep.task.settings import Settings
 from tests import oracle
-from tests.oracle import INF, METHODS
+from tests.oracle import INF, METHODS, Engine
 from tests.random_lps import awkward, examples, seeds
 from tests.solve import test_solving_again as again
 

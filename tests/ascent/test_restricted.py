@@ -7,8 +7,8 @@ from scipy import sparse
 from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.restricted import Box, Restricted
 from pyomo_steep.ascent.steps.proximal import ProximalTerm
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import Cut
+from pyomo_steep.runtime.alarm import Alarm
 from tests import oracle
 from tests.oracle import INF
 

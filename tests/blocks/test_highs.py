@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 from pyomo_steep.blocks import highs
-from pyomo_steep.runtime.alarm import Alarm
-from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.blocks.highs import WATCHED_NONZEROS, LpStatus, Solver
 from pyomo_steep.program.partition import Partition
+from pyomo_steep.runtime.alarm import Alarm, Stopped
 from pyomo_steep.whole import piqp_worker
 from tests.oracle import (
     METHODS,

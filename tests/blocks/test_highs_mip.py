@@ -10,14 +10,13 @@ import pytest
 from scipy import sparse
 
 from pyomo_steep.blocks import highs_mip
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
-from pyomo_steep.solve.engine import Engine
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.task.settings import Settings
+from tests.integer.models import assert_optimum, cargo, solved
 from tests.modelling.answers import arrays
-from tests.oracle import Notes
-from tests.solve.integer.models import assert_optimum, cargo, solved
+from tests.oracle import Engine, Notes
 
 
 @pytest.fixture

@@ -6,10 +6,10 @@ from hypothesis import given
 from scipy import sparse
 
 from pyomo_steep.blocks import priced
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.blocks.priced import PricedBlock
 from pyomo_steep.executors.threads import ThreadExecutor
+from pyomo_steep.runtime.alarm import Alarm
 from tests import oracle
 from tests.oracle import INF
 from tests.random_lps import awkward, examples, seeds

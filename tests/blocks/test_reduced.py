@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from scipy import sparse
 
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.blocks.pinned import PinnedBlock
 from pyomo_steep.blocks.reduced import ReducedBlock
+from pyomo_steep.runtime.alarm import Alarm
 from tests import oracle
 from tests.oracle import INF
 from tests.random_lps import examples, seeds

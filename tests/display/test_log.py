@@ -8,8 +8,7 @@ import pytest
 
 from pyomo_steep.display import progress
 from pyomo_steep.display.log import Log
-from pyomo_steep.task.outcome import Plan
-from pyomo_steep.task.outcome import Round
+from pyomo_steep.task.outcome import Plan, Round
 from tests.display.models import company, solved, store, warehouse
 
 

@@ -24,8 +24,7 @@ from distributed import Client, LocalCluster
 import pyomo_steep as steep
 from benchmarks import warehouse
 from examples import expansion, hydro, location, plants
-from pyomo_steep.runtime.alarm import Alarm
-from pyomo_steep.runtime.alarm import Stopped
+from pyomo_steep.ascent.proofs import Proofs
 from pyomo_steep.blocks.block import Block, BlockData
 from pyomo_steep.executors import cluster_worker
 from pyomo_steep.executors.cluster import ClusterExecutor
@@ -33,8 +32,7 @@ from pyomo_steep.executors.cluster_links import Links
 from pyomo_steep.executors.cluster_tasks import ClusterError
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.program.linear import LinearProgram
-from pyomo_steep.solve.engine import Engine
-from pyomo_steep.ascent.proofs import Proofs
+from pyomo_steep.runtime.alarm import Alarm, Stopped
 from pyomo_steep.task.settings import Settings
 from tests import oracle, random_lps, random_mips
 from tests.ascent.test_partial_evaluation import MARKETS, markets, try_freely
@@ -42,6 +40,7 @@ from tests.ascent.test_sampling import SAMPLING_TINY_MODELS
 from tests.cases import case, each_method, each_method_and_step
 from tests.modelling import answers, test_scenarios
 from tests.modelling.answers import arrays
+from tests.oracle import Engine
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
 PATIENCE = 60  # seconds; only a failing test waits so long

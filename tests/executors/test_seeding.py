@@ -32,7 +32,9 @@ def test_the_nearest_solved_block_gives_the_basis():
 def test_like_weeks_need_fewer_pivots_from_a_neighbours_basis():
     program, partition = arrays(hydro.build(5))
     seeded, cold = (
-        oracle.solve(program, partition, iteration_limit=1, tuning=oracle.tuned(basis_seeding=on))
+        oracle.solve(
+            program, partition, step="box", iteration_limit=1, tuning=oracle.tuned(basis_seeding=on)
+        )
         for on in (True, False)
     )
     assert seeded.history[0].value == pytest.approx(cold.history[0].value)

@@ -5,7 +5,7 @@ import pytest
 
 import pyomo_steep as steep
 from pyomo_steep.integer import whole
-from tests.solve.integer.models import assert_optimum, batches, battery, mills, solved, tour
+from tests.integer.models import assert_optimum, batches, battery, mills, solved, tour
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
-from tests.solve.integer.models import cargo, mills, solved
+from tests.integer.models import cargo, mills, solved
 
 
 def by_keyword(m, gap):

@@ -12,10 +12,10 @@ import pytest
 from hypothesis import example, given
 
 from pyomo_steep.program.partition import Partition
-from pyomo_steep.solve.engine import Engine
 from pyomo_steep.task.settings import Settings
 from tests import odd_mips, oracle
 from tests.cases import case
+from tests.oracle import Engine
 from tests.random_lps import examples, seeds
 from tests.random_mips import assert_matches_highs, mixed
 
@@ -48,7 +48,7 @@ def test_default_options_match_highs_also_on_one_block(seed):
 @given(seeds)
 def test_designs_proposed_by_highs_match_too(seed):
     program, partition, integer = mixed(seed)
-    settings = drawn_settings(seed, tuning=oracle.tuned(search_work=-1.0))
+    settings = drawn_settings(seed, tuning=oracle.tuned(tree_work=-1.0))
     assert_matches_highs(
         program, integer, Engine().solve(program, partition, settings, None, integer)
     )

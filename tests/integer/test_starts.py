@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
-from tests.solve.integer.models import assert_optimum, cargo, mills, solved
+from tests.integer.models import assert_optimum, cargo, mills, solved
 
 each_search = pytest.mark.parametrize("tagged", [True, False])
 SHORT = [{"iteration_limit": 0}, {"iteration_limit": 1}, {"callback": lambda _: True}]

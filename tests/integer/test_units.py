@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_steep as steep
-from tests.solve.integer.models import assert_optimum, cargo, mills, solved
+from tests.integer.models import assert_optimum, cargo, mills, solved
 
 
 @pytest.mark.parametrize("tagged", [True, False])

@@ -15,9 +15,7 @@ from pyomo_steep.display.table import Table
 from pyomo_steep.modelling import reporting
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.modelling.parts import find_parts
-from pyomo_steep.task.outcome import Outcome
-from pyomo_steep.task.outcome import Plan
-from pyomo_steep.task.outcome import Status
+from pyomo_steep.task.outcome import Outcome, Plan, Status
 from tests.display.models import AWKWARD_NAMES, builder, company, solved, store, warehouse
 
 METHODS = ["price", "resource", "trajectory"]

@@ -15,10 +15,7 @@ from pyomo.contrib.solver.common.util import (
 )
 
 import pyomo_steep as steep
-from pyomo_steep.solve.engine import Engine
-from pyomo_steep.task.outcome import Outcome
-from pyomo_steep.task.outcome import Plan
-from pyomo_steep.task.outcome import Status
+from pyomo_steep.task.outcome import Outcome, Plan, Status
 from tests.corpus import SHARED, needs_corpus
 from tests.modelling.answers import (
     assert_proved_optimal,
@@ -141,7 +138,7 @@ def test_a_callback_is_the_object_given_wherever_it_is_set(factory):
     [
         ({"metod": "price"}, "Did you mean 'method'.*rel_gap"),
         ({"method": "dual"}, "'auto', 'price', 'resource', 'trajectory'"),
-        ({"step": 3}, "'auto', 'box', 'level', 'breakpoint', 'line_search'"),
+        ({"step": 3}, "'auto', 'newton', 'box', 'level', 'breakpoint', 'line_search'"),
         ({"absorb": "perhaps"}, "'absorb'.*True, False"),
         ({"rel_gap": -1}, "'rel_gap'"),
         ({"rel_gap": float("nan")}, "'rel_gap'"),
@@ -216,7 +213,7 @@ def test_an_early_end_loads_the_best_point_and_no_duals(status, monkeypatch):
     m.dual[m.budget] = 7
     plan = Plan("price", "box", 3, 1, 1, False)
     outcome = Outcome(status, plan, x=np.ones(6), objective=111.0, bound=170.0)
-    monkeypatch.setattr(Engine, "solve", lambda *_, **__: outcome)
+    monkeypatch.setattr("pyomo_steep.modelling.solver.solve", lambda *_, **__: outcome)
     west = m.plant["west"].sell
 
     results = pyo.SolverFactory("steep_ascent").solve(m)

@@ -14,8 +14,8 @@ from pyomo.core.base import constraint
 from pytest import approx
 
 import pyomo_steep as steep
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.modelling.solver import SteepAscent
+from pyomo_steep.runtime.alarm import Alarm
 from tests.modelling.answers import highs_optimum, plants, solve_and_check, storage, with_suffixes
 
 

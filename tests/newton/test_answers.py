@@ -8,10 +8,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from pyomo_steep.newton import watch
-from pyomo_steep.solve.engine import Engine
 from pyomo_steep.task.settings import Settings
 from tests import corpus, oracle
-from tests.oracle import INF, Notes, assert_matches_highs, parts, program_of, solve
+from tests.oracle import INF, Engine, Notes, assert_matches_highs, parts, program_of, solve
 from tests.random_lps import alike_stages, awkward, disguised, energy_system, examples, seeds
 from tests.test_corpus import solve_and_check
 from tests.wild_lps import assert_solved, changed, hopeless, wild

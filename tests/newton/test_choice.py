@@ -93,6 +93,6 @@ def ragged(days=16, units=5):
 def test_pyomos_indices_align_blocks_whose_rows_are_in_no_order():
     solver = pyo.SolverFactory("steep_ascent", step="newton")
     solve_and_check(ragged(), solver)
-    families = solver._engine._optimiser._newton._analysis.families
+    families = solver._memory.algorithms.newton._analysis.families
     assert [len(family.blocks) for family in families] == [16]
     assert len(families[0].entries) == 16 * len(families[0].edges[0])

@@ -11,12 +11,12 @@ import pytest
 
 from examples import grid
 from pyomo_steep.modelling.extraction import extract
-from pyomo_steep.newton.linear.analysis import Analysis
-from pyomo_steep.solve.engine import Engine
 from pyomo_steep.newton import algorithm as newton_solver
+from pyomo_steep.newton.linear.analysis import Analysis
 from pyomo_steep.task.settings import Settings
 from tests import oracle
 from tests.modelling.answers import solve_and_check
+from tests.oracle import Engine
 from tests.random_lps import energy_system
 from tests.solve.test_stopping import STATUSES, assert_best_so_far, clock, stop_after  # noqa: F401
 

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from pyomo_steep.newton.linear.alignment import by_order
 from pyomo_steep.newton.linear.analysis import Analysis
-from pyomo_steep.newton.linear.blocks import Blocks
+from pyomo_steep.newton.linear.blocks import BlockGraph
 from pyomo_steep.newton.linear.system import System
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import SHARED, Partition, row_span
@@ -14,7 +14,7 @@ from tests.random_lps import alike_stages, awkward, divisional, energy_system
 
 
 def analysed(program, partition):
-    blocks = Blocks.of(program, partition.col_part)
+    blocks = BlockGraph.of(program, partition.col_part)
     in_order = lambda: by_order(row_span(program, partition.col_part).last)  # noqa: E731
     return Analysis.of(blocks, [in_order], lambda: None)
 

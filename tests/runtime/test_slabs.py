@@ -8,10 +8,10 @@ from hypothesis import given
 from scipy import sparse
 
 from examples import expansion
-from pyomo_steep.runtime import slabs
 from pyomo_steep.program.check import examine, proven_bound
 from pyomo_steep.program.linear import Solution, product
 from pyomo_steep.program.reach import Reach
+from pyomo_steep.runtime import slabs
 from tests import oracle
 from tests.modelling.answers import arrays
 from tests.random_lps import awkward, examples, seeds

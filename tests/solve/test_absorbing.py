@@ -1,7 +1,7 @@
 """Blocks are absorbed where cuts do not pay, never in silence, and never against the option."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -11,18 +11,18 @@ from benchmarks import warehouse
 from examples import expansion, hydro, plants
 from pyomo_steep.ascent.accelerators.absorbing import Absorbing
 from pyomo_steep.ascent.accelerators.accelerator import Worked
-from pyomo_steep.ascent.state import State
 from pyomo_steep.ascent.advice import Absorb
+from pyomo_steep.ascent.state import State
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
-from pyomo_steep.solve.engine import Engine
+from pyomo_steep.task.forecast import Forecast
 from pyomo_steep.task.settings import Settings
 from pyomo_steep.whole import simplex
-from pyomo_steep.task.forecast import Forecast
 from tests import oracle, random_lps
 from tests.cases import case, each_method_and_step
 from tests.modelling.answers import arrays
+from tests.oracle import Engine
 
 
 @cache
@@ -85,12 +85,12 @@ def test_the_examples_are_solved_by_the_ascent(example, size):
 
 def test_an_ascent_that_is_closing_its_gap_is_left_to_finish(monkeypatch):
     program, partition = arrays(hydro.build(4))
-    alone = oracle.solve(program, partition)
+    on_cuts = partial(oracle.solve, program, partition, method="trajectory")
+    alone = on_cuts()
     monkeypatch.setattr(Forecast, "exceeds", lambda _, work: work < alone.work)
     # Patience runs out near the end, and then near the start.
     late, early = (
-        oracle.solve(program, partition, absorb=True, tuning=oracle.tuned(patience=share, grace=0))
-        for share in (0.99, 0.1)
+        on_cuts(absorb=True, tuning=oracle.tuned(patience=share, grace=0)) for share in (0.99, 0.1)
     )
     oracle.assert_matches_highs(program, late)
     assert (late.finished_by, late.work, early.absorbed) == ("ascent", alone.work, 4)

@@ -12,11 +12,10 @@ from pyomo_steep.ascent.accelerators.accelerator import Worked
 from pyomo_steep.ascent.advice import Absorb
 from pyomo_steep.blocks.block import Block
 from pyomo_steep.blocks.highs import Vertex
-from pyomo_steep.solve.engine import Engine
 from pyomo_steep.task.settings import Settings
 from tests import oracle
 from tests.ascent.test_sampling import SAMPLING_TINY_MODELS, newsvendor
-from tests.oracle import INF, METHODS
+from tests.oracle import INF, METHODS, Engine
 from tests.random_lps import divisional, energy_system
 
 

@@ -9,12 +9,12 @@ from hypothesis import given
 from scipy import sparse
 
 from examples import hydro, plants, seasonal
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.highs import Solver
+from pyomo_steep.infeasible import irreducible as shrinking
 from pyomo_steep.modelling.extraction import extract
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
-from pyomo_steep.infeasible import irreducible as shrinking
+from pyomo_steep.runtime.alarm import Alarm
 from tests.oracle import INF, METHODS, assert_conflict, is_feasible, program_of, solve
 from tests.random_lps import examples, seeds
 

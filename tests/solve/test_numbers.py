@@ -6,13 +6,12 @@ from math import comb
 import numpy as np
 import pytest
 
+from pyomo_steep.program.extremes import without_extremes
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.program.scaling import Scaling
-from pyomo_steep.program.extremes import tamed
-from pyomo_steep.solve.engine import Engine
 from pyomo_steep.task.settings import Settings
 from tests import oracle
-from tests.oracle import INF, METHODS
+from tests.oracle import INF, METHODS, Engine
 from tests.random_lps import energy_system
 from tests.wild_lps import Wild, assert_solved, hair_short, with_slacks
 
@@ -116,7 +115,7 @@ def test_noise_does_not_move_the_scaling():
 
 def test_a_dear_capacity_and_a_large_total_are_not_tamed():
     rows = [*((-INF, [-1, *np.eye(3)[t]], 0) for t in range(3)), (-INF, [0, 1, 1, 1], 1e10)]
-    assert tamed(oracle.program_of([1e9, -1, -1, -1], rows, [(0, INF)] * 4)) is None
+    assert without_extremes(oracle.program_of([1e9, -1, -1, -1], rows, [(0, INF)] * 4)) is None
 
 
 def test_a_penalty_that_proved_to_matter_is_not_lowered_in_the_next_solve():

@@ -8,10 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from pyomo_steep.solve.engine import Engine
 from pyomo_steep.task.settings import Settings
 from tests.cases import each_method_and_step
-from tests.oracle import METHODS, STEPS, assert_matches_highs, solve
+from tests.oracle import METHODS, STEPS, Engine, assert_matches_highs, solve
 from tests.random_lps import awkward, divisional, examples, seeds
 
 

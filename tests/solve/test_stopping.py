@@ -11,15 +11,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from pyomo_steep.runtime import alarm
 from pyomo_steep.blocks import highs
-from pyomo_steep.solve.engine import Engine
+from pyomo_steep.runtime import alarm
 from pyomo_steep.task.settings import Settings
 from tests.cases import each_method_and_step
 from tests.oracle import (
     METHODS,
     STEPS,
     TOLERANCE,
+    Engine,
     assert_feasible,
     assert_matches_highs,
     solve,

@@ -8,9 +8,9 @@ For a long run:
 from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
-from pyomo_steep.solve.engine import Engine
 from pyomo_steep.task.settings import Settings
 from tests import oracle
+from tests.oracle import Engine
 from tests.random_lps import examples, seeds
 from tests.wild_lps import assert_solved, changed, hopeless, wild
 

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from pyomo_steep.task.fill import column_counts
-from pyomo_steep.task.fill import fill_of
+from pyomo_steep.task.fill import column_counts, fill_of
 
 
 @pytest.mark.parametrize("seed", range(30))

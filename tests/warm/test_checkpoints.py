@@ -17,9 +17,9 @@ from pytest import approx
 import pyomo_steep as steep
 from benchmarks.checks import loaded_solution
 from examples import expansion, hydro, location, plants
-from pyomo_steep.warm import container
 from pyomo_steep.modelling import terms
 from pyomo_steep.modelling.extraction import Extractor, extract
+from pyomo_steep.warm import container
 from tests import oracle
 from tests.modelling.answers import highs_optimum, objective, solve_and_check
 from tests.random_lps import examples, seeds
@@ -109,8 +109,8 @@ def test_a_search_for_integers_goes_on_from_its_checkpoint(path, monkeypatch):
 def test_a_killed_solve_and_a_stopped_one_leave_work_to_go_on_from(path):
     cold = solve_and_check(stores(), new_solver()).rounds
     script = (
-        "import os, sys; from tests.keep.test_checkpoints import *;"
-        "from pyomo_steep.keep import checkpoint; checkpoint.ALLOWANCE = 1e9;"
+        "import os, sys; from tests.warm.test_checkpoints import *;"
+        "from pyomo_steep.warm import checkpoint; checkpoint.ALLOWANCE = 1e9;"
         f"kill = lambda record: record.round == {cold - 2} and os._exit(9);"
         "new_solver().solve(stores(), checkpoint=sys.argv[1], callback=kill)"
     )

@@ -12,15 +12,13 @@ import pytest
 from hypothesis import given
 from scipy import sparse
 
-from pyomo_steep.warm.checkpoint import Checkpoint
-from pyomo_steep.warm.keys import MISSING
-from pyomo_steep.warm.keys import Keys
-from pyomo_steep.warm.keys import places
 from pyomo_steep.program.linear import LinearProgram, Solution
 from pyomo_steep.program.partition import Partition
-from pyomo_steep.solve.engine import Engine
 from pyomo_steep.task.settings import Settings
+from pyomo_steep.warm.checkpoint import Checkpoint
+from pyomo_steep.warm.keys import MISSING, Keys, places
 from tests import oracle, random_lps, random_mips
+from tests.oracle import Engine
 from tests.random_lps import examples, seeds
 
 

@@ -13,12 +13,12 @@ from benchmarks import warehouse
 from examples import hydro, plants
 from pyomo_steep.blocks.highs import LpStatus, Solver, has_hipo
 from pyomo_steep.program.partition import Partition
-from pyomo_steep.solve.engine import Engine
 from pyomo_steep.task.settings import Settings
 from pyomo_steep.whole import piqp_worker
 from pyomo_steep.whole.piqp_interior import safe_to_order
 from tests import oracle, random_lps
 from tests.modelling.answers import arrays
+from tests.oracle import Engine
 from tests.random_lps import examples, seeds
 from tests.wild_lps import assert_solved, wild
 
@@ -161,18 +161,18 @@ def test_columns_that_would_overflow_piqps_ordering_are_padded_with_zeros():
     assert safe_to_order(small().matrix, np.ones(small().rows, dtype=bool)) is small().matrix
 
 
-def test_auto_takes_simplex_for_a_small_lp_and_piqp_for_a_long_staircase():
+def test_without_newton_steps_auto_takes_simplex_when_small_and_piqp_for_a_long_staircase():
     assert as_one_block(small()).finished_by == "simplex"
     program, _ = arrays(hydro.build(4))
-    first, second = (as_one_block(program, threads=threads) for threads in (1, 2))
+    first, second = (as_one_block(program, step="box", threads=threads) for threads in (1, 2))
     oracle.assert_matches_highs(program, first)
-    assert first.finished_by == "piqp"
+    assert (first.finished_by, as_one_block(program).finished_by) == ("piqp", "newton")
     assert np.array_equal(first.x, second.x)
 
 
 def test_auto_tries_simplex_and_then_ipx_where_the_factors_would_be_dense():
     program, notes = arrays(warehouse.build(30))[0], oracle.Notes()
-    outcome = as_one_block(program, notes)
+    outcome = as_one_block(program, notes, step="box")
     optimum = as_one_block(program, whole="piqp").objective
     oracle.assert_optimal(program, outcome.x, outcome.duals, optimum)
     assert outcome.finished_by == "ipx"

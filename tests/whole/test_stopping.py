@@ -16,10 +16,10 @@ from scipy import sparse
 from examples import hydro
 from pyomo_steep.ascent.accelerators.absorbing import Absorbing
 from pyomo_steep.ascent.advice import Absorb
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.highs import SolverFailure, has_hipo
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.whole.child import ask_child
 from pyomo_steep.whole.piqp_interior import UNWATCHED_VARIABLES
 from tests import oracle

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_steep.ascent.accelerators.accelerator import Event
-from pyomo_steep.ascent.accelerators.accelerator import Worked
-from pyomo_steep.ascent.advice import Absorb
-from pyomo_steep.ascent.advice import Verdict
+from pyomo_steep.ascent.accelerators.accelerator import Event, Worked
+from pyomo_steep.ascent.advice import Absorb, Advice
 from pyomo_steep.ascent.view import View
 from pyomo_steep.program.linear import Floats
 from pyomo_steep.task.forecast import Forecast
@@ -21,7 +19,7 @@ class Absorbing:
         self._whole, self._spent, self._newton = whole, spent, newton
         self._gaps: list[tuple[float, float]] = []  # the work so far, and the relative gap
 
-    def advise(self, view: View, event: Event) -> Verdict | None:
+    def advise(self, view: View, event: Event) -> Advice | None:
         if not isinstance(event, Worked):
             return None
         work, tuning = view.work, view.tuning
@@ -53,7 +51,7 @@ class Absorbing:
         """
         now, gap = self._gaps[-1]
         earlier = [work for work, then in self._gaps if then >= 10 * gap]
-        small = gap**2 <= view.tuning.nearly_closed
+        small = gap <= view.tuning.closing_gap
         return 2 * (now - earlier[-1]) if small and earlier else np.inf
 
 
@@ -70,10 +68,10 @@ def _bad_sign(view: View) -> str:
         return "the split is too wide"
     if work.restricted > tuning.restricted_share * work.total and not view.has_a_start:
         return "the restricted problem takes too much of the work"
-    if work.passes > tuning.most_rounds:
+    if work.passes > tuning.most_passes:
         return "the ascent takes too many rounds"
     lost = view.complete and view.incumbent is None and view.bound == -np.inf
-    if lost and work.passes > tuning.usual_rounds / 3:
+    if lost and work.passes > tuning.lost_passes:
         return "the ascent has found neither a feasible point nor a bound"
     return ""
 

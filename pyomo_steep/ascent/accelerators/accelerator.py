@@ -1,14 +1,15 @@
-"""A heuristic hears an event, sees a read-only view, and may give a verdict."""
+"""A heuristic hears an event, sees a read-only view, and may give advice."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import Protocol
 
+from pyomo_steep.ascent.advice import Advice
 from pyomo_steep.ascent.restricted import Proposal
-from pyomo_steep.ascent.advice import Verdict
 from pyomo_steep.ascent.view import View
 from pyomo_steep.program.linear import Floats, Ints
+from pyomo_steep.task.endings import Ending
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ Event = Beginning | Proposed | Evaluated | Worked
 class Accelerator(Protocol):
     """Each solve gets a new one. It must rest on counted work and not on the clock."""
 
-    def advise(self, view: View, event: Event) -> Verdict | None: ...
+    def advise(self, view: View, event: Event) -> Advice | Ending | None: ...
 
 
 def nearly_closed(view: View) -> bool:

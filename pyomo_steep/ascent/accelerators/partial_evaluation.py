@@ -10,19 +10,14 @@ import math
 
 import numpy as np
 
-from pyomo_steep.ascent.accelerators.accelerator import Beginning
-from pyomo_steep.ascent.accelerators.accelerator import Evaluated
-from pyomo_steep.ascent.accelerators.accelerator import Event
-from pyomo_steep.ascent.accelerators.accelerator import Proposed
-from pyomo_steep.ascent.advice import Refuted
-from pyomo_steep.ascent.advice import TryFirst
-from pyomo_steep.ascent.advice import Verdict
+from pyomo_steep.ascent.accelerators.accelerator import Beginning, Evaluated, Event, Proposed
+from pyomo_steep.ascent.advice import Advice, Refuted, TryFirst
 from pyomo_steep.ascent.view import View
 from pyomo_steep.runtime.work import BETWEEN
 
 
 class PartialEvaluation:
-    def advise(self, view: View, event: Event) -> Verdict | None:
+    def advise(self, view: View, event: Event) -> Advice | None:
         tuning, work = view.tuning, view.work
         match event:
             case Beginning():

@@ -10,16 +10,12 @@ import math
 
 import numpy as np
 
-from pyomo_steep.ascent.accelerators.accelerator import Beginning
-from pyomo_steep.ascent.accelerators.accelerator import Event
-from pyomo_steep.ascent.accelerators.accelerator import Worked
+from pyomo_steep.ascent.accelerators.accelerator import Beginning, Event, Worked
+from pyomo_steep.ascent.advice import Advice, EndSample, UseSample
 from pyomo_steep.ascent.restricted import Proposal
-from pyomo_steep.ascent.advice import EndSample
-from pyomo_steep.task.endings import Suspected
-from pyomo_steep.ascent.advice import UseSample
-from pyomo_steep.ascent.advice import Verdict
 from pyomo_steep.ascent.view import View
 from pyomo_steep.program.linear import Ints
+from pyomo_steep.task.endings import Ending, Suspected
 
 MOST_PASSES = 100  # of one sample, which records no round and so heeds no limit on rounds
 
@@ -28,7 +24,7 @@ class Sampling:
     def __init__(self) -> None:
         self._waiting: list[Ints] | None = None
 
-    def advise(self, view: View, event: Event) -> Verdict | None:
+    def advise(self, view: View, event: Event) -> Advice | Ending | None:
         match event:
             case Beginning(step="box") if view.complete and not view.absorbed.any():
                 if self._waiting is None:

@@ -6,16 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_steep.ascent.advice import Advice, RaisePenalties
 from pyomo_steep.ascent.boxes import box_of, natural_sizes
 from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.steps.proximal import ProximalTerm
 from pyomo_steep.ascent.steps.rule import NoGain, Step, StepRule, penalty_paid
-from pyomo_steep.task.endings import Failed
-from pyomo_steep.ascent.advice import RaisePenalties
-from pyomo_steep.task.endings import Suspected
-from pyomo_steep.ascent.advice import Verdict
 from pyomo_steep.ascent.view import Planner, Prober, View
 from pyomo_steep.program.linear import Floats, Mask
+from pyomo_steep.task.endings import Ending, Failed, Suspected
 
 
 class BoxStep(StepRule):
@@ -29,10 +27,10 @@ class BoxStep(StepRule):
     def start(self, view: View) -> None:
         # An earlier ascent may have ended with a box too small to travel.
         self.radius = max(self.radius, self._tuning.least_radius)
-        self._proximal, self.stalled = ProximalTerm(self._tuning.slight_gain), False
+        self._proximal, self.stalled = ProximalTerm(self._tuning.proximal_share), False
         self._rejected: Floats | None = None  # the last trial, unless the ascent moved there
 
-    def direction(self, planner: Planner, enough: float) -> Proposal | NoGain | Verdict:
+    def direction(self, planner: Planner, enough: float) -> Proposal | NoGain | Advice | Ending:
         here = planner.here
         while True:
             proposal = self._propose(planner, enough)

@@ -18,12 +18,11 @@ from scipy import sparse
 
 from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.restricted import Box
-from pyomo_steep.ascent.steps.centring import NewtonMatrix
-from pyomo_steep.ascent.steps.centring import NewtonSystem
+from pyomo_steep.ascent.steps.centring import NewtonMatrix, NewtonSystem
 from pyomo_steep.ascent.view import View
-from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix, magnitudes
+from pyomo_steep.runtime.alarm import Alarm
 
 MOST_STEPS = 40
 TO_THE_EDGE = 0.95  # of the way that a step may go towards a slack or a multiplier of zero

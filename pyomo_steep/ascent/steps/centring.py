@@ -75,7 +75,7 @@ class NewtonSystem:
         self, matrix: NewtonMatrix, master: LinearProgram, cuts: Cuts, weights: Floats
     ) -> None:
         self._matrix, self._master, self._cuts, self._weights = matrix, master, cuts, weights
-        self._piles = [stack.pile(cuts) for stack in matrix.stacks]
+        self._padded = [stack.padded_gradients(cuts) for stack in matrix.stacks]
         self._has_rho, self._transposed = np.append(~cuts.ray, False), cuts.gradients.T
 
     def solve(
@@ -92,30 +92,34 @@ class NewtonSystem:
         width, leading = master.columns, cuts.gradients.shape[1]
         on_v, on_rho = force[:width].copy(), force[width:]
         held = of_cuts * self._has_rho[:-1]
-        softness = _inverse(np.bincount(cuts.block, held, len(weights)).astype(np.float64), 0.0)
-        part = held * softness[cuts.block]  # of each cut in its block's mean gradient
+        inverse_diagonal = _inverse(
+            np.bincount(cuts.block, held, len(weights)).astype(np.float64), 0.0
+        )
+        part = held * inverse_diagonal[cuts.block]  # of each cut in its block's mean gradient
         on_v[:leading] += self._transposed @ (part * on_rho[cuts.block])
         level = master.cost.copy()
         level[:leading] += self._transposed @ (part * weights[cuts.block])
-        give = np.append(_inverse(of_rows, np.inf), 1 / of_level + weights**2 @ softness)
+        regularisation = np.append(
+            _inverse(of_rows, np.inf), 1 / of_level + weights**2 @ inverse_diagonal
+        )
         solution = self._matrix.solve(
-            np.concatenate([of_columns, -give]),
+            np.concatenate([of_columns, -regularisation]),
             np.concatenate([master.matrix.data, level]),
             self._squares(part, of_cuts),
-            np.concatenate([on_v, missed, [-weights @ (on_rho * softness)]]),
+            np.concatenate([on_v, missed, [-weights @ (on_rho * inverse_diagonal)]]),
         )
         v = solution[:width]
         rho = np.bincount(cuts.block, part * cuts.slopes(v), len(weights))
-        rho = rho + (on_rho - weights * solution[-1]) * softness
+        rho = rho + (on_rho - weights * solution[-1]) * inverse_diagonal
         return np.concatenate([v, rho]), solution[width:-1]
 
     def _squares(self, part: Floats, of_cuts: Floats) -> list[Floats]:
         """Eliminating a block's rho takes the mean from each of its gradients."""
         part, root, squares = np.append(part, 0.0), np.sqrt(np.append(of_cuts, 0.0)), []
-        for stack, (piled, which) in zip(self._matrix.stacks, self._piles, strict=True):
-            spread = piled - part[which][:, None, :] @ piled
+        for stack, (padded, which) in zip(self._matrix.stacks, self._padded, strict=True):
+            spread = padded - part[which][:, None, :] @ padded
             if self._cuts.ray.any():
-                spread = np.where(self._has_rho[which][:, :, None], spread, piled)
+                spread = np.where(self._has_rho[which][:, :, None], spread, padded)
             spread *= root[which][:, :, None]
             squares.append((spread.transpose(0, 2, 1) @ spread).ravel()[stack.real])
         return squares
@@ -138,7 +142,7 @@ class Stack:
         block, row, column = np.unravel_index(self.real, (*real.shape, self._widest))
         self.rows, self.columns = padded[block, row], padded[block, column]
 
-    def pile(self, cuts: Cuts) -> tuple[Floats, Ints]:
+    def padded_gradients(self, cuts: Cuts) -> tuple[Floats, Ints]:
         """Return the padded gradients, and each one's cut; -1 stands for padding."""
         own = np.flatnonzero(np.isin(cuts.block, self._blocks))
         own = own[np.argsort(cuts.block[own], kind="stable")]
@@ -150,9 +154,9 @@ class Stack:
         slots = self._slots[
             np.searchsorted(self._keys, layer[entries.row] * self._width + entries.col)
         ]
-        piled = np.zeros((*which.shape, self._widest))
-        piled[layer[entries.row], rank[entries.row], slots] = entries.data
-        return piled, which
+        padded = np.zeros((*which.shape, self._widest))
+        padded[layer[entries.row], rank[entries.row], slots] = entries.data
+        return padded, which
 
 
 def _elimination_order(rows: Ints, columns: Ints, size: int) -> Ints:

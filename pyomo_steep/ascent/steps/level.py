@@ -10,16 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_steep.ascent.advice import Advice, RaisePenalties, TurnToBox
 from pyomo_steep.ascent.boxes import box_of, natural_sizes, nearest_allowed
 from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.steps.centre import Centring, LevelSet
 from pyomo_steep.ascent.steps.rule import NoGain, Step, StepRule, penalty_paid
-from pyomo_steep.ascent.advice import RaisePenalties
-from pyomo_steep.task.endings import Suspected
-from pyomo_steep.ascent.advice import TurnToBox
-from pyomo_steep.ascent.advice import Verdict
 from pyomo_steep.ascent.view import Planner, Prober, View
 from pyomo_steep.program.linear import Floats
+from pyomo_steep.task.endings import Ending, Suspected
 
 
 class LevelStep(StepRule):
@@ -59,7 +57,7 @@ class LevelStep(StepRule):
         self._radius = np.maximum(radius, np.abs(view.coordinates - self._origin))
         self._exhausted = False  # whether the last step could neither move nor learn
 
-    def direction(self, planner: Planner, enough: float) -> Proposal | NoGain | Verdict:
+    def direction(self, planner: Planner, enough: float) -> Proposal | NoGain | Advice | Ending:
         here, tuning = planner.here, self._tuning
         while not self._exhausted:
             lowest = planner.propose(here.point, here.values, self._wide_box(planner))
@@ -103,7 +101,7 @@ class LevelStep(StepRule):
         depth = self._tuning.level * lowest.gain
         if self._informed:
             # Inherited cuts put the bound near the optimum, whatever penalties the point pays.
-            depth = min(depth, self._tuning.closest_sample_gap * abs(here.total - lowest.gain))
+            depth = min(depth, self._tuning.warm_depth * abs(here.total - lowest.gain))
         depth = max(depth, enough / 2)
         if depth >= lowest.gain:
             return None

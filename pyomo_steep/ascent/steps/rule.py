@@ -1,4 +1,4 @@
-"""The interface of a step rule. A rule chooses, and the driver moves."""
+"""The interface of a step rule. A rule chooses, and the loop moves."""
 
 from __future__ import annotations
 
@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_steep.ascent.advice import Advice
 from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.function import Evaluation
 from pyomo_steep.ascent.restricted import Proposal
-from pyomo_steep.ascent.advice import Verdict
 from pyomo_steep.ascent.view import Planner, Prober, View
 from pyomo_steep.program.linear import Floats, Mask
+from pyomo_steep.task.endings import Ending
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ class StepRule(ABC):
         """Hear that there is a first point."""
 
     @abstractmethod
-    def direction(self, planner: Planner, enough: float) -> Proposal | NoGain | Verdict:
+    def direction(self, planner: Planner, enough: float) -> Proposal | NoGain | Advice | Ending:
         """Choose a direction. A gap of ``enough`` counts as closed."""
 
     def refute(self, prober: Prober, direction: Proposal) -> Cuts | None:

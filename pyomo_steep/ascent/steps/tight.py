@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_steep.ascent.advice import Advice
 from pyomo_steep.ascent.boxes import box_of
 from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.ascent.function import Evaluation
 from pyomo_steep.ascent.restricted import Box, Proposal
 from pyomo_steep.ascent.steps.rule import NoGain, Step, StepRule
-from pyomo_steep.task.endings import Failed
-from pyomo_steep.ascent.advice import Verdict
 from pyomo_steep.ascent.view import Planner, Prober, View
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, LpStatus, Solver, SolverFailure
 from pyomo_steep.program.cones import STILL, longest_step, tangent_bounds
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
+from pyomo_steep.task.endings import Ending, Failed
 
 TIGHT_NOISE = 1e-12  # of a cut's terms: a smaller slack or violation is rounding
 SLOPE_NOISE = 1e-11  # of a slope's terms, which come from two different solvers
@@ -52,7 +52,7 @@ class BreakpointStep(StepRule):
         self._polished = self.stalled = False
         self._tested: Floats | None = None  # the direction that was refuted last
 
-    def direction(self, planner: Planner, enough: float) -> Proposal | NoGain | Verdict:
+    def direction(self, planner: Planner, enough: float) -> Proposal | NoGain | Advice | Ending:
         proposal = planner.steepest(planner.here.point, _unit_box(planner))
         if proposal is None:
             return Failed("the restricted problem refuses to stay where it is")

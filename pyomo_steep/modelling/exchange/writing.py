@@ -16,8 +16,6 @@ from typing import Any, BinaryIO
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
-from pyomo_steep.runtime.replacing import Writer
-from pyomo_steep.runtime.replacing import replace_files
 from pyomo_steep.modelling.exchange.companion import place_dec, usual_dec
 from pyomo_steep.modelling.exchange.constant import constant_as_column
 from pyomo_steep.modelling.exchange.dec import format_dec
@@ -32,6 +30,7 @@ from pyomo_steep.modelling.limits import INFINITE
 from pyomo_steep.modelling.parts import find_parts
 from pyomo_steep.modelling.self_check import check_this_pyomo
 from pyomo_steep.program.linear import Ints
+from pyomo_steep.runtime.replacing import Writer, replace_files
 
 # zlib's own default: the highest level takes several times as long, to save a few per cent.
 GZIP_LEVEL = 6

@@ -11,10 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from pyomo_steep.warm.keys import MISSING
-from pyomo_steep.warm.keys import Key
-from pyomo_steep.warm.keys import Keys
-from pyomo_steep.warm.keys import mixed
 from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.identity import text_keys
 from pyomo_steep.modelling.limits import screen_size
@@ -22,6 +18,7 @@ from pyomo_steep.modelling.scenarios.declared import Probability, declared_weigh
 from pyomo_steep.modelling.scenarios.reading import Families, Scenario
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED, Partition
+from pyomo_steep.warm.keys import MISSING, Key, Keys, mixed
 
 logger = logging.getLogger("pyomo.steep_ascent")
 

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_steep.warm.keys import MISSING
-from pyomo_steep.warm.keys import places
 from pyomo_steep.modelling.errors import ModelError, names
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.lineage import full_name
 from pyomo_steep.modelling.scenarios.joining import Joined, scoped
 from pyomo_steep.modelling.scenarios.reading import Built, Recipe
 from pyomo_steep.program.linear import Ints
+from pyomo_steep.warm.keys import MISSING, places
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 from pyomo.core.base import Suffix
 
-from pyomo_steep.warm.keys import Keys
-from pyomo_steep.warm.keys import taken
 from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.extraction import Extraction
 from pyomo_steep.modelling.inventory import import_suffixes
@@ -25,6 +23,7 @@ from pyomo_steep.modelling.scenarios.reading import Recipe, Scenario
 from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Floats
+from pyomo_steep.warm.keys import Keys, taken
 
 
 def scenarios(

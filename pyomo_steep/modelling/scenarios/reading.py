@@ -11,10 +11,6 @@ import numpy as np
 from pyomo.core.base import Var
 from pyomo.core.base.var import VarData
 
-from pyomo_steep.runtime.alarm import Stopped
-from pyomo_steep.warm.keys import MISSING
-from pyomo_steep.warm.keys import Keys
-from pyomo_steep.warm.keys import places
 from pyomo_steep.modelling.columns import read_columns, screen_domains
 from pyomo_steep.modelling.errors import ModelError, names
 from pyomo_steep.modelling.extraction import Extraction, extract
@@ -30,6 +26,8 @@ from pyomo_steep.modelling.scenarios.declared import (
 )
 from pyomo_steep.modelling.self_check import check_this_pyomo
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
+from pyomo_steep.runtime.alarm import Stopped
+from pyomo_steep.warm.keys import MISSING, Keys, places
 
 Families = list[tuple[str, int]]  # each component's name, and how many members in a row it has
 

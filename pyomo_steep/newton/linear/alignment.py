@@ -7,9 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_steep.newton.linear.numbering import numbered
-from pyomo_steep.newton.linear.numbering import paired
-from pyomo_steep.newton.linear.numbering import ranks
+from pyomo_steep.newton.linear.numbering import numbered, paired, ranks
 from pyomo_steep.program.linear import Ints
 from pyomo_steep.program.partition import SHARED
 

@@ -9,23 +9,18 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pyomo_steep.newton.linear.blocks import Blocks
-from pyomo_steep.newton.linear.elimination import Elimination
-from pyomo_steep.newton.linear.elimination import graph_of
-from pyomo_steep.newton.linear.families import Alignment
-from pyomo_steep.newton.linear.families import Family
-from pyomo_steep.newton.linear.families import families
+from pyomo_steep.newton.linear.blocks import BlockGraph
+from pyomo_steep.newton.linear.elimination import Elimination, graph_of
+from pyomo_steep.newton.linear.families import Alignment, Family, families
+from pyomo_steep.newton.linear.work import border_work, solve_work, step_work
 from pyomo_steep.newton.vectors import LANES, Indices
-from pyomo_steep.newton.linear.work import border_work
-from pyomo_steep.newton.linear.work import solve_work
-from pyomo_steep.newton.linear.work import step_work
 from pyomo_steep.program.linear import Ints
 from pyomo_steep.program.partition import SHARED
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    blocks: Blocks
+    blocks: BlockGraph
     families: list[Family]
     border: Elimination  # Its nodes are those of `blocks.border`, in that order.
     entries: Ints  # These entries of the matrix join two nodes of the border, at these edges.
@@ -34,7 +29,7 @@ class Analysis:
     @classmethod
     def of(
         cls,
-        blocks: Blocks,
+        blocks: BlockGraph,
         alignments: Sequence[Alignment],
         between: Callable[[], None],
     ) -> Analysis:
@@ -66,7 +61,7 @@ class Analysis:
         return border + sum(family.work for family in self.families)
 
 
-def sampled_work(blocks: Blocks, alignments: Sequence[Alignment], widths: Ints) -> float:
+def sampled_work(blocks: BlockGraph, alignments: Sequence[Alignment], widths: Ints) -> float:
     """Forecast the work of a solve from one batch of blocks, which are taken evenly from all."""
     present = np.flatnonzero(blocks.sizes)
     chosen = present[np.unique(np.linspace(0, len(present), LANES + 2)[1:-1].astype(int))]
@@ -76,7 +71,7 @@ def sampled_work(blocks: Blocks, alignments: Sequence[Alignment], widths: Ints) 
     return solve_work(work, len(blocks.entry_rows), factor * alone)
 
 
-def border_places(blocks: Blocks) -> Indices:
+def border_places(blocks: BlockGraph) -> Indices:
     """Return the place of each node in the border, and -1 for the others and for node -1."""
     place = np.full(len(blocks.of_node) + 1, -1, np.int32)
     place[blocks.border] = np.arange(len(blocks.border))

@@ -13,7 +13,7 @@ from pyomo_steep.program.partition import SHARED, row_span
 
 
 @dataclass(frozen=True, eq=False)
-class Blocks:
+class BlockGraph:
     """No entry of the matrix joins two blocks. Entries go by their place in the matrix."""
 
     columns: int
@@ -22,7 +22,7 @@ class Blocks:
     entry_columns: Indices
 
     @classmethod
-    def of(cls, program: LinearProgram, col_part: Ints) -> Blocks:
+    def of(cls, program: LinearProgram, col_part: Ints) -> BlockGraph:
         """A row belongs to its last part. Of each entry from another, one end joins the border.
 
         That is the end with more such entries: the row of a total, or the column of a state that

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pyomo_steep.newton.machine_code import kernel
 from pyomo_steep.newton.linear.ordering import stable_order
+from pyomo_steep.newton.machine_code import kernel
 from pyomo_steep.newton.vectors import Indices
 from pyomo_steep.program.linear import Mask
 

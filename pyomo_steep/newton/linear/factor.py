@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyomo_steep.newton.linear.elimination import Elimination
-from pyomo_steep.newton.linear.elimination import Panels
+from pyomo_steep.newton.linear.elimination import Elimination, Panels
 from pyomo_steep.newton.machine_code import kernel
 from pyomo_steep.newton.vectors import LANES, Indices, aligned, whole_groups
 from pyomo_steep.program.linear import Floats, Ints, Mask

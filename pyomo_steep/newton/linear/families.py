@@ -14,14 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_steep.newton.linear.blocks import Blocks
-from pyomo_steep.newton.linear.elimination import Elimination
-from pyomo_steep.newton.linear.elimination import graph_of
-from pyomo_steep.newton.linear.numbering import numbered
-from pyomo_steep.newton.linear.numbering import paired
-from pyomo_steep.newton.linear.numbering import ranks
-from pyomo_steep.newton.vectors import LANES, Indices
+from pyomo_steep.newton.linear.blocks import BlockGraph
+from pyomo_steep.newton.linear.elimination import Elimination, graph_of
+from pyomo_steep.newton.linear.numbering import numbered, paired, ranks
 from pyomo_steep.newton.linear.work import step_work
+from pyomo_steep.newton.vectors import LANES, Indices
 from pyomo_steep.program.linear import Ints, Mask
 from pyomo_steep.program.partition import SHARED
 
@@ -77,7 +74,7 @@ class _Fit(NamedTuple):
     close: bool
 
 
-def families(blocks: Blocks, left: Ints, alignments: Sequence[Alignment]) -> Iterator[Family]:
+def families(blocks: BlockGraph, left: Ints, alignments: Sequence[Alignment]) -> Iterator[Family]:
     """Try each alignment on these blocks, then those of one size in order, then each alone."""
     fits: list[_Fit] = []
     for alignment in alignments if len(left) >= FEWEST_ALIKE else ():
@@ -97,7 +94,7 @@ def families(blocks: Blocks, left: Ints, alignments: Sequence[Alignment]) -> Ite
         yield _united(blocks, np.array([block]), None)
 
 
-def _fitted(blocks: Blocks, chosen: Ints, keys: Ints | None) -> _Fit | None:
+def _fitted(blocks: BlockGraph, chosen: Ints, keys: Ints | None) -> _Fit | None:
     """Return the family of those blocks that fit in, if it is less work than they are alone."""
     family = _united(blocks, chosen, keys)
     inner = np.flatnonzero(np.maximum(*family.edges)[family.entry_edges] < family.inner)
@@ -118,7 +115,7 @@ def _fitted(blocks: Blocks, chosen: Ints, keys: Ints | None) -> _Fit | None:
     return _Fit(family, saving, close) if saving > 0 else None
 
 
-def _united(blocks: Blocks, chosen: Ints, keys: Ints | None) -> Family:
+def _united(blocks: BlockGraph, chosen: Ints, keys: Ints | None) -> Family:
     nodes, entries = blocks.members(chosen)
     member = np.zeros(len(blocks.sizes), np.int32)
     member[chosen] = np.arange(len(chosen))

@@ -16,15 +16,13 @@ from time import perf_counter
 
 import numpy as np
 
-from pyomo_steep.newton.linear.analysis import Analysis
-from pyomo_steep.newton.linear.analysis import border_places
-from pyomo_steep.newton.linear.factor import Factor
-from pyomo_steep.newton.linear.factor import Task
+from pyomo_steep.newton.linear.analysis import Analysis, border_places
+from pyomo_steep.newton.linear.factor import Factor, Task
+from pyomo_steep.newton.linear.workers import Workers
 from pyomo_steep.newton.machine_code import kernel
 from pyomo_steep.newton.vectors import aligned
-from pyomo_steep.newton.linear.workers import Workers
-from pyomo_steep.runtime.blas import serial_blas
 from pyomo_steep.program.linear import Floats, Matrix
+from pyomo_steep.runtime.blas import serial_blas
 
 NOISE = 1e-15  # A pivot grows by this share of its terms, which rounding may have cancelled.
 

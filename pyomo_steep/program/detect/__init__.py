@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pyomo_steep.program.detect.borders import divide, spread
 from pyomo_steep.program.detect.graph import Graph
 from pyomo_steep.program.detect.groups import Hint, from_groups, lined_up
-from pyomo_steep.program.detect.split import Split
+from pyomo_steep.program.detect.split import Candidate
 from pyomo_steep.program.detect.staircase import STAGE_NONZEROS, staircases
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
@@ -38,7 +38,7 @@ class Detected:
 
 @dataclass(frozen=True, eq=False)
 class _Candidate:
-    split: Split
+    split: Candidate
     hint: Hint | None = None
 
     @property
@@ -75,13 +75,13 @@ def detect(
 
 
 def _cheapest(
-    best: _Candidate | None, splits: Iterable[Split], hint: Hint | None = None
+    best: _Candidate | None, splits: Iterable[Candidate], hint: Hint | None = None
 ) -> _Candidate | None:
     candidates = [_Candidate(split, hint) for split in splits if split.pays]
     return min(filter(None, [best, *candidates]), key=lambda found: found.work, default=None)
 
 
-def _fine_enough(split: Split) -> bool:
+def _fine_enough(split: Candidate) -> bool:
     return split.count >= ENOUGH_PARTS and split.sizes.max() <= ENOUGH_SMALL
 
 

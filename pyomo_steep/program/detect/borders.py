@@ -13,7 +13,7 @@ from pyomo_steep.program.detect.split import (
     MAX_SHARE,
     MAX_WIDTH,
     PART_OVERHEAD,
-    Split,
+    Candidate,
     estimated_work,
     localised,
     measure,
@@ -41,7 +41,7 @@ WALK_STEPS, WALKS = 12, 6
 
 def divide(
     program: LinearProgram, graph: Graph, score: Floats, check: Callable[[], None]
-) -> Split | None:
+) -> Candidate | None:
     """Set aside the nodes of the highest scores, as many as gives the cheapest divisions."""
     check()
     row_edges = _edges_to_try(score[: program.rows])

@@ -8,7 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_steep.program.detect.graph import Graph, distinct_pairs
-from pyomo_steep.program.detect.split import Split, localised, measure, of_useful_size, regrouped
+from pyomo_steep.program.detect.split import (
+    Candidate,
+    localised,
+    measure,
+    of_useful_size,
+    regrouped,
+)
 from pyomo_steep.program.detect.staircase import narrow_places, stage_size
 from pyomo_steep.program.linear import Ints, LinearProgram
 from pyomo_steep.program.partition import SHARED, RowSpan, row_span
@@ -37,7 +43,7 @@ class Hint:
         ]
 
 
-def from_groups(program: LinearProgram, col_group: Ints) -> Iterator[Split]:
+def from_groups(program: LinearProgram, col_group: Ints) -> Iterator[Candidate]:
     """Yield the groups as they are and, where they are short stages, joined to longer ones."""
     count = int(col_group.max()) + 1
     # A variable between two neighbours, such as a stock at the turn of an hour, is a state.
@@ -60,7 +66,7 @@ def from_groups(program: LinearProgram, col_group: Ints) -> Iterator[Split]:
         yield measure(program, "stages", joined)
 
 
-def lined_up(program: LinearProgram, split: Split | None) -> Iterator[Split]:
+def lined_up(program: LinearProgram, split: Candidate | None) -> Iterator[Candidate]:
     """Yield divisions as they are or, if each is tied to at most two neighbours, as stages."""
     if split is None:
         return

@@ -35,7 +35,7 @@ STAGE_CUT_WEIGHT = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Split:
+class Candidate:
     partition: Partition
     sizes: Floats  # each part's nonzeros
     outside: int  # nonzeros that belong to no part
@@ -69,7 +69,7 @@ def estimated_work(kind: Kind, sizes: Floats, outside: float, width: int) -> flo
     return float((BASE_ROUNDS + width) * per_round)
 
 
-def measure(program: LinearProgram, kind: Kind, col_part: Ints) -> Split:
+def measure(program: LinearProgram, kind: Kind, col_part: Ints) -> Candidate:
     """Size up a partition, far faster than rewriting the program for each directive would."""
     col_part = renumbered(col_part)
     count = max(int(col_part.max()) + 1, 1)
@@ -96,7 +96,7 @@ def measure(program: LinearProgram, kind: Kind, col_part: Ints) -> Split:
     handed = handover[rows] & (parts < home)
     by_columns = touched(parts[handed], columns[handed]) + touched(home[handed], columns[handed])
     widths += np.minimum(np.bincount(part[handover[row]], minlength=count), by_columns)
-    return Split(
+    return Candidate(
         Partition(kind, col_part, count),
         sizes[1:],
         int(sizes[0]),
@@ -106,7 +106,7 @@ def measure(program: LinearProgram, kind: Kind, col_part: Ints) -> Split:
     )
 
 
-def of_useful_size(program: LinearProgram, split: Split) -> Split:
+def of_useful_size(program: LinearProgram, split: Candidate) -> Candidate:
     """Pack divisions together where they are too many, or too small for their interface."""
     needed = NONZEROS_PER_QUANTITY * split.width if split.width > NARROW else 0
     target = max(needed, split.sizes.sum() / MAX_PARTS)

@@ -11,7 +11,14 @@ from scipy.sparse import csgraph
 
 from pyomo_steep.program.detect.borders import CRUMB_SHARE, gaps
 from pyomo_steep.program.detect.graph import Graph, renumbered, totals
-from pyomo_steep.program.detect.split import MAX_WIDTH, Split, localised, measure, packed, regrouped
+from pyomo_steep.program.detect.split import (
+    MAX_WIDTH,
+    Candidate,
+    localised,
+    measure,
+    packed,
+    regrouped,
+)
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED
 
@@ -39,7 +46,9 @@ def stage_size(nonzeros: float) -> float:
     return min(STAGE_NONZEROS, nonzeros / MIN_STAGES)
 
 
-def staircases(program: LinearProgram, graph: Graph, check: Callable[[], None]) -> Iterator[Split]:
+def staircases(
+    program: LinearProgram, graph: Graph, check: Callable[[], None]
+) -> Iterator[Candidate]:
     """Yield ways to cut the program into stages, until one is plainly good."""
     long = np.concatenate([_outliers(side) for side in np.split(graph.degree, [program.rows])])
     for border in (long, np.zeros_like(long)) if long.any() else (long,):
