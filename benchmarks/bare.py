@@ -8,7 +8,7 @@ import highspy
 from benchmarks import checks
 from benchmarks.records import Job, Measurement
 from benchmarks.stopwatch import Stopwatch
-from pyomo_steep.modelling.extraction import extract
+from pyomo_steep.modelling.extract.extraction import extract
 
 SOLVES = 12  # of each LP
 

@@ -6,7 +6,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from pyomo_steep.modelling.extraction import Extraction
+from pyomo_steep.modelling.extract.extraction import Extraction
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution
 
 TOLERANCE = 1e-6  # relative

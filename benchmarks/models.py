@@ -15,7 +15,7 @@ import pyomo_steep as steep
 from benchmarks import tiny, warehouse
 from benchmarks.corpus import Corpus, arrays, imported
 from examples import expansion, hydro, location, plants, seasonal
-from pyomo_steep.modelling.extraction import extract
+from pyomo_steep.modelling.extract.extraction import extract
 from pyomo_steep.program.linear import Floats, LinearProgram, Solution
 from pyomo_steep.program.partition import SHARED, Partition
 

@@ -34,7 +34,7 @@ from benchmarks.records import (
 from benchmarks.stopwatch import Stopwatch
 from benchmarks.study import QUESTIONS
 from benchmarks.tracing import counted_bytes, timed_builds, timed_calls
-from pyomo_steep.modelling.extraction import extract
+from pyomo_steep.modelling.extract.extraction import extract
 from pyomo_steep.program.linear import LinearProgram, Solution
 
 MOVED_BOUNDS = 20

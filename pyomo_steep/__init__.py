@@ -2,11 +2,12 @@
 
 import pyomo.environ as _pyomo  # noqa: F401  (loads the plugins that the solver builds on)
 
-from pyomo_steep.modelling.exchange import read, write
-from pyomo_steep.modelling.legacy import register as _register
+from pyomo_steep.modelling.explain.structure import structure
+from pyomo_steep.modelling.files.reading import read
+from pyomo_steep.modelling.files.writing import write
+from pyomo_steep.modelling.plugin.environ import register as _register
 from pyomo_steep.modelling.scenarios.public import scenarios
-from pyomo_steep.modelling.structure import structure
-from pyomo_steep.modelling.tags import divisions, stages
+from pyomo_steep.modelling.tags.tagging import divisions, stages
 from pyomo_steep.old_names import provide_old_names as _provide_old_names
 
 __all__ = ["divisions", "read", "scenarios", "stages", "structure", "write"]

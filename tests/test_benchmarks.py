@@ -23,8 +23,8 @@ from benchmarks.sections.cluster import (
 )
 from benchmarks.solvers import read_report
 from benchmarks.speed_ups import SpeedUp, speed_up
-from pyomo_steep.modelling.extraction import extract
-from pyomo_steep.modelling.parts import find_parts
+from pyomo_steep.modelling.extract.extraction import extract
+from pyomo_steep.modelling.tags.parts import find_parts
 from tests import oracle, random_lps
 from tests.corpus import needs_corpus
 

@@ -10,7 +10,7 @@ import pytest
 import pyomo_steep as steep
 from benchmarks import warehouse
 from examples import expansion, grid, hydro, location, plants, seasonal
-from pyomo_steep.modelling.extraction import extract
+from pyomo_steep.modelling.extract.extraction import extract
 from tests import oracle
 
 

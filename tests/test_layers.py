@@ -40,6 +40,16 @@ def test_only_the_modelling_layer_imports_pyomo():
     assert layers == {"__init__.py", "modelling"}
 
 
+def test_the_folders_of_the_modelling_layer_import_only_those_below_them():
+    order = ["components", "extract", "tags", "load", "explain", "scenarios", "files", "plugin"]
+    layer = ROOT / "pyomo_steep" / "modelling"
+    assert {path.parent.name for path in layer.glob("*/__init__.py")} == set(order)
+    for rank, folder in enumerate(order):
+        above = tuple(f"pyomo_steep.modelling.{name}." for name in order[rank + 1 :])
+        for path in (layer / folder).glob("*.py"):
+            assert not [module for module in imported(path) if module.startswith(above)], path
+
+
 def test_a_solve_without_a_terminal_loads_no_extra_and_no_progress_bar():
     script = (
         "import sys; from examples import plants; sys.argv = ['plants', '3']; plants.main();"

@@ -9,8 +9,8 @@ from benchmarks.choices import EXAMPLES, PATIENCE, Choices
 from benchmarks.corpus import NARROW, OTHER, TWO_STAGE, arrays
 from benchmarks.models import Case
 from benchmarks.runner import Runner
-from pyomo_steep.modelling.extraction import extract
-from pyomo_steep.modelling.parts import PartFinder
+from pyomo_steep.modelling.extract.extraction import extract
+from pyomo_steep.modelling.tags.parts import PartFinder
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.solve.engine import Engine

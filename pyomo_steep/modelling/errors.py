@@ -8,7 +8,7 @@ from typing import Any
 
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 
-from pyomo_steep.modelling.lineage import full_name
+from pyomo_steep.modelling.components.lineage import full_name
 from pyomo_steep.pickles import stored
 
 # Enough names to show a pattern, few enough to read.

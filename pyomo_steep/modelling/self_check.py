@@ -11,10 +11,10 @@ import pyomo.environ as pyo
 from pyomo.version import version
 
 from pyomo_steep.blocks.alarm import Stopped
-from pyomo_steep.modelling.extraction import extract
-from pyomo_steep.modelling.lineage import Lineage
-from pyomo_steep.modelling.loader import Loader
-from pyomo_steep.modelling.slots import READING
+from pyomo_steep.modelling.components.lineage import Lineage
+from pyomo_steep.modelling.components.slots import READING
+from pyomo_steep.modelling.extract.extraction import extract
+from pyomo_steep.modelling.load.loader import Loader
 
 
 @cache

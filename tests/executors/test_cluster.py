@@ -30,7 +30,7 @@ from pyomo_steep.executors import cluster_worker
 from pyomo_steep.executors.cluster import ClusterExecutor
 from pyomo_steep.executors.cluster_links import Links
 from pyomo_steep.executors.cluster_tasks import ClusterError
-from pyomo_steep.modelling.extraction import extract
+from pyomo_steep.modelling.extract.extraction import extract
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.proofs import Proofs
@@ -39,8 +39,9 @@ from tests import oracle, random_lps, random_mips
 from tests.ascent.test_partial_evaluation import MARKETS, markets, try_freely
 from tests.ascent.test_sampling import SAMPLING_TINY_MODELS
 from tests.cases import case, each_method, each_method_and_step
-from tests.modelling import answers, test_scenarios
+from tests.modelling import answers
 from tests.modelling.answers import arrays
+from tests.modelling.scenarios import test_scenarios
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
 PATIENCE = 60  # seconds; only a failing test waits so long
@@ -515,7 +516,7 @@ def test_workers_build_scenarios_though_one_dies_at_it(client, tmp_path):
     here, mark = os.getpid(), tmp_path / "died"
 
     def build(name):
-        from tests.modelling import test_scenarios
+        from tests.modelling.scenarios import test_scenarios
 
         if name == "scen3" and os.getpid() != here and not mark.exists():
             mark.touch()

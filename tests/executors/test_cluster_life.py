@@ -18,11 +18,12 @@ import pyomo_steep as steep
 from examples import plants
 from pyomo_steep.executors import cluster_orders
 from pyomo_steep.executors.cluster_tasks import ClusterError
-from pyomo_steep.modelling.extraction import Extractor
+from pyomo_steep.modelling.extract.extraction import Extractor
 from tests import oracle
 from tests.executors.test_cluster import LOOPBACK, PATIENCE, Notes, before, eventually
-from tests.modelling import answers, test_scenarios
+from tests.modelling import answers
 from tests.modelling.answers import arrays
+from tests.modelling.scenarios import test_scenarios
 
 IN_PROCESS = {"processes": False, "protocol": "tcp", "threads_per_worker": 1, **LOOPBACK}
 HASTY = {"interval": "50ms", "wait_count": 2}

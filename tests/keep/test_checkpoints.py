@@ -18,8 +18,8 @@ import pyomo_steep as steep
 from benchmarks.checks import loaded_solution
 from examples import expansion, hydro, location, plants
 from pyomo_steep.keep import container
-from pyomo_steep.modelling import terms
-from pyomo_steep.modelling.extraction import Extractor, extract
+from pyomo_steep.modelling.extract import terms
+from pyomo_steep.modelling.extract.extraction import Extractor, extract
 from tests import oracle
 from tests.modelling.answers import highs_optimum, objective, solve_and_check
 from tests.random_lps import examples, seeds

@@ -9,8 +9,8 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.repn import generate_standard_repn
 
 import pyomo_steep as steep
-from pyomo_steep.modelling.extraction import extract
-from pyomo_steep.modelling.parts import PartFinder
+from pyomo_steep.modelling.extract.extraction import extract
+from pyomo_steep.modelling.tags.parts import PartFinder
 
 METHODS = ("price", "resource", "trajectory")
 TOLERANCE = 1e-6

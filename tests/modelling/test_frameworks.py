@@ -11,9 +11,10 @@ import pytest
 
 import pyomo_steep as steep
 from examples import hydro
-from pyomo_steep.modelling import nodes, self_check
-from pyomo_steep.modelling.extraction import extract
-from pyomo_steep.modelling.slots import READING
+from pyomo_steep.modelling import self_check
+from pyomo_steep.modelling.components import nodes
+from pyomo_steep.modelling.components.slots import READING
+from pyomo_steep.modelling.extract.extraction import extract
 from tests.modelling.answers import highs_optimum, objective, plants, solve_and_check
 
 ROOT = Path(__file__).resolve().parents[2]

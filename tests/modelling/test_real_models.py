@@ -6,8 +6,8 @@ import pytest
 from pyomo import dae
 
 import pyomo_steep as steep
-from pyomo_steep.modelling.extraction import extract
-from pyomo_steep.modelling.parts import find_parts
+from pyomo_steep.modelling.extract.extraction import extract
+from pyomo_steep.modelling.tags.parts import find_parts
 from tests.modelling.answers import highs_optimum, solve_and_check
 
 

@@ -8,8 +8,8 @@ import pytest
 
 import pyomo_steep as steep
 from examples import grid, location, plants
-from pyomo_steep.modelling.extraction import extract
-from pyomo_steep.modelling.parts import find_parts
+from pyomo_steep.modelling.extract.extraction import extract
+from pyomo_steep.modelling.tags.parts import find_parts
 from pyomo_steep.solve.newton import choice
 from tests import oracle
 from tests.modelling.answers import highs_optimum, objective, solve_and_check

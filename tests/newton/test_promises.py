@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 
 from examples import grid
-from pyomo_steep.modelling.extraction import extract
+from pyomo_steep.modelling.extract.extraction import extract
 from pyomo_steep.newton.analysis import Analysis
 from pyomo_steep.solve.engine import Engine
 from pyomo_steep.solve.newton import solver as newton_solver

@@ -11,7 +11,7 @@ from scipy import sparse
 from examples import hydro, plants, seasonal
 from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.highs import Solver
-from pyomo_steep.modelling.extraction import extract
+from pyomo_steep.modelling.extract.extraction import extract
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.solve import irreducible as shrinking

@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 from examples import expansion
-from pyomo_steep.modelling.extraction import extract
+from pyomo_steep.modelling.extract.extraction import extract
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
 from tests import oracle

@@ -9,8 +9,8 @@ import numpy as np
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import is_fixed, value
 
+from pyomo_steep.modelling.components.lineage import full_name
 from pyomo_steep.modelling.errors import ModelError
-from pyomo_steep.modelling.lineage import full_name
 from pyomo_steep.program.linear import Floats
 
 # It is None for an equal share, and a text where what was declared is no number.

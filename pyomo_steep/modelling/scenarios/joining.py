@@ -13,8 +13,8 @@ from scipy import sparse
 
 from pyomo_steep.keep.keys import MISSING, Key, Keys, mixed
 from pyomo_steep.modelling.errors import ModelError
-from pyomo_steep.modelling.identity import text_keys
-from pyomo_steep.modelling.limits import screen_size
+from pyomo_steep.modelling.extract.identity import text_keys
+from pyomo_steep.modelling.extract.limits import screen_size
 from pyomo_steep.modelling.scenarios.declared import Probability, declared_weights
 from pyomo_steep.modelling.scenarios.reading import Families, Scenario
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask

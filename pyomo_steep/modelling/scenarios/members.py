@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from pyomo_steep.keep.keys import MISSING, places
+from pyomo_steep.modelling.components.lineage import full_name
 from pyomo_steep.modelling.errors import ModelError, names
-from pyomo_steep.modelling.extraction import Extraction
-from pyomo_steep.modelling.lineage import full_name
+from pyomo_steep.modelling.extract.extraction import Extraction
 from pyomo_steep.modelling.scenarios.joining import Joined, scoped
 from pyomo_steep.modelling.scenarios.reading import Built, Recipe
 from pyomo_steep.program.linear import Ints

@@ -12,16 +12,16 @@ import numpy as np
 from pyomo.core.base import Suffix
 
 from pyomo_steep.keep.keys import Keys, taken
+from pyomo_steep.modelling.components.inventory import import_suffixes
 from pyomo_steep.modelling.errors import ModelError
-from pyomo_steep.modelling.extraction import Extraction
-from pyomo_steep.modelling.inventory import import_suffixes
-from pyomo_steep.modelling.loader import Loader
-from pyomo_steep.modelling.parts import Parts
+from pyomo_steep.modelling.extract.extraction import Extraction
+from pyomo_steep.modelling.load.loader import Loader
 from pyomo_steep.modelling.scenarios.comparing import differences
 from pyomo_steep.modelling.scenarios.joining import Joined, joined
 from pyomo_steep.modelling.scenarios.members import Rebuilt, another_model, as_extraction, rebuilt
 from pyomo_steep.modelling.scenarios.reading import Recipe, Scenario
 from pyomo_steep.modelling.stopping import check_limits
+from pyomo_steep.modelling.tags.parts import Parts
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Floats
 

@@ -13,13 +13,13 @@ from pyomo.core.base.var import VarData
 
 from pyomo_steep.blocks.alarm import Stopped
 from pyomo_steep.keep.keys import MISSING, Keys, places
-from pyomo_steep.modelling.columns import read_columns, screen_domains
+from pyomo_steep.modelling.components.lineage import Lineage, full_name, in_model, surviving
+from pyomo_steep.modelling.components.nodes import identities, objects
 from pyomo_steep.modelling.errors import ModelError, names
-from pyomo_steep.modelling.extraction import Extraction, extract
-from pyomo_steep.modelling.identity import name_keys
-from pyomo_steep.modelling.limits import without_far_bounds
-from pyomo_steep.modelling.lineage import Lineage, full_name, in_model, surviving
-from pyomo_steep.modelling.nodes import identities, objects
+from pyomo_steep.modelling.extract.columns import read_columns, screen_domains
+from pyomo_steep.modelling.extract.extraction import Extraction, extract
+from pyomo_steep.modelling.extract.identity import name_keys
+from pyomo_steep.modelling.extract.limits import without_far_bounds
 from pyomo_steep.modelling.scenarios.declared import (
     Probability,
     declared_probability,

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from benchmarks import warehouse
 from examples import expansion, hydro, plants
-from pyomo_steep.modelling.extraction import extract
-from pyomo_steep.modelling.parts import find_parts
+from pyomo_steep.modelling.extract.extraction import extract
+from pyomo_steep.modelling.tags.parts import find_parts
 from pyomo_steep.program.detect import Hint, detect
 from pyomo_steep.program.forms import coordinate
 from pyomo_steep.program.linear import LinearProgram

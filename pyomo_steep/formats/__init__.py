@@ -1,0 +1,1 @@
+"""Reads and writes MPS, LP and ``.dec`` files on arrays, without Pyomo."""

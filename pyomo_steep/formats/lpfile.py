@@ -1,0 +1,35 @@
+"""What an MPS or LP file holds, and which of the two a path names."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+from pyomo_steep.formats.faults import Fault
+from pyomo_steep.program.linear import LinearProgram, Mask
+
+Format: TypeAlias = Literal["mps", "lp"]
+
+FORMATS: dict[str, Format] = {".mps": "mps", ".lp": "lp"}
+
+
+@dataclass(frozen=True, eq=False)
+class LpFile:
+    program: LinearProgram
+    integer: Mask
+    row_names: list[str]
+    col_names: list[str]
+    free_rows: frozenset[str] = frozenset()  # an MPS file's N rows, which the program leaves out
+    doubts: tuple[Fault, ...] = ()  # about lines that are legal, but may be slips
+
+
+def file_format(path: Path) -> Format:
+    suffix = without_gz(path).suffix.lower()
+    if suffix not in FORMATS:
+        raise ValueError(f"{path} must end in .mps, .lp, .mps.gz or .lp.gz, to tell its format.")
+    return FORMATS[suffix]
+
+
+def without_gz(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path

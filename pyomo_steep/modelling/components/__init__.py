@@ -1,0 +1,1 @@
+"""Finds, names and evaluates a model's components, many at once."""

@@ -1,0 +1,1 @@
+"""Shows a solve and a structure by the model's own names."""

@@ -1,0 +1,145 @@
+"""Gives a solve's outcome the model's own components and names."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+from pyomo.common.gc_manager import PauseGC
+
+from pyomo_steep.display.naming import NamedProgram, Names
+from pyomo_steep.display.page import Page
+from pyomo_steep.display.report import Report
+from pyomo_steep.display.suspects import Shortfall, suspects
+from pyomo_steep.display.table import ROWS_ALONE
+from pyomo_steep.display.verdict import ray_columns
+from pyomo_steep.display.words import number, printable
+from pyomo_steep.modelling.components.lineage import Lineage, full_name
+from pyomo_steep.modelling.extract.extraction import Extraction
+from pyomo_steep.modelling.tags.parts import Parts
+from pyomo_steep.pickles import stored
+from pyomo_steep.program.linear import Ints
+from pyomo_steep.program.partition import Partition
+from pyomo_steep.solve.outcome import Outcome, Status
+
+
+def build_report(
+    extraction: Extraction, parts: Parts, outcome: Outcome, seconds: dict[str, float]
+) -> Report:
+    """Return the report of a solve, without yet naming or adding up anything."""
+    # The solver may reuse its arrays in the next solve.
+    x, duals = (None if v is None else v.copy() for v in (outcome.x, outcome.duals))
+    if outcome.status is Status.UNBOUNDED:
+        x = None  # feasible, but no answer
+    conflict, ray = _Conflict(), _Ray()
+    named, shortfalls = name_program(extraction, parts), list[Shortfall]()
+    if outcome.conflict is not None and len(outcome.conflict):
+        members, shortfalls = suspects(named, outcome.conflict, outcome.weights)
+        rows = members[members < named.program.rows]
+        outcome = replace(outcome, conflict=rows, weights=None)
+        conflict.extend(extraction.constraints[row] for row in rows.tolist())
+    if outcome.ray is not None:
+        for column in ray_columns(outcome.ray).tolist():
+            ray[extraction.variables[column]] = float(outcome.ray[column])
+    return Report(
+        named,
+        replace(outcome, x=x, duals=duals),
+        {**outcome.seconds, **seconds},
+        conflict,
+        ray,
+        shortfalls,
+    )
+
+
+def unread_report(outcome: Outcome, seconds: dict[str, float]) -> Report:
+    named = name_program(Extraction.empty(), Parts(Partition.single(0), ["model"], "none"))
+    return _UnreadReport(named, outcome, seconds, _Conflict(), _Ray(), [])
+
+
+def name_program(extraction: Extraction, parts: Parts) -> NamedProgram:
+    return NamedProgram(
+        extraction.program,
+        parts.partition,
+        parts.labels,
+        _names_of(extraction.constraints),
+        _names_of(extraction.variables),
+    )
+
+
+def _names_of(members: Any) -> Names:
+    """The members of scenarios are not at hand, and have their own way to their names."""
+    return _ComponentNames(members) if isinstance(members, list) else members
+
+
+class _ComponentNames:
+    """Names the constraints or the variables of a model when asked."""
+
+    def __init__(self, members: Sequence[Any]) -> None:
+        with PauseGC():
+            self._lineage = Lineage(members)
+        self._count = len(members)
+        self._families: dict[int, str] = {}
+
+    def name(self, index: int) -> str:
+        return self._lineage.name(index)
+
+    def component(self, index: int) -> str:
+        key = id(self._lineage.component(index))
+        if key not in self._families:
+            self._families[key] = self._lineage.family(index)
+        return self._families[key]
+
+    def families(self) -> Ints:
+        starts = self._lineage.starts()
+        numbers = np.unique([self.component(start) for start in starts], return_inverse=True)[1]
+        return np.repeat(numbers, np.diff([*starts, self._count])).astype(np.int64)
+
+
+class _UnreadReport(Report):
+    """The report of a solve that was stopped before the model's parts were known."""
+
+    @cached_property
+    def _full_page(self) -> Page:
+        return Page(f"steep_ascent: {self.status}", self._verdict(), "doubtful")
+
+
+@stored("conflict")
+class _Conflict(list[Any]):
+    """A list of constraints that shows their names, not their addresses."""
+
+    def __repr__(self) -> str:
+        return f"[{_joined([full_name(c) for c in self[:ROWS_ALONE]], len(self))}]"
+
+
+@stored("ray")
+class _Ray(ComponentMap):  # type: ignore[misc]
+    """Maps variables to their directions, and shows their names."""
+
+    def __repr__(self) -> str:
+        pairs = [f"{full_name(v)}: {number(self[v])}" for v in list(self)[:ROWS_ALONE]]
+        return f"{{{_joined(pairs, len(self))}}}"
+
+    __str__ = __repr__
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"directions": list(self.items())}
+
+    def __setstate__(self, state: Any) -> None:
+        if isinstance(state, dict):
+            super().__init__(state["directions"])
+        else:  # release 0.1.0 stored Pyomo's own state
+            super().__setstate__(state)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> _Ray:
+        """Pyomo's own method works only with Pyomo's own state."""
+        return _Ray(deepcopy(list(self.items()), memo))
+
+
+def _joined(shown: list[str], count: int) -> str:
+    more = [f"... {count - len(shown):,} more"] if count > len(shown) else []
+    return printable(", ".join(shown + more))

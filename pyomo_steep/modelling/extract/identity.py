@@ -1,0 +1,60 @@
+"""Keys for a model's rows and columns: by object within a process, and by name beyond it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from hashlib import blake2b
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from pyomo_steep.keep.keys import Key, Keys, distinct, mixed
+from pyomo_steep.modelling.components.lineage import DELETED, full_name
+from pyomo_steep.modelling.components.nodes import identical, identities, objects, runs, slot
+from pyomo_steep.modelling.extract.extraction import Extraction
+
+
+class Identifier:
+    """It holds the last model's members, so that no new one can take the address of an old one."""
+
+    def __init__(self) -> None:
+        self._members: list[list[Any]] = [[], []]
+        self._by_name: list[Key | None] = [None, None]
+
+    def keys(self, extraction: Extraction, by_name: bool) -> Keys:
+        found = []
+        for side, members in enumerate([extraction.constraints, extraction.variables]):
+            named = self._by_name[side] if by_name else None
+            if by_name and (named is None or not identical(members, self._members[side])):
+                named = name_keys(members)
+            self._members[side], self._by_name[side] = members, named
+            found.append(identities(members).astype(np.uint64) if named is None else named)
+        return Keys(*found)
+
+
+def name_keys(members: Sequence[Any]) -> Key:
+    """Hash each member's component and the texts of its index. Checkpoints rely on how."""
+    stretches = [where for _, where in runs(slot(members, "_component"))]
+    components = (members[where.start].parent_component() for where in stretches)
+    names = (DELETED if component is None else full_name(component) for component in components)
+    keys = np.repeat(text_keys(names), [where.stop - where.start for where in stretches])
+
+    indices = [i if type(i) is tuple else (i,) for i in slot(members, "_index").tolist()]
+    lengths = np.fromiter(map(len, indices), np.int64, len(indices))
+    items = objects(chain.from_iterable(indices), int(lengths.sum()))
+    _, first, back = np.unique(identities(items), return_index=True, return_inverse=True)
+    hashes, starts = text_keys(map(str, items[first].tolist()))[back], np.cumsum(lengths) - lengths
+    for position in range(int(lengths.max(initial=0))):
+        longer = np.flatnonzero(lengths > position)
+        keys[longer] = mixed(keys[longer], hashes[starts[longer] + position])
+    return distinct(keys)
+
+
+def text_keys(texts: Iterable[str]) -> Key:
+    listed = list(texts)
+    digests = {
+        text: blake2b(text.encode("utf-8", "surrogatepass"), digest_size=8).digest()
+        for text in set(listed)
+    }
+    return np.frombuffer(b"".join(map(digests.__getitem__, listed)), "<u8").astype(np.uint64)

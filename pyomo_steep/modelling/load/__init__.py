@@ -1,0 +1,1 @@
+"""Puts a solution back into the model."""

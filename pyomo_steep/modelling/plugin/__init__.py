@@ -1,0 +1,1 @@
+"""The solver classes of Pyomo's two interfaces, and their options."""

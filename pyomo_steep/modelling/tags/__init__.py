@@ -1,0 +1,1 @@
+"""Finds the part of each variable, from a model's tags or from how it is written."""
