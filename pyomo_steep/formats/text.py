@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-import codecs
 import gzip
 import io
+import sys
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
 GZIP_MAGIC = b"\x1f\x8b"
-# UTF-32's marks begin like UTF-16's, so they come first.
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# Latin-1 reads the five bytes that Windows-1252 lacks, so that no code page stops the reading.
+ENCODINGS = (
+    "utf-8",
+    "utf-8-sig",
+    "utf-16",
+    "utf-16-le",
+    "utf-16-be",
+    "utf-32",
+    "cp1252",
+    "latin-1",
+)
 DOS_END_OF_FILE = "\x1a"
 # Some 30 million nonzeros in MPS. A gzipped file of 2 MB can unpack to more.
 MAX_UNPACKED_BYTES = 2**31
@@ -26,14 +30,21 @@ _PIECE = 2**20
 
 def read_text(path: Path) -> str:
     """Return the text of a file, gzipped or not, with every line ended by a line feed."""
+    import chardet  # Most programs read no file, and should not wait for this import.
+
     data = path.read_bytes()
     try:
         if data.startswith(GZIP_MAGIC):
             data = _unpacked(data, path)
-        text = _decoded(data)
+        encoding = chardet.detect(
+            data.rstrip(DOS_END_OF_FILE.encode()),
+            max_bytes=sys.maxsize,
+            include_encodings=ENCODINGS,
+        )["encoding"]
+        text = encoding and data.decode(encoding)
     except (OSError, EOFError, zlib.error, UnicodeError) as error:
         raise ValueError(f"{path} is damaged or cut short: {error}") from error
-    if "\0" in text:
+    if text is None or "\0" in text:
         raise ValueError(f"{path} is not a text file.")
     # Files that were joined end to end have byte-order marks in the middle too.
     text = text.replace("\ufeff", "").rstrip(DOS_END_OF_FILE)
@@ -61,21 +72,3 @@ def _unpacked(data: bytes, path: Path) -> bytes:
                     "If it really is that large, unpack it first."
                 )
     return gzip.decompress(data)
-
-
-def _decoded(data: bytes) -> str:
-    for mark, encoding in MARKS.items():
-        if data.startswith(mark):
-            return data.decode(encoding)
-    # These files begin in ASCII, so UTF-16 without a mark shows by its zero bytes.
-    if data[:2].count(0) == 1:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        pass
-    # Only names and comments can hold such bytes, so a wrong code page changes no number.
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
