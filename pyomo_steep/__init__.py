@@ -8,9 +8,9 @@ from pyomo_steep.modelling.files.writing import write
 from pyomo_steep.modelling.plugin.environ import register as _register
 from pyomo_steep.modelling.scenarios.public import scenarios
 from pyomo_steep.modelling.tags.tagging import divisions, stages
-from pyomo_steep.old_names import provide_old_names as _provide_old_names
+from pyomo_steep.old_names import open_old_pickles as _open_old_pickles
 
 __all__ = ["divisions", "read", "scenarios", "stages", "structure", "write"]
 
 _register()
-_provide_old_names()
+_open_old_pickles()

@@ -2,6 +2,8 @@
 
 import copy
 import copyreg
+import importlib
+import importlib.util
 import io
 import json
 import pickle
@@ -168,6 +170,30 @@ def test_a_model_error_keeps_its_class_and_notes():
 def test_a_cluster_error_of_the_first_release_opens():
     error = pickle.loads(b"cpyomo_steep.blocks.cluster_links\nClusterError\n(Vno workers\ntR.")
     assert isinstance(error, RuntimeError) and str(error) == "no workers"
+
+
+@pytest.mark.parametrize("loads", [pickle.loads, pickle._loads])
+def test_an_old_pickle_leaves_no_module_behind(loads):
+    for file in HERE.glob("format_0/*.pickle"):
+        loads(file.read_bytes())
+    assert loads(b"cpyomo_steep.modelling.exchange.reading\nread\n.") is steep.read
+    with pytest.raises(AttributeError):
+        loads(b"cpyomo_steep.ascent.engine\nMotor\n.")
+    ours = [module for name, module in sys.modules.items() if name.startswith("pyomo_steep")]
+    assert all(Path(module.__file__).is_file() for module in ours)
+    assert not hasattr(steep.modelling, "legacy") and not hasattr(steep.modelling, "exchange")
+
+
+@pytest.mark.parametrize("name", ["ascent.engine", "modelling.legacy", "blocks.cluster_links"])
+def test_a_module_that_is_gone_cannot_be_imported(name):
+    opened("format_0", "solver_legacy")
+    module = f"pyomo_steep.{name}"
+    assert importlib.util.find_spec(module) is None
+    with pytest.raises(ModuleNotFoundError):
+        importlib.import_module(module)
+    for statement in f"import {module}", "from {} import {}".format(*module.rsplit(".", 1)):
+        with pytest.raises(ImportError):
+            exec(statement)
 
 
 def test_a_copy_of_a_subclass_keeps_its_class():
