@@ -10,7 +10,7 @@ from pyomo_steep.modelling.components.lineage import full_name
 from pyomo_steep.modelling.components.nodes import Objects, evaluate, identities, objects, slot
 from pyomo_steep.modelling.components.slots import getter
 from pyomo_steep.modelling.errors import ModelError, names
-from pyomo_steep.modelling.extract.rows import require_values
+from pyomo_steep.modelling.extract.visiting import require_values
 from pyomo_steep.program.linear import Floats, Mask
 
 # Variables read at once: their slots are read in several passes, which should hit the cache.

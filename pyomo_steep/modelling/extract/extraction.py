@@ -11,10 +11,12 @@ from scipy import sparse
 
 from pyomo_steep.modelling.components.inventory import Inventory, take_inventory
 from pyomo_steep.modelling.components.nodes import Objects, identical, identities, objects
+from pyomo_steep.modelling.components.slots import READING
 from pyomo_steep.modelling.extract.columns import read_columns, screen_domains
 from pyomo_steep.modelling.extract.dynamics import screen_derivatives
 from pyomo_steep.modelling.extract.limits import screen_numbers, screen_size, without_far_bounds
 from pyomo_steep.modelling.extract.rows import Rows
+from pyomo_steep.modelling.extract.visiting import VisitedRows
 from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.integers import undecided
@@ -94,13 +96,18 @@ class Extractor:
     def extract(self, model: Any) -> Extraction:
         with PauseGC():
             inventory = take_inventory(model)
-            if self._rows is None or not self._rows.describes(inventory):
-                self._rows = Rows(inventory, self._rows)
-            extraction = self._assemble(inventory, self._rows)
+            extraction = self._assemble(inventory, self._rows_of(model, inventory))
         self._variables = extraction.variables
         return extraction
 
-    def _assemble(self, inventory: Inventory, rows: Rows) -> Extraction:
+    def _rows_of(self, model: Any, inventory: Inventory) -> Rows | VisitedRows:
+        if not READING.fast:
+            return VisitedRows(model, inventory)
+        if self._rows is None or not self._rows.describes(inventory):
+            self._rows = Rows(inventory, self._rows)
+        return self._rows
+
+    def _assemble(self, inventory: Inventory, rows: Rows | VisitedRows) -> Extraction:
         values = rows.evaluate()
         screen_size(*values.matrix.shape, values.matrix.nnz)
         used = np.flatnonzero(values.used)
