@@ -16,7 +16,6 @@ from pyomo_steep.blocks.alarm import Alarm
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.blocks.highs import release_threads
 from pyomo_steep.executors.cluster_basis import PlainBasis
-from pyomo_steep.executors.cluster_heap import roomy_heap
 from pyomo_steep.executors.cluster_orders import Edit, unpacked
 from pyomo_steep.executors.cluster_tasks import wait_until_released
 from pyomo_steep.executors.threads import ThreadExecutor
@@ -57,8 +56,7 @@ class Host:
         """Last as long as the solve. The caller releases this task to stop the work at hand."""
         with self._signalling:
             self._holds = max(self._holds, number)
-        with roomy_heap():
-            wait_until_released()
+        wait_until_released()
         with self._signalling:
             self._last_released = max(self._last_released, number)
             self._alarm.stop_requested |= number == self._holds
