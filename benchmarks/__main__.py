@@ -57,7 +57,7 @@ TURNS = 3
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Return 1 if an answer of ours failed its check. A miss or a loss is only shown."""
+    """Return 1 if an answer of ours failed its check. A loss is only shown."""
     sections, choices = _parse(arguments)
     started = time.perf_counter()
     print(
@@ -72,7 +72,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if choices.options:
         print(f"Our solver runs with {tables.options(dict(choices.options))}.")
     if choices.quick:
-        print("The models are small, so the figures say nothing about the targets.")
+        print("The models are small, so the figures say nothing about speed.")
     if not choices.corpus.names():
         print("The corpus is not at hand, so its LPs are left out.")
     # Compiling happens once on a machine, and so belongs to no model's time.

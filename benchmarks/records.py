@@ -37,15 +37,6 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Call:
-    """One request to the blocks, served by one thread."""
-
-    blocks: int
-    seconds: float
-    slowest: float  # the seconds of its slowest block
-
-
-@dataclass(frozen=True)
 class Exchange:
     """One request to the blocks, served by Dask workers."""
 
@@ -76,8 +67,6 @@ class Measurement:
     blocks: int | None = None
     absorbed: int | None = None
     split: dict[str, float] = field(default_factory=dict)  # seconds, as in `report.seconds`
-    building: float = 0.0  # seconds in which one thread built and read scenarios
-    calls: list[Call] = field(default_factory=list)
     exchanges: list[Exchange] = field(default_factory=list)
     first: "Measurement | None" = None  # the solve before this one, by the same solver
 

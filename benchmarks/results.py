@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from benchmarks.records import Call, Exchange, Job, Measurement
+from benchmarks.records import Exchange, Job, Measurement
 
 
 class Results:
@@ -47,8 +47,9 @@ def _key(described: dict[str, Any]) -> str:
 
 
 def _measurement(fields: dict[str, Any]) -> Measurement:
-    done = Measurement(**fields)
-    done.calls = [Call(**call) for call in fields["calls"]]
+    """Pass over figures that a file holds but that are no longer measured."""
+    known = fields.keys() & vars(Measurement()).keys()
+    done = Measurement(**{name: fields[name] for name in known})
     done.exchanges = [Exchange(**exchange) for exchange in fields["exchanges"]]
     done.first = fields["first"] and _measurement(fields["first"])
     return done

@@ -26,14 +26,13 @@ from benchmarks.records import (
     ON_THE_MATRIX,
     OURS,
     PIQP,
-    Call,
     Exchange,
     Job,
     Measurement,
 )
 from benchmarks.stopwatch import Stopwatch
 from benchmarks.study import QUESTIONS
-from benchmarks.tracing import counted_bytes, timed_builds, timed_calls
+from benchmarks.tracing import counted_bytes
 from pyomo_steep.modelling.extract.extraction import extract
 from pyomo_steep.program.linear import LinearProgram, Solution
 
@@ -64,16 +63,11 @@ def measure(job: Job, watch: Stopwatch, matrix_file: Path | None) -> Measurement
         m.dual.direction = pyo.Suffix.LOCAL  # `highs` has no duals to give
     fixed = {"threads": job.threads, "time_limit": job.limit}
     options = dict(job.options) | {name: v for name, v in fixed.items() if v is not None}
-    calls: list[Call] = []
     exchanges: list[Exchange] = []
-    builds: list[float] = []
     with ExitStack() as stack:
         if job.workers:
             options["client"] = _warm_client(job.workers, stack)
             stack.enter_context(counted_bytes(exchanges))
-        elif job.threads == 1:
-            stack.enter_context(timed_calls(calls))
-            stack.enter_context(timed_builds(builds))
         measurement = _through_pyomo(job, m, solver, options, watch)
         edit = partial(_add_row if job.adding else _move_bounds, seed=job.case.seed)
         for change in QUESTIONS.values() if job.study else [edit] * job.again:
@@ -82,8 +76,7 @@ def measure(job: Job, watch: Stopwatch, matrix_file: Path | None) -> Measurement
             change(m)
             first, measurement = measurement, _through_pyomo(job, m, solver, options, watch)
             measurement.first = first
-    measurement.calls, measurement.exchanges = calls, exchanges
-    measurement.building = sum(builds)
+    measurement.exchanges = exchanges
     return measurement
 
 
@@ -120,14 +113,13 @@ def _through_pyomo(
 
 
 def read_report(report: Any, measurement: Measurement) -> None:
-    """A version of the solver whose report lacks `pivots` or `finished_by` can be measured too."""
     measurement.status, measurement.split = report.status, dict(report.seconds)
-    measurement.rounds, measurement.pivots = report.rounds, getattr(report, "pivots", None)
+    measurement.rounds, measurement.pivots = report.rounds, report.pivots
     measurement.blocks, measurement.absorbed = report.blocks, report.absorbed
-    measurement.width, measurement.method = report.width, getattr(report, "method", None)
+    measurement.width, measurement.method = report.width, report.method
     measurement.first_point = _first_finite(report.history, "incumbent")
     measurement.first_bound = _first_finite(report.history, "bound")
-    finisher = getattr(report, "finished_by", ASCENT)
+    finisher = report.finished_by
     measurement.finished_by = "absorbing" if finisher == ASCENT and report.absorbed else finisher
 
 

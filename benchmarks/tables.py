@@ -80,23 +80,13 @@ def answer(done: Measurement) -> str:
     return "none by the cap" if done.capped else "not installed"
 
 
-def at_least(ratio: float, target: float | None, lower_bound: bool = False) -> str:
-    """Show a ratio that should be large. It may be known only to exceed the figure."""
-    text = f"{'>' * lower_bound}{ratio:.2f}x"
-    if lower_bound and ratio < (target or 1):
-        return f"{text} (undecided)"
-    if target is None:
-        return text if ratio >= 1 else f"{text} **(loss)**"
-    return _judged(text, ratio >= target, f"{target:g}x")
+def speed_up(gain: float, lower_bound: bool = False) -> str:
+    """Show a peer's time over ours, which is only a lower bound if the peer was stopped."""
+    text = f"{'>' * lower_bound}{gain:.2f}x"
+    if gain >= 1:
+        return text
+    return f"{text} (undecided)" if lower_bound else f"{text} **(loss)**"
 
 
-def at_most(ratio: float, target: float, upper_bound: bool = False) -> str:
-    """Show a ratio that should be small. It may be known only to be under the figure."""
-    text = f"{'<' * upper_bound}{ratio:.2f}x"
-    if upper_bound and ratio > target:
-        return f"{text} (undecided)"
-    return _judged(text, ratio <= target, f"{target:g}x")
-
-
-def _judged(text: str, met: bool, target: str) -> str:
-    return f"{text} (meets {target})" if met else f"{text} **(misses {target})**"
+def ratio(figure: float, base: float, upper_bound: bool = False) -> str:
+    return f"{'<' * upper_bound}{figure / base:.2f}x" if base else NOTHING

@@ -12,15 +12,10 @@ from benchmarks import checks, tables
 from benchmarks.__main__ import main
 from benchmarks.corpus import Corpus
 from benchmarks.models import Case, flat_model, tagged_model
-from benchmarks.records import BARE, OURS, Call, Exchange, Job, Measurement
+from benchmarks.records import BARE, OURS, Exchange, Job, Measurement
 from benchmarks.results import Results
 from benchmarks.runner import Runner
-from benchmarks.sections.cluster import (
-    MESSAGE_SECONDS,
-    REQUEST_SECONDS,
-    median_round,
-    seconds_saved,
-)
+from benchmarks.sections.cluster import median_round
 from benchmarks.solvers import read_report
 from benchmarks.speed_ups import SpeedUp, speed_up
 from pyomo_steep.modelling.extract.extraction import extract
@@ -204,20 +199,12 @@ def test_a_model_from_arrays_has_their_optimum(seed):
 
 
 def test_losses_and_open_questions_are_marked():
-    assert tables.at_least(0.5, None) == "0.50x **(loss)**"
-    assert tables.at_least(2, 3) == "2.00x **(misses 3x)**"
-    assert tables.at_least(4, 3, lower_bound=True) == ">4.00x (meets 3x)"
-    assert tables.at_least(2, 3, lower_bound=True) == ">2.00x (undecided)"
-    assert tables.at_most(1.4, 1.3) == "1.40x **(misses 1.3x)**"
-
-
-def test_the_estimate_waits_for_the_fullest_worker_and_the_slowest_block():
-    one = Measurement(calls=[Call(blocks=10, seconds=10.0, slowest=2.0)])
-    assert seconds_saved(one, 0, 4) == pytest.approx(10 - 3 - REQUEST_SECONDS - 4 * MESSAGE_SECONDS)
-    assert seconds_saved(one, 0, 128) == pytest.approx(
-        10 - 2 - REQUEST_SECONDS - 10 * MESSAGE_SECONDS
-    )
-    assert seconds_saved(Measurement(building=8.0), 0, 4) == 6
+    assert tables.speed_up(0.5) == "0.50x **(loss)**"
+    assert tables.speed_up(2) == "2.00x"
+    assert tables.speed_up(4, lower_bound=True) == ">4.00x"
+    assert tables.speed_up(0.5, lower_bound=True) == ">0.50x (undecided)"
+    assert tables.ratio(2.8, 2, upper_bound=True) == "<1.40x"
+    assert tables.ratio(1, 0) == tables.NOTHING
 
 
 def test_the_bytes_of_a_round_leave_out_samples_scouts_and_the_answer():
@@ -353,8 +340,8 @@ def test_a_peer_that_was_stopped_early_may_be_the_fastest():
 @pytest.mark.parametrize(
     ("more", "pivots", "finished_by"),
     [
-        ({"absorbed": 0}, None, "ascent"),
-        ({"absorbed": 2}, None, "absorbing"),
+        ({"absorbed": 0, "pivots": 5, "finished_by": "ascent"}, 5, "ascent"),
+        ({"absorbed": 2, "pivots": 9, "finished_by": "ascent"}, 9, "absorbing"),
         ({"absorbed": 3, "pivots": 70, "finished_by": "piqp"}, 70, "piqp"),
     ],
 )
@@ -364,7 +351,9 @@ def test_the_report_gives_the_first_point_the_first_bound_and_the_work(more, piv
         SimpleNamespace(round=n, incumbent=i, bound=b) for n, (i, b) in enumerate(figures, 1)
     ]
     facts = {"status": "optimal", "seconds": {}, "rounds": 4, "blocks": 3, "width": 1}
-    read_report(SimpleNamespace(history=history, **facts, **more), done := Measurement())
+    read_report(
+        SimpleNamespace(history=history, method="price", **facts, **more), done := Measurement()
+    )
     assert (done.first_point, done.first_bound) == (2, 3)
     assert (done.pivots, done.finished_by) == (pivots, finished_by)
 
@@ -414,10 +403,12 @@ def test_results_are_used_only_where_they_still_hold(large, monkeypatch, tmp_pat
 
 def test_results_give_back_the_last_measurement_whole(tmp_path):
     path, job = tmp_path / "results.jsonl", Job(Case("plants", 2), options=(("absorb", False),))
-    first = Measurement(3.0, split={"blocks": 1.0}, calls=[Call(2, 1.0, 0.5)])
+    first = Measurement(3.0, split={"blocks": 1.0})
     last = Measurement(1.0, first=first, exchanges=[Exchange(9, 7, 2)])
     for done in (first, last):
         Results(path).add(job, done)
+    assert Results(path).get(job) == last
+    path.write_text(path.read_text().replace('"capped"', '"calls": [], "capped"'))
     assert Results(path).get(job) == last
 
 

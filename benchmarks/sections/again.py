@@ -8,8 +8,6 @@ from benchmarks.records import Job
 from benchmarks.runner import Runner
 from benchmarks.solvers import MOVE, MOVED_BOUNDS
 
-TARGETS = {"again": 0.5, "new row": 0.6}  # of the cold time
-
 
 def run(choices: Choices, runner: Runner) -> None:
     tables.heading(
@@ -20,7 +18,7 @@ def run(choices: Choices, runner: Runner) -> None:
         f"variables {MOVE:.0%} under its value.",
     )
     tables.header("Model", "Solve", "Rounds against cold", "Time against cold", *tables.DETAILS)
-    for case, (change, target) in product(choices.cases(EXAMPLES), TARGETS.items()):
+    for case, change in product(choices.cases(EXAMPLES), ("again", "new row")):
         warm = runner.run(Job(case, again=True, adding=change == "new row"))
         cold, shares = warm.first, [tables.NOTHING] * 2
         if cold is None:
@@ -29,7 +27,7 @@ def run(choices: Choices, runner: Runner) -> None:
         tables.row(case, "cold", *shares, *tables.details(cold))
         if warm.answered and warm.rounds and cold.rounds:
             shares = [
-                f"{warm.rounds / cold.rounds:.2f}x",
-                tables.at_most(warm.seconds / cold.seconds, target),
+                tables.ratio(warm.rounds, cold.rounds),
+                tables.ratio(warm.seconds, cold.seconds),
             ]
         tables.row(case, change, *shares, *tables.details(warm))

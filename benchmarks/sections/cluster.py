@@ -1,22 +1,14 @@
-"""Dask workers against threads, and an estimate for more workers than this machine has."""
+"""Dask workers against threads, and the bytes that travel to the workers and back."""
 
-import math
 from statistics import geometric_mean, median
 
 from benchmarks import tables
 from benchmarks.choices import EXAMPLES, Choices
 from benchmarks.models import Case
-from benchmarks.records import Exchange, Job, Measurement
+from benchmarks.records import Exchange, Job
 from benchmarks.runner import Runner
 
 MODELS = ("stormG2_1000", "oemof_seasonal_year", "location")
-TARGET = 1.3
-ESTIMATED_WORKERS = (2, 16, 128)
-# Assumptions of the estimate.
-BYTES_PER_SECOND = 1e9 / 8
-# From empty requests to a local cluster of 1, 2 and 8 workers.
-REQUEST_SECONDS = 0.01  # that Dask holds messages back, to send them in batches
-MESSAGE_SECONDS = 4e-3  # of the caller and the scheduler, for each worker
 
 
 def run(choices: Choices, runner: Runner) -> None:
@@ -37,35 +29,14 @@ def run(choices: Choices, runner: Runner) -> None:
             ratio = f"{ratios[-1]:.2f}x"
         tables.row(case, "2 workers of 1 thread", ratio, *tables.details(workers))
     if ratios:
-        print(f"\nGeometric mean: {tables.at_most(geometric_mean(ratios), TARGET)}.")
+        print(f"\nGeometric mean: {geometric_mean(ratios):.2f}x.")
 
-    print(
-        "\nBytes and the serial share are measured; the speed-ups are an **estimate**. They are "
-        "over one thread, for the whole `solve()`."
-    )
-    tables.header(
-        "Model",
-        "Median round, kB out + back",
-        "Whole solve, MB",
-        "One thread, s",
-        "Serial share",
-        *(f"Estimate for {count} workers" for count in ESTIMATED_WORKERS),
-    )
+    tables.header("Model", "Median round, kB out + back", "Whole solve, MB")
     for case in cases:
-        workers = runner.run(Job(case, workers=2))
-        if workers.exchanges and (one := runner.run(Job(case, threads=1))).answered:
-            sent, received = median_round(workers.exchanges)
-            traffic = sum(e.sent + e.received for e in workers.exchanges)
-            serial = 1 - (one.building + sum(call.seconds for call in one.calls)) / one.seconds
-            left = [one.seconds - seconds_saved(one, traffic, n) for n in ESTIMATED_WORKERS]
-            tables.row(
-                case,
-                f"{sent / 1e3:.1f} + {received / 1e3:.1f}",
-                f"{traffic / 1e6:.1f}",
-                tables.seconds(one),
-                f"{serial:.0%}",
-                *(f"{one.seconds / seconds:.1f}x" for seconds in left),
-            )
+        if exchanges := runner.run(Job(case, workers=2)).exchanges:
+            sent, received = median_round(exchanges)
+            traffic = sum(exchange.sent + exchange.received for exchange in exchanges)
+            tables.row(case, f"{sent / 1e3:.1f} + {received / 1e3:.1f}", f"{traffic / 1e6:.1f}")
 
 
 def _cases(choices: Choices) -> list[Case]:
@@ -81,13 +52,3 @@ def median_round(exchanges: list[Exchange]) -> tuple[float, float]:
     everyone = max(exchange.blocks for exchange in exchanges)
     rounds = [exchange for exchange in exchanges if exchange.blocks == everyone]
     return median(e.sent for e in rounds), median(e.received for e in rounds)
-
-
-def seconds_saved(one: Measurement, traffic: int, workers: int) -> float:
-    """Estimate the gain over one thread: a request waits for its fullest worker or worst block."""
-    saved = one.building * (1 - 1 / workers) - traffic / BYTES_PER_SECOND
-    for call in one.calls:
-        fullest = call.seconds * math.ceil(call.blocks / workers) / call.blocks
-        messages = REQUEST_SECONDS + MESSAGE_SECONDS * min(workers, call.blocks)
-        saved += call.seconds - max(fullest, call.slowest) - messages
-    return saved

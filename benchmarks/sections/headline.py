@@ -7,9 +7,6 @@ from benchmarks.records import HIGHS_ALGORITHMS, L_SHAPED, OURS, PIQP, THROUGH_P
 from benchmarks.runner import Runner
 from benchmarks.speed_ups import Race, speed_up
 
-# The speed-up that is wanted over the faster of simplex and IPX.
-TARGETS = {"plants": 3, "expansion": 15, "hydro": 6, "storm": 2, "ssn": 3}
-MEMORY_TARGET = 1.5  # times the peak of SolverFactory("highs")
 L_SHAPED_MODEL = "ssn"
 LABELS = {
     OURS: "**steep_ascent**",
@@ -44,11 +41,11 @@ def run(choices: Choices, runner: Runner) -> None:
         ours, usual = done[OURS], done.get(THROUGH_PYOMO)
         memory = tables.NOTHING
         if ours.answered and usual and usual.peak:
-            memory = tables.at_most(ours.peak / usual.peak, MEMORY_TARGET, usual.capped)
+            memory = tables.ratio(ours.peak, usual.peak, usual.capped)
         tables.row(
             case,
             tables.seconds(ours),
-            _speed_up(done, ("simplex", "ipx"), TARGETS.get(case.name)),
+            _speed_up(done, ("simplex", "ipx")),
             _speed_up(done, HIGHS_ALGORITHMS),
             _speed_up(done, (PIQP,)),
             _speed_up(done, (THROUGH_PYOMO,)),
@@ -68,7 +65,7 @@ def _race(case: Case, choices: Choices, runner: Runner) -> Race:
     return done
 
 
-def _speed_up(done: Race, peers: tuple[str, ...], target: float | None = None) -> str:
+def _speed_up(done: Race, peers: tuple[str, ...]) -> str:
     """Compare with the fastest of these peers, if all were run."""
     gain = speed_up(done, peers) if all(peer in done for peer in peers) else None
-    return tables.at_least(gain.ratio, target, gain.lower_bound) if gain else tables.NOTHING
+    return tables.speed_up(gain.ratio, gain.lower_bound) if gain else tables.NOTHING

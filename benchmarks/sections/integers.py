@@ -30,7 +30,7 @@ def run(choices: Choices, runner: Runner) -> None:
             race[THROUGH_PYOMO] = runner.run(Job(case, THROUGH_PYOMO), choices.cap_against(ours))
             peer = tables.seconds(race[THROUGH_PYOMO])
             if gain := speed_up(race, (THROUGH_PYOMO,)):
-                verdict = tables.at_least(gain.ratio, None, gain.lower_bound)
+                verdict = tables.speed_up(gain.ratio, gain.lower_bound)
         own = tables.seconds(ours), tables.count(ours.rounds), ours.finished_by
         tables.row(case, *own, peer, verdict, tables.answer(ours))
 

@@ -29,7 +29,6 @@ TITLES = {
     ENERGY: "Many regions, or a full year",
     OTHER: "Scenarios, trees and linking rows",
 }
-FACTOR, GRACE = 2.0, 3.0  # on the time of the fastest peer, and in seconds
 RIVALS = {
     "Over the best HiGHS": HIGHS_ALGORITHMS,
     "Over PIQP": (PIQP,),
@@ -77,7 +76,6 @@ def run(choices: Choices, runner: Runner) -> None:
     sets = {TITLES[group]: [races[case] for case in cases] for group, cases in groups.items()}
     _print_means(sets | {"All": list(races.values())} if len(sets) > 1 else sets, peers)
     _print_left_out(races, peers)
-    _print_regret(races, [peer for peer in peers if peer in ON_THE_MATRIX])
     _print_split({case: race[OURS] for case, race in races.items()})
 
 
@@ -148,7 +146,7 @@ def peer_seconds(done: Measurement) -> str:
 def _verdict(race: Race, peers: Sequence[str]) -> str:
     """Show the speed-up with the peer that sets it, or who finished where we did not."""
     if gain := speed_up(race, peers):
-        text = tables.at_least(gain.ratio, None, gain.lower_bound)
+        text = tables.speed_up(gain.ratio, gain.lower_bound)
         named = len(peers) > 1 and not gain.lower_bound
         return f"{text}, {tables.NAMES[gain.peer]}" if named else text
     if race[OURS].answered or all(race[peer].missing for peer in peers if peer in race):
@@ -206,27 +204,6 @@ def _print_left_out(races: dict[Case, Race], peers: Sequence[str]) -> None:
     ran = {peer for race in races.values() for peer in peers if not race[peer].missing}
     if ran and (absent := [tables.NAMES[peer] for peer in ON_THE_MATRIX if peer not in ran]):
         print(f"\nNot run, and so in no comparison: {', '.join(absent)}.")
-
-
-def _print_regret(races: dict[Case, Race], peers: Sequence[str]) -> None:
-    """Name the LPs on which a user would have done much better with the right peer."""
-    allowed = {
-        case: FACTOR * min(times) + GRACE
-        for case, race in races.items()
-        if (times := [race[peer].seconds for peer in peers if race[peer].answered])
-    }
-    misses = [
-        f"{case} ({tables.seconds(ours) if ours.answered else 'unsolved'} against {most:.2f})"
-        for case, most in allowed.items()
-        if not (ours := races[case][OURS]).answered or ours.seconds > most
-    ]
-    if allowed:
-        print(
-            f"\nWithin {FACTOR:g} times the fastest peer's time plus {GRACE:g} s: "
-            f"{len(allowed) - len(misses)} of the {len(allowed)} that a peer finished."
-            + f" Beyond it: {', '.join(misses)}."
-            * bool(misses)
-        )
 
 
 def _print_split(ours: dict[Case, Measurement]) -> None:

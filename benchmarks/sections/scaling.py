@@ -16,7 +16,6 @@ SMALLEST = {
     "tiny": (1000, 20),
 }
 MULTIPLES = (1, 3, 10)
-TIME_TARGET, MEMORY_TARGET = 15, 12
 CAP = 10.0  # seconds; after it, the peer is not tried on larger sizes
 
 Curves = dict[str, dict[str, dict[int, Measurement]]]  # by model, solver and number of blocks
@@ -51,10 +50,7 @@ def run(choices: Choices, runner: Runner) -> None:
 
 def _growth(small: Measurement, large: Measurement) -> list[str]:
     least, most = small.peak - small.baseline, large.peak - large.baseline
-    return [
-        tables.at_most(large.seconds / small.seconds, TIME_TARGET),
-        tables.at_most(most / least, MEMORY_TARGET) if least else tables.NOTHING,
-    ]
+    return [tables.ratio(large.seconds, small.seconds), tables.ratio(most, least)]
 
 
 def _plot(curves: Curves, path: Path) -> None:

@@ -7,8 +7,7 @@ from benchmarks.choices import Choices
 from benchmarks.records import Job
 from benchmarks.runner import Runner
 
-ALONE, WITH_A_CLIENT = 3 / 4, 1 / 3  # of the whole model's peak
-SIZES, QUICK_SIZES, GROWTH = (1_000, 10_000), (1, 10), 12
+SIZES, QUICK_SIZES = (1_000, 10_000), (1, 10)
 LIMIT = 900.0  # seconds
 
 
@@ -24,10 +23,10 @@ def run(choices: Choices, runner: Runner) -> None:
     case = choices.scenarios()
     whole = runner.run(Job(replace(case, apart=False)))
     tables.row(case, "whole", tables.NOTHING, *tables.details(whole))
-    for how, workers, target in ("one at a time", 0, ALONE), ("on 2 workers", 2, WITH_A_CLIENT):
+    for how, workers in ("one at a time", 0), ("on 2 workers", 2):
         done, ratio = runner.run(Job(case, workers=workers)), tables.NOTHING
         if whole.answered and done.answered:
-            ratio = f"memory {tables.at_most(done.peak / whole.peak, round(target, 3))}"
+            ratio = f"memory {tables.ratio(done.peak, whole.peak)}"
         tables.row(case, how, ratio, *tables.details(done))
 
     tables.header("Model", "Against the first", *tables.DETAILS)
@@ -36,5 +35,5 @@ def run(choices: Choices, runner: Runner) -> None:
     tables.row(few, tables.NOTHING, *tables.details(first))
     last, ratio = runner.run(Job(many, limit=LIMIT)), tables.NOTHING
     if first.answered and last.answered:
-        ratio = f"time {tables.at_most(last.seconds / first.seconds, GROWTH)}"
+        ratio = f"time {tables.ratio(last.seconds, first.seconds)}"
     tables.row(many, ratio, *tables.details(last))

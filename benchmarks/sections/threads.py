@@ -8,7 +8,6 @@ from benchmarks.models import Case
 from benchmarks.records import BARE, Job, Measurement
 from benchmarks.runner import Runner
 
-TARGET = 1.6
 BARE_CASE, QUICK_BARE_CASE = Case("hydro", 1), Case("plants", 1)
 
 
@@ -32,7 +31,7 @@ def run(choices: Choices, runner: Runner) -> None:
             ascent = f"{done.ascent:.2f}" if done.answered else tables.NOTHING
             best = typical = machine = tables.NOTHING
             if threads > 1 and one.answered and done.answered:
-                best = tables.at_least(one.ascent / done.ascent, TARGET)
+                best = tables.ratio(one.ascent, done.ascent)
                 typical = f"{median_gain(*(runner.turns[job] for job in jobs)):.2f}x"
             if threads > 1 and all(control.answered for control in controls):
                 machine = f"{median_gain(*(runner.turns[job] for job in bare)):.2f}x"

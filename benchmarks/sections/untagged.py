@@ -7,7 +7,6 @@ from benchmarks.choices import EXAMPLES, Choices
 from benchmarks.records import Job
 from benchmarks.runner import Runner
 
-TARGET = 2
 STORM_SCENARIOS = 100
 
 
@@ -24,6 +23,6 @@ def run(choices: Choices, runner: Runner) -> None:
         tables.row(case, "tagged", tables.NOTHING, tables.NOTHING, *tables.details(tagged))
         untagged, ratio = runner.run(Job(replace(case, anonymous=True))), tables.NOTHING
         if tagged.answered and untagged.answered:
-            ratio = tables.at_most(untagged.seconds / tagged.seconds, TARGET)
+            ratio = tables.ratio(untagged.seconds, tagged.seconds)
         found = untagged.blocks or tables.NOTHING
         tables.row(case, "untagged", found, ratio, *tables.details(untagged))
