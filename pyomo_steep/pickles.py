@@ -27,7 +27,7 @@ ADDED_FIELDS: list[tuple[int, str, str, Any]] = [
 ]
 VERSION = max(version for version, *_ in ADDED_FIELDS)
 
-CLASSES: dict[str, Any] = {}  # by kind
+CLASSES: dict[str, Any] = {}  # Each kind has its class here.
 
 
 def load(kind: str, version: int, fields: Fields | None = None) -> Any:
@@ -67,7 +67,7 @@ def _reduced(kind: str, thing: Any) -> tuple[Any, ...]:
     cls = type(thing)
     state = VERSION, _fields_of(thing)
     members = iter(thing) if isinstance(thing, list) else None
-    if cls.__module__.partition(".")[0] != __package__:  # a user's subclass stays what it is
+    if cls.__module__.partition(".")[0] != __package__:  # A user's subclass stays what it is.
         return cls.__new__, (cls,), state, members
     return load, (kind, VERSION), state, members
 
@@ -97,4 +97,4 @@ def _upgraded(kind: str, version: int, fields: Fields) -> Fields:
 
 
 def _set_attributes(thing: Any, fields: Fields) -> None:
-    vars(thing).update(fields)  # setattr would fail on a frozen dataclass
+    vars(thing).update(fields)  # A frozen dataclass would refuse setattr.

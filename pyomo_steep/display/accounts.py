@@ -15,14 +15,14 @@ from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.program.partition import SHARED, row_span
 from pyomo_steep.program.trajectory import states
 
-DEFINITION, AMOUNT, LIMIT = 1, 2, 3  # the ranks of rows with a price
+DEFINITION, AMOUNT, LIMIT = 1, 2, 3  # Rows with a price are ranked by these kinds.
 
 
 @stored("price")
 class Price(NamedTuple):
     constraint: str
-    price: float | None  # the dual; None unless the solve ended optimal
-    use: float  # the sum of the row's variable terms
+    price: float | None  # The price is the dual, or None unless the solve ended optimal.
+    use: float  # The use is the sum of the row's variable terms.
     lower: float | None
     upper: float | None
 
@@ -33,14 +33,14 @@ class Allocation(NamedTuple):
     constraint: str
     use: float
     price: float | None
-    charge: float | None  # -price * use: what the use adds to the part's objective
+    charge: float | None  # The use adds this charge, -price * use, to the part's objective.
 
 
 @stored("cost")
 class Cost(NamedTuple):
     part: str
-    direct: float  # the part's own terms of the objective
-    charge: float | None  # the sum of its allocations' charges
+    direct: float  # The direct cost is the part's own terms of the objective.
+    charge: float | None  # This is the sum of the charges of the part's allocations.
     total: float | None
 
 
@@ -53,7 +53,7 @@ class SharedValue(NamedTuple):
 @stored("state value")
 class StateValue(NamedTuple):
     stage: str
-    state: str  # a variable, or a constraint's terms in this stage and the earlier ones
+    state: str  # A state is a variable, or a constraint's terms in this stage and the earlier ones.
     component: str
     value: float
     marginal: float | None
@@ -153,7 +153,7 @@ def _uses(named: NamedProgram, x: Floats) -> tuple[Ints, Ints, Floats]:
     sums = sparse.coo_array(
         (entries.data * x[entries.col], (owners, entries.row)), shape=(count + 1, len(rows))
     )
-    sums.sum_duplicates()  # sorts by part, and keeps a use of zero
+    sums.sum_duplicates()  # This sorts by part, and keeps a use of zero.
     return np.where(sums.row == count, SHARED, sums.row), rows[sums.col], sums.data
 
 

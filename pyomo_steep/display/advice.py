@@ -30,7 +30,7 @@ FEW_PARTS = 4
 UNBALANCED = 4
 # HiGHS solves a smaller LP whole in well under a second, so no split can save time that matters.
 SMALL_NONZEROS = 10_000
-# Sizes that cut hours, days and months at natural places.
+# These sizes cut hours, days and months at natural places.
 ROUND_SIZES = (1, 2, 3, 4, 6, 7, 8, 12, 24, 48, 96, 168, 336, 672)
 
 _REMEDIES = {
@@ -46,18 +46,20 @@ class Alternative(NamedTuple):
     kind: str
     blocks: int
     width: int
-    line: str  # that tags it
+    line: str  # This line of code would tag the split.
 
 
 @dataclass(frozen=True)
 class Tagging:
     """What the advice needs to know of the Pyomo model."""
 
-    source: str  # "tags", "detected" or "none"
-    set_name: str | None  # of the tag's Set, if it has one
-    size: int  # the tag's: how many members, labels or blocks make one part
-    integers: Sequence[str]  # the components of integer variables, if too many lie inside parts
-    untagged: Callable[[], tuple[LinearProgram, Partition] | None]  # what detection would find
+    source: str  # The source is "tags", "detected" or "none".
+    set_name: str | None  # This names the tag's Set, if it has one.
+    size: int  # The tag makes one part of this many members, labels or blocks.
+    # These are the components of integer variables, if too many lie inside parts.
+    integers: Sequence[str]
+    # This returns what detection would find without the tag.
+    untagged: Callable[[], tuple[LinearProgram, Partition] | None]
     alternatives: Callable[[], list[Alternative]]
 
 

@@ -14,7 +14,7 @@ from pyomo_steep.solve.outcome import Plan, Round
 from pyomo_steep.solve.settings import Settings
 
 if TYPE_CHECKING:
-    from pyomo_steep.display.progress import Progress
+    from pyomo_steep.display.progress import ProgressBar
     from pyomo_steep.display.report import Report
 
 # A round gets a line after a pause of this many seconds, or of this share of the time so far if
@@ -33,18 +33,18 @@ class Log:
     def __init__(self, streams: Sequence[TextIO], rel_gap: float = Settings.rel_gap) -> None:
         self._streams = list(streams)
         self._rel_gap = rel_gap
-        self._progress: Progress | None = None
+        self._progress: ProgressBar | None = None
         self._written: Round | None = None
         self._held: Round | None = None
-        self._least_gap: float | None = None  # of the lines written
-        self._phase = ""  # the last that was written
+        self._least_gap: float | None = None  # This is the least gap of the lines written so far.
+        self._phase = ""  # This is the last phase that was written.
         self._started = self._last_line = time.perf_counter()
 
     def __enter__(self) -> Self:
         if live := [stream for stream in self._streams if _is_live(stream)]:
-            from pyomo_steep.display.progress import Progress  # tqdm is slow to import
+            from pyomo_steep.display.progress import ProgressBar  # Importing tqdm is slow.
 
-            self._progress = Progress(live[0], self._rel_gap)
+            self._progress = ProgressBar(live[0], self._rel_gap)
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -135,7 +135,8 @@ class Log:
                 for line in lines:
                     try:
                         stream.write(line + "\n")
-                    except UnicodeEncodeError:  # a name that the stream's encoding lacks
+                    except UnicodeEncodeError:
+                        # A name may have letters that the stream's encoding lacks.
                         stream.write(line.encode("ascii", "backslashreplace").decode() + "\n")
                 stream.flush()
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FIGURE_INCHES = (6.4, 5.2)
-# Cells along each side: few enough that each covers a screen pixel, so that none is dropped.
+# With at most this many cells along a side, each covers a screen pixel and none is dropped.
 MOST_CELLS = 300
 # Linking rows, or shared variables, together get this share of their side, to be seen at all.
 LEAST_SHARE = 0.05
@@ -59,7 +59,7 @@ def _draw(ax: Axes, named: NamedProgram) -> None:
     }
     image = np.zeros((high, wide, 4))
     keys = {}
-    for name, (colour, entries) in layers.items():  # the rarer kinds go on top
+    for name, (colour, entries) in layers.items():  # The rarer kinds go on top.
         if len(chosen := rows[entries]):
             _paint(image, row_cells[chosen], col_cells[columns[entries]], to_rgba_array(colour))
             keys[name] = Patch(color=colour)

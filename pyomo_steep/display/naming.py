@@ -44,7 +44,7 @@ class Numbers:
 class NamedProgram:
     program: LinearProgram
     partition: Partition
-    labels: Sequence[str]  # of the parts
+    labels: Sequence[str]  # Each part has a label.
     rows: Names
     columns: Names
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, NoReturn, TextIO
 
-# Not tqdm.auto: it warns in a notebook without ipywidgets, where plain text works well.
+# We avoid tqdm.auto, which warns in a notebook without ipywidgets, where plain text works well.
 from tqdm.std import tqdm
 
 from pyomo_steep.display.phases import phase_of, where_it_stands
@@ -28,10 +28,10 @@ else:
 
 
 class _Bar(_Tqdm):
-    monitor_interval = 0  # or tqdm starts a thread that outlives the bar
+    monitor_interval = 0  # Any other interval makes tqdm start a thread that outlives the bar.
 
 
-class Progress:
+class ProgressBar:
     """Shows the time, the round and how far the gap has closed, until it is closed.
 
     A thread of its own keeps the clock running through a long round.

@@ -147,7 +147,7 @@ class Report(Shown):
         return Page(f"steep_ascent: {self.status}", sections + self._table_sections(), tone)
 
     def _table_sections(self) -> list[Section]:
-        if len(self.costs) <= 1:  # no solution, or nothing but one block
+        if len(self.costs) <= 1:  # There is no solution, or only one block.
             return []
         noun, unit = self._noun, "the objective's change for one more unit"
 

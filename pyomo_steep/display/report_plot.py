@@ -35,7 +35,7 @@ MOST_MARKERS = 40
 OUTLIER_FACTOR = 10
 
 
-class Report(Protocol):
+class Plottable(Protocol):
     """What the panels read of a report."""
 
     @property
@@ -54,7 +54,7 @@ class Report(Protocol):
     def trajectory(self) -> Sequence[StateValue]: ...
 
 
-def plot_report(report: Report, ax: Any, kind: str | None) -> Any:
+def plot_report(report: Plottable, ax: Any, kind: str | None) -> Any:
     if kind is not None and kind not in _PANELS:
         raise ValueError(f"unknown kind {kind!r}; the kinds are {', '.join(_PANELS)}")
     kinds = _default_kinds(report) if kind is None else [kind]
@@ -68,7 +68,7 @@ def plot_report(report: Report, ax: Any, kind: str | None) -> Any:
     return np.array(axes) if kind is None else axes[0]
 
 
-def _default_kinds(report: Report) -> list[str]:
+def _default_kinds(report: Plottable) -> list[str]:
     priced = report.status == "optimal"
     if report.trajectory:
         return ["convergence", "trajectory", *(["marginals"] if priced else [])]
@@ -79,7 +79,7 @@ def _default_kinds(report: Report) -> list[str]:
     ]
 
 
-def _convergence(ax: Axes, report: Report) -> None:
+def _convergence(ax: Axes, report: Plottable) -> None:
     ax.set_title("Convergence")
     lines = {
         name: _floats([getattr(record, name) for record in report.history])
@@ -109,16 +109,17 @@ def _convergence(ax: Axes, report: Report) -> None:
     ax.legend(fontsize="small")
 
 
-def _gap(ax: Axes, report: Report) -> None:
+def _gap(ax: Axes, report: Plottable) -> None:
     ax.set_title("Relative gap")
-    gaps = _floats([record.gap or None for record in report.history])  # zero has no logarithm
+    # A gap of zero has no logarithm.
+    gaps = _floats([record.gap or None for record in report.history])
     if not np.isfinite(gaps).any():
         canvas.say(ax, "no round had an open gap")
         return
     ax.semilogy(_round_axis(ax, report), gaps, color=BLUE, marker=_marker(gaps), markersize=3)
 
 
-def _prices(ax: Axes, report: Report) -> None:
+def _prices(ax: Axes, report: Plottable) -> None:
     rows = [row for row in report.prices if row.price is not None]
     shown = heapq.nlargest(MOST_BARS, rows, key=importance) if len(rows) > MOST_BARS else rows
     bars = [(row.constraint, row.price or 0.0) for row in shown]
@@ -127,11 +128,11 @@ def _prices(ax: Axes, report: Report) -> None:
     )
 
 
-def _shared(ax: Axes, report: Report) -> None:
+def _shared(ax: Axes, report: Plottable) -> None:
     _bars(ax, "Shared variables", report.shared, GREEN, "value")
 
 
-def _allocations(ax: Axes, report: Report) -> None:
+def _allocations(ax: Axes, report: Plottable) -> None:
     """Draw who uses what: for each of the dearest rows, each part's share of all use."""
     rows = heapq.nlargest(MOST_BARS, report.prices, key=importance)
     ax.set_title(_title("Use of the linking rows", len(rows), len(report.prices), "dearest"))
@@ -147,7 +148,8 @@ def _allocations(ax: Axes, report: Report) -> None:
     whole = np.nansum(np.abs(use), axis=1, keepdims=True)
     shares = 100 * use / np.where(whole > 0, whole, 1)
     most = float(np.nanmax(np.abs(shares))) or 1.0
-    signed = bool(np.nanmin(shares) < -0.01 * most)  # less would not show in a colour
+    # A smaller negative share would not show in a colour.
+    signed = bool(np.nanmin(shares) < -0.01 * most)
     image = ax.imshow(
         shares,
         aspect="auto",
@@ -161,18 +163,18 @@ def _allocations(ax: Axes, report: Report) -> None:
     canvas.name_some_parts(ax, range(len(report.costs)), [cost.part for cost in report.costs])
 
 
-def _trajectory(ax: Axes, report: Report) -> None:
+def _trajectory(ax: Axes, report: Plottable) -> None:
     _state_lines(ax, report, "Trajectory", lambda state: state.value)
     ax.set_ylabel("state at the stage's end")
 
 
-def _marginals(ax: Axes, report: Report) -> None:
+def _marginals(ax: Axes, report: Plottable) -> None:
     _state_lines(ax, report, "Marginal values", lambda state: state.marginal)
     ax.set_ylabel("objective per extra unit")
 
 
 def _state_lines(
-    ax: Axes, report: Report, title: str, height: Callable[[StateValue], float | None]
+    ax: Axes, report: Plottable, title: str, height: Callable[[StateValue], float | None]
 ) -> None:
     series = follow_states(report.trajectory)
     shown = dearest(series, len(COLOURS))
@@ -202,14 +204,14 @@ def _bars(ax: Axes, title: str, bars: Sequence[tuple[str, float]], colour: str, 
         return
     ax.barh(range(len(shown)), [value for _, value in shown], color=colour, height=0.7)
     canvas.name_ticks(ax.yaxis, range(len(shown)), [name for name, _ in shown], fontsize="small")
-    spare = max(0, 5 - len(shown)) / 2  # a lone bar should not fill the panel
+    spare = max(0, 5 - len(shown)) / 2  # A lone bar should not fill the panel.
     ax.set_ylim(len(shown) - 0.4 + spare, -0.6 - spare)
     ax.locator_params(axis="x", nbins=5)
     canvas.plain_numbers(ax.xaxis)
     ax.set_xlabel(unit)
 
 
-def _round_axis(ax: Axes, report: Report) -> list[int]:
+def _round_axis(ax: Axes, report: Plottable) -> list[int]:
     ax.set_xlabel("round")
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     return [record.round for record in report.history]
@@ -220,7 +222,7 @@ def _title(title: str, shown: int, count: int, which: str) -> str:
 
 
 def _marker(values: Floats) -> str:
-    lone = np.isfinite(values).sum() == 1  # a line through one point cannot be seen
+    lone = np.isfinite(values).sum() == 1  # A line through one point cannot be seen.
     return "o" if lone or len(values) <= MOST_MARKERS else ""
 
 
@@ -228,7 +230,7 @@ def _floats(values: Sequence[float | None]) -> Floats:
     return np.array(values, dtype=float)
 
 
-_PANELS: dict[str, Callable[[Axes, Report], None]] = {
+_PANELS: dict[str, Callable[[Axes, Plottable], None]] = {
     "convergence": _convergence,
     "gap": _gap,
     "prices": _prices,

@@ -48,7 +48,7 @@ class Structure(Shown):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if "_named" in state:  # release 0.1.0 stored it, with the model inside
+        if "_named" in state:  # Release 0.1.0 stored the named program, with the model inside.
             named = state["_named"]
             program, partition, labels = named.program, named.partition, named.labels
         else:

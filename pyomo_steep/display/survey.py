@@ -24,8 +24,8 @@ from pyomo_steep.program.presolve.whole import presolve, remaining
 class PartSize(NamedTuple):
     part: str
     variables: int
-    constraints: int  # those that touch no other part
-    nonzeros: int  # of its variables, in any row
+    constraints: int  # This counts the constraints that touch no other part.
+    nonzeros: int  # This counts the entries of the part's variables in any row.
     width: int
 
 
@@ -35,7 +35,7 @@ class Coupling(NamedTuple):
 
     component: str
     members: int
-    most_parts: int  # that one of them touches
+    most_parts: int  # No member touches more parts than this.
     example: str
 
 
@@ -44,7 +44,7 @@ class Cause(NamedTuple):
     """A component's share of the widest part's coordinated quantities."""
 
     component: str
-    role: str  # LINKING_ROW, SHARED_VARIABLE or HANDED_ON
+    role: str  # The role is LINKING_ROW, SHARED_VARIABLE or HANDED_ON.
     quantities: int
 
 
@@ -54,7 +54,8 @@ LINKING_ROW, SHARED_VARIABLE, HANDED_ON = "linking row", "shared variable", "han
 @dataclass(frozen=True, eq=False)
 class Survey:
     named: NamedProgram
-    integer: Mask | None = None  # the columns that a search keeps in the restricted problem
+    # A search for integers keeps these columns in the restricted problem.
+    integer: Mask | None = None
 
     @cached_property
     def form(self) -> Form:

@@ -14,22 +14,23 @@ from pyomo_steep.solve.shortfall import Proof, possible_bounds
 
 # A bound is odd once it lies so many of its siblings' median deviations from their median.
 ODD = 3.0
-LEAST_DEVIATION = 0.1  # of that median, since siblings are often all the same
+# The deviation counts as at least this share of the median, since siblings are often all equal.
+LEAST_DEVIATION = 0.1
 # A variable's bound is listed if it is at least this suspect, beside the likeliest.
 WORTH_LISTING = 0.5
 
 
 @stored("shortfall")
 class Shortfall(NamedTuple):
-    name: str  # of a constraint, or of a variable whose bound is suspect
-    bound: float  # on the constraint's variable terms, or on the variable
-    possible: float  # the nearest bound that would end the conflict
-    move: float  # from the one to the other
+    name: str  # This names the constraint or the variable whose bound is suspect.
+    bound: float  # The bound is on the constraint's variable terms, or on the variable.
+    possible: float  # This is the nearest bound that would end the conflict.
+    move: float  # The move leads from the present bound to the possible one.
     text: str
 
 
 class Suspects(NamedTuple):
-    members: Ints  # rows, and columns counted on from the last row; the likeliest first
+    members: Ints  # The likeliest suspect comes first. Columns are numbered on from the last row.
     shortfalls: list[Shortfall]
 
 

@@ -12,7 +12,7 @@ from pyomo_steep.pickles import stored
 
 Record = TypeVar("Record")
 
-# Rows that are shown: of a table that is one of several on a page, and of a table on its own.
+# A table shows fewer rows as one of several on a page than on its own.
 ROWS_IN_PAGE = 12
 ROWS_ALONE = 30
 # A table is not cut just to save this many rows.

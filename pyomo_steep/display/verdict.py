@@ -13,7 +13,7 @@ from pyomo_steep.display.words import OBJECTIVE_DIGITS, counted, error, listed, 
 from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.solve.outcome import ASCENT, SOLVER_NAMES, Outcome, Status
 
-# Constraints of a conflict, or variables of a ray, that are named: about one screen.
+# This many constraints of a conflict, or variables of a ray, fill about one screen.
 MOST_CULPRITS = 40
 LIKELIEST = 3
 

@@ -8,9 +8,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 MISSING = "-"
-# Enough for a planner to read; the tables' records keep every digit.
+# A planner needs no more digits than this, and the tables' records keep them all.
 TABLE_DIGITS = 6
-# Enough to see two objectives differ at the default relative gap.
+# With this many digits, two objectives differ visibly at the default relative gap.
 OBJECTIVE_DIGITS = 10
 
 
@@ -20,7 +20,7 @@ def number(value: float | None, digits: int = TABLE_DIGITS) -> str:
         return MISSING
     if 10 ** (digits - 1) <= abs(value) < 1e12:
         return f"{value:,.0f}"
-    return f"{value + 0.0:,.{digits}g}"  # adding 0.0 turns -0.0 into 0.0
+    return f"{value + 0.0:,.{digits}g}"  # Adding zero turns -0.0 into 0.0.
 
 
 def error(value: float | None) -> str:

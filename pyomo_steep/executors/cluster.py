@@ -14,14 +14,15 @@ from pyomo_steep.blocks.alarm import Alarm, Stopped
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.executors.assignment import assign
 from pyomo_steep.executors.cluster_links import Link, Links
-from pyomo_steep.executors.cluster_orders import Cargo, Edit, Order
+from pyomo_steep.executors.cluster_orders import Cargo, Edit, WorkOrder
 from pyomo_steep.executors.cluster_tasks import ClusterError
 from pyomo_steep.executors.executor import BlocksLost, Requests
 from pyomo_steep.executors.seeding import Shape, seeded_batches
 from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.tuning import TUNING, Tuning
 
-MOST_LOSSES = 5  # of one block in one solve; more, and it is probably what kills its workers
+# A block that is lost more often than this in one solve probably kills its workers.
+MOST_LOSSES = 5
 
 
 class ClusterExecutor:
@@ -33,12 +34,13 @@ class ClusterExecutor:
         self.threads, self._alarm, self._tuning = threads, alarm, tuning
         self._links = Links(client, alarm)
         weakref.finalize(self, self._links.close)
-        self._data: Mapping[int, BlockData] = {}  # which may make each anew when asked
+        # This mapping may build a block's data anew at each look-up.
+        self._data: Mapping[int, BlockData] = {}
         self._shapes: dict[int, Shape] = {}
         self._sizes: dict[int, int] = {}
         self._homes: dict[int, Link] = {}
         self._posts: dict[Link, list[tuple[str, Requests]]] = defaultdict(list)
-        self._lost: set[int] = set()  # that the ascent has not heard of yet
+        self._lost: set[int] = set()  # The ascent has not yet heard that these blocks are lost.
         self._losses: Counter[int] = Counter()
 
     def assign(self, blocks: Mapping[int, BlockData]) -> None:
@@ -113,7 +115,7 @@ class ClusterExecutor:
         for link, share in _by_worker(requests, homes).items():
             threads = min(link.threads, self.threads or link.threads)
             starts = {number: bases[number] for number in share if number in bases}
-            order = Order(threads, starts, self._posts.pop(link, []), verb, share)
+            order = WorkOrder(threads, starts, self._posts.pop(link, []), verb, share)
             orders[link] = order.packed(cargo(share))
         replies = self._links.ask(verb, orders)
         self._homes = homes
@@ -128,7 +130,8 @@ class ClusterExecutor:
                 results |= reply
         # A loss comes first: the other trouble will show itself again.
         if errors and (verb == "update" or not self._lost):
-            # A copy, as an error that this frame refers to would keep the executor in a cycle.
+            # A copy is raised, as an error that this frame holds would keep the executor in a
+            # cycle.
             raise pickle.loads(min(errors, key=lambda error: error[0])[1])
         return results
 

@@ -14,7 +14,7 @@ class PlainBasis:
     columns: bytes
     rows: bytes
     valid: bool
-    alien: bool  # if so, HiGHS repairs it first
+    alien: bool  # HiGHS repairs an alien basis before it uses it.
 
     @classmethod
     def of(cls, basis: highspy.HighsBasis) -> PlainBasis:

@@ -26,7 +26,7 @@ from pyomo_steep.executors.cluster_tasks import (
     task_key,
 )
 
-STOP_SECONDS = 5.0  # a worker that ignores a stop for so long is given up
+STOP_SECONDS = 5.0  # A worker that ignores a stop for this long is given up.
 
 
 class Link:
@@ -157,7 +157,8 @@ class Links:
     ) -> dict[Link, Future[Any]]:
         """Wait for these tasks. One that is bound to a lost worker would wait for ever."""
         waiting, called, stopped = dict(futures), time.monotonic(), float("inf")
-        ran = dict.fromkeys(futures, called)  # when each was last seen to take tasks
+        # Each worker was last seen to take tasks at this time.
+        ran = dict.fromkeys(futures, called)
         try:
             while waiting:
                 concurrent.futures.wait(waiting.values(), POLL_SECONDS)

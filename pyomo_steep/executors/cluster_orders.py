@@ -18,7 +18,8 @@ from pyomo_steep.executors.cluster_basis import PlainBasis
 from pyomo_steep.executors.executor import Requests
 from pyomo_steep.program.linear import same_matrix
 
-# Of an order in one task: few, as the scheduler copies them, but too many for Dask's message logs.
+# One task carries this many bytes of an order. The scheduler copies larger pieces at a cost, and
+# Dask keeps smaller ones in its message logs.
 PIECE_BYTES = 2**20
 
 
@@ -39,13 +40,14 @@ class Edit:
         return replace(old, program=replace(old.program, **self.of_program), **self.own)
 
 
-Cargo = BlockData | Edit  # a block that the worker does not have yet, or news of one that it has
+# Cargo is a block that the worker does not have yet, or an edit of one that it has.
+Cargo = BlockData | Edit
 
 
 @dataclass(frozen=True, eq=False)
-class Order:
+class WorkOrder:
     threads: int
-    bases: dict[int, PlainBasis]  # for new blocks to start from
+    bases: dict[int, PlainBasis]  # New blocks start from these bases.
     posts: list[tuple[str, Requests]]
     verb: str
     requests: Requests
@@ -62,7 +64,7 @@ class Order:
         yield bytes(waiting)
 
 
-def unpacked(packed: bytes) -> tuple[Order, dict[int, Cargo]]:
+def unpacked(packed: bytes) -> tuple[WorkOrder, dict[int, Cargo]]:
     stream, items = io.BytesIO(packed), []
     while stream.tell() < len(packed):
         items.append(pickle.load(stream))

@@ -15,9 +15,9 @@ import dask.config
 from dask.utils import parse_timedelta
 from distributed import get_worker, secede
 
-POLL_SECONDS = 0.02  # between looks at the alarm, or at a task
-ROLL_CALL_SECONDS = 0.25  # between asking the scheduler who is there
-FIRST = 100  # the priority of a task that takes no thread, and should not wait for one
+POLL_SECONDS = 0.02  # The alarm, or a task, is looked at this often.
+ROLL_CALL_SECONDS = 0.25  # The scheduler is asked this often which workers are there.
+FIRST = 100  # A task that takes no thread gets this priority, so that it does not wait for one.
 
 
 class ClusterError(RuntimeError):
@@ -36,8 +36,9 @@ def patience() -> float:
 
 @dataclass(frozen=True)
 class Roll:
-    running: dict[str, int]  # the threads of each worker that takes tasks, by its address
-    present: frozenset[str]  # also those that are paused or retiring
+    # Each worker that takes tasks has its number of threads here, by its address.
+    running: dict[str, int]
+    present: frozenset[str]  # This includes the workers that are paused or retiring.
 
     @classmethod
     def call(cls, client: Any) -> Roll:

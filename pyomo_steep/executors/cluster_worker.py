@@ -26,7 +26,7 @@ _hosts: weakref.WeakValueDictionary[str, Host] = weakref.WeakValueDictionary()
 def package_version() -> str | None:
     try:
         return version("pyomo-steep")
-    except PackageNotFoundError:  # run from a checkout that is not installed
+    except PackageNotFoundError:  # The package may run from a checkout that is not installed.
         return None
 
 
@@ -79,7 +79,7 @@ class Host:
             try:
                 return _carry_out(self._executor, packed)
             finally:
-                release_threads()  # the thread is Dask's, and other tasks may run HiGHS on it
+                release_threads()  # The thread is Dask's, and other tasks may run HiGHS on it.
 
 
 def _carry_out(executor: ThreadExecutor, packed: bytes) -> bytes:

@@ -8,7 +8,8 @@ from typing import Any, Protocol
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.program.linear import Floats, Ints
 
-Requests = Mapping[int, tuple[Any, ...]]  # the arguments for each block, by its number
+# Requests give the arguments for each block, by its number.
+Requests = Mapping[int, tuple[Any, ...]]
 
 
 class BlocksLost(Exception):

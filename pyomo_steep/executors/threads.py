@@ -28,7 +28,8 @@ class ThreadExecutor:
         self.data: dict[int, BlockData] = {}
         self._shapes: dict[int, Shape] = {}
         self._blocks: dict[int, Block] = {}
-        self._posts: dict[int, list[tuple[str, tuple[Any, ...]]]] = {}  # that wait for a request
+        # These messages wait for their block's next request.
+        self._posts: dict[int, list[tuple[str, tuple[Any, ...]]]] = {}
         self._pool: ThreadPoolExecutor | None = None
 
     def assign(self, blocks: Mapping[int, BlockData]) -> None:
@@ -38,7 +39,7 @@ class ThreadExecutor:
     def adopt(self, blocks: Mapping[int, BlockData]) -> None:
         """Take on more blocks. Each is built when it is first asked for something."""
         self.data.update(blocks)
-        for number in blocks:  # it may have come before, with other numbers
+        for number in blocks:  # The block may have come before, with other numbers.
             self._shapes[number] = self.data[number].shape
             self._blocks.pop(number, None)
             self._posts.pop(number, None)
@@ -98,7 +99,8 @@ class ThreadExecutor:
         try:
             work()
         finally:
-            for _ in queue:  # after a second Ctrl-C, leave the helpers nothing more to start
+            # After a second Ctrl-C, the helper threads must find nothing more to start.
+            for _ in queue:
                 pass
             for future in futures:
                 future.result()
@@ -106,7 +108,8 @@ class ThreadExecutor:
             try:
                 raise errors[min(errors)]
             finally:
-                errors.clear()  # their tracebacks lead back here, which would keep the blocks alive
+                # The errors' tracebacks lead back here, and would keep the blocks alive.
+                errors.clear()
         return results
 
     def _ready(self, number: int, basis: Any = None) -> Block:

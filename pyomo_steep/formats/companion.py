@@ -34,8 +34,8 @@ def usual_dec(path: Path) -> Path:
 @dataclass(frozen=True)
 class Placed:
     path: Path
-    is_due: bool  # if not, the file says the same already
-    comment: str  # for the model's file
+    is_due: bool  # No writing is due if the file says the same already.
+    comment: str  # The comment goes into the model's file.
 
 
 def place_dec(path: Path, dec: str, source: Source | None) -> Placed:

@@ -58,7 +58,7 @@ def format_dec(row_names: Sequence[str], row_block: Ints) -> str:
 
 def parse_dec(text: str, path: Path, model: LpFile) -> Dec:
     """Match a ``.dec`` file's text to a model, or raise a ValueError that names the line."""
-    return _Parser(text, path, model).parse()
+    return _DecParser(text, path, model).parse()
 
 
 class _Listing:
@@ -83,15 +83,16 @@ class _Listing:
         return found
 
 
-class _Parser:
+class _DecParser:
     def __init__(self, text: str, path: Path, model: LpFile) -> None:
         self.path = path
         self.free_rows = model.free_rows
         self.rows = _Listing("row", model.row_names)
         self.columns = _Listing("variable", model.col_names)
-        self.words = list(self._words(text))[::-1]  # the next word is the last
+        # The list is reversed, so that `pop` gives the next word.
+        self.words = list(self._words(text))[::-1]
         self.line = 0
-        self.listing: _Listing | None = None  # what the current section lists
+        self.listing: _Listing | None = None  # The current section adds its names to this listing.
         self.block = MASTER
         self.declared: int | None = None
         self.block_lines: dict[int, int] = {}
@@ -121,7 +122,7 @@ class _Parser:
             line = line.partition("\\")[0]
             first, *rest = re.split(r"\s*[:=]\s*", line, maxsplit=1)
             if rest and first.split()[:1] and first.split()[0].upper() in KEYWORDS:
-                line = f"{first} {rest[0]}"  # NBLOCKS = 4, or BLOCK 1:
+                line = f"{first} {rest[0]}"  # People also write "NBLOCKS = 4" and "BLOCK 1:".
             for word in line.split():
                 yield number, word
 

@@ -41,10 +41,10 @@ _PULP_HEADINGS = ("Generals", "Binaries", "SOS", "End")
 _FOREIGN_HEADINGS = frozenset(
     ["int", "ints", "bool", "boolean", "free", "real", "continuous", "sec", "sin", "semicontinuous"]
 )
-# One wrong letter in five.
+# A word looks like a heading if at most one letter in five is wrong.
 _LIKE_A_HEADING = 0.8
 _SIGNS = {"+": 1.0, "-": -1.0}
-# The sign of the left side minus the right.
+# Each relation gives the sign of the left side minus the right.
 _RELATIONS = {"<": -1, "<=": -1, "=<": -1, "=": 0, "==": 0, ">": 1, ">=": 1, "=>": 1}
 _INFINITIES = ("inf", "infinity")
 _NO_NAMES = (*_INFINITIES, "nan")
@@ -57,7 +57,7 @@ _OBJECTIVE = "the objective"
 
 
 def parse_lp(text: str) -> LpFile:
-    return _Parser(text).parse()
+    return _LpParser(text).parse()
 
 
 class _Coefficients(dict[str, float]):
@@ -68,12 +68,12 @@ class _Coefficients(dict[str, float]):
         return value
 
 
-class _Parser:
+class _LpParser:
     def __init__(self, text: str) -> None:
         self.text, self.writer, self.typed = text, lp_writer(text), may_be_typed(text)
         self.tokens = Tokens(text)
         self.words = self.tokens.words
-        self.at = 0  # the position of the next token
+        self.at = 0  # This is the position of the next token.
         self.section, self.section_at = "", 0
         self.draft = Draft()
         self.draft.add_free_row(_OBJECTIVE)
@@ -81,8 +81,10 @@ class _Parser:
         self.offset = 0.0
         self.binary: set[int] = set()
         self.numbers = _Coefficients()
-        self.ordinary: dict[str, int] = {}  # the columns so far whose names can be no heading
-        self.listed_first: dict[int, int] = {}  # where each column is that a bound or list began
+        # The names of these columns cannot be taken for a heading.
+        self.ordinary: dict[str, int] = {}
+        # Each column that first appears in a bound or a list has that position here.
+        self.listed_first: dict[int, int] = {}
 
     def parse(self) -> LpFile:
         try:
@@ -187,7 +189,7 @@ class _Parser:
         limits = self._leading_limit()
         constant = self._sum(row)
         limits.append((self._relation(), self._value()))
-        self.at -= 1  # faults in the bounds belong to the row's last line
+        self.at -= 1  # Faults in the bounds belong to the row's last line.
         lower, upper = self._interval(name, limits, -math.inf, math.inf)
         draft.row_lower[row], draft.row_upper[row] = lower - constant, upper - constant
         self.at += 1
@@ -217,7 +219,7 @@ class _Parser:
             while words[at] in _SIGNS:
                 factor *= _SIGNS[words[at]]
                 at += 1
-            complete = at == term  # whether the sum may end here without a variable
+            complete = at == term  # A complete sum may end here without a variable.
             if words[at] in numbers or looks_like_number(words[at]):
                 self.at = at
                 factor *= numbers[words[at]]
@@ -272,7 +274,7 @@ class _Parser:
         self.at += 1
         lower, upper = self.draft.col_lower[column], self.draft.col_upper[column]
         if not limits and self.words[self.at].lower() == "free":
-            if upper < math.inf:  # CBC writes an upper bound first, and means it to stay
+            if upper < math.inf:  # CBC writes an upper bound first, and means it to stay.
                 self._doubt(
                     f"{shown(name)} keeps its earlier upper bound {upper:g}, which some programs "
                     "would lift here. A lower bound of -inf in place of 'free' settles it."
@@ -281,7 +283,7 @@ class _Parser:
             lower = -math.inf
         elif not limits or self.words[self.at] in _RELATIONS:
             limits.append((self._relation(), self._value()))
-        self.at -= 1  # faults in the bounds belong to this line, not the next
+        self.at -= 1  # Faults in the bounds belong to this line, not the next.
         interval = self._interval(name, limits, lower, upper)
         self.draft.col_lower[column], self.draft.col_upper[column] = interval
         self.at += 1

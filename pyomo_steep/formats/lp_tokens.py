@@ -8,7 +8,7 @@ from bisect import bisect_right
 
 from pyomo_steep.formats.text import numbered_lines
 
-# It follows the last token, often enough for any look ahead.
+# This mark follows the last token, often enough for any look ahead.
 END = "\n"
 _LOOK_AHEAD = 4
 

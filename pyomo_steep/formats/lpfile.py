@@ -20,8 +20,8 @@ class LpFile:
     integer: Mask
     row_names: list[str]
     col_names: list[str]
-    free_rows: frozenset[str] = frozenset()  # an MPS file's N rows, which the program leaves out
-    doubts: tuple[Fault, ...] = ()  # about lines that are legal, but may be slips
+    free_rows: frozenset[str] = frozenset()  # The program leaves out these N rows of an MPS file.
+    doubts: tuple[Fault, ...] = ()  # A doubt is about a line that is legal, but may be a slip.
 
 
 def file_format(path: Path) -> Format:

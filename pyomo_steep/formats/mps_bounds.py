@@ -33,7 +33,8 @@ class Bounds:
         self.draft, self.writer = draft, writer
         self.lower: dict[int, float] = {}
         self.upper: dict[int, float] = {}
-        self.upper_lines: dict[int, tuple[str, int]] = {}  # the name and line of each negative one
+        # Each negative upper bound has its column's name and its line here.
+        self.upper_lines: dict[int, tuple[str, int]] = {}
 
     def read(self, words: list[str], line: int) -> str:
         """Take one line, and return the name of its set of bounds, which may be empty."""

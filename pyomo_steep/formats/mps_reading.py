@@ -44,7 +44,7 @@ _SENSES = {
     for stem, sense in (("MIN", 1), ("MAX", -1))
     for ending in ("", "IMIZE", "IMISE", "IMUM")
 }
-# The bounds of each type of row until RHS gives it a value.
+# Each type of row has these bounds until RHS gives it a value.
 _ROW_BOUNDS = {"E": (0.0, 0.0), "L": (-math.inf, 0.0), "G": (0.0, math.inf)}
 _PULP_SENSE = re.compile(r"\*\s*SENSE\s*:\s*(\w+)\s*", re.IGNORECASE)
 # A line before the first section that holds one of these was meant to be read.
@@ -57,7 +57,7 @@ def parse_mps(text: str) -> LpFile:
     # Only the fixed format lets names hold spaces. The reading that gets further is the right one.
     failures = []
     for fixed in (False, True):
-        parser = _Parser(text, fixed)
+        parser = _MpsParser(text, fixed)
         try:
             return parser.parse()
         except Fault as fault:
@@ -65,17 +65,19 @@ def parse_mps(text: str) -> LpFile:
     raise max(failures, key=lambda failure: failure[0])[1]
 
 
-class _Parser:
+class _MpsParser:
     def __init__(self, text: str, fixed: bool) -> None:
         self.text, self.fixed = text, fixed
         self.writer = mps_writer(text)
         self.draft = Draft()
         self.bounds = Bounds(self.draft, self.writer)
-        self.line, self.lines_read = 1, 0  # a fault may lie in an earlier line than the last read
+        # A fault may lie in an earlier line than the last that was read.
+        self.line, self.lines_read = 1, 0
         self.section = ""
         self.opened: set[str] = set()
-        self.take: Callable[[list[str]], None] = self._title  # reads a line of the current section
-        self.awaits_value = False  # after OBJSENSE or OBJNAME
+        # This method reads a line of the current section.
+        self.take: Callable[[list[str]], None] = self._title
+        self.awaits_value = False  # A value must follow OBJSENSE or OBJNAME.
         self.sense: int | None = None
         self.objective: str | None = None
         self.objective_line = 0
@@ -83,7 +85,8 @@ class _Parser:
         self.column_name, self.column, self.column_rows = "", -1, set[int]()
         self.among_integers, self.marker_line = False, 0
         self.set_names: dict[str, str] = {}
-        self.rhs: dict[str, tuple[str, int]] = {}  # each row's value as spelt, and its line
+        # Each row has its value as it was spelt, and its line.
+        self.rhs: dict[str, tuple[str, int]] = {}
         self.ranges: dict[str, tuple[str, int]] = {}
 
     def parse(self) -> LpFile:

@@ -27,7 +27,7 @@ _BAD_START: dict[Format, re.Pattern[str]] = {
     "mps": re.compile(rf"[$*]|{_DEC_START}"),
     "lp": re.compile(rf"[0-9.;]|[eE][0-9]*$|(?i:inf|nan)|{_DEC_START}"),
 }
-# Words that other readers give a meaning, besides the headings that ours know.
+# Other readers give these words a meaning, besides the headings that ours know.
 _MPS_WORDS = ("MAX", "MIN", "'MARKER'", "RHS_V", "RANGE", "BOUND")
 _LP_WORDS = ("FREE", "INT")
 _RESERVED: dict[Format, frozenset[str]] = {

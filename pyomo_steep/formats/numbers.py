@@ -57,7 +57,7 @@ def checked_bounds(name: str, lower: float, upper: float) -> tuple[float, float]
 
 def spelled(value: float) -> str:
     """Return the shortest spelling that reads back as the same float."""
-    return repr(value + 0.0).removesuffix(".0")  # adding zero turns -0.0 into 0.0
+    return repr(value + 0.0).removesuffix(".0")  # Adding zero turns -0.0 into 0.0.
 
 
 def far_end(near: str, width: str, direction: int) -> float:

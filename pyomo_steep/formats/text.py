@@ -22,7 +22,7 @@ ENCODINGS = (
     "latin-1",
 )
 DOS_END_OF_FILE = "\x1a"
-# Some 30 million nonzeros in MPS. A gzipped file of 2 MB can unpack to more.
+# This holds some 30 million nonzeros in MPS. A gzipped file of 2 MB can unpack to more.
 MAX_UNPACKED_BYTES = 2**31
 # Files are unpacked and split into lines in pieces of about this size.
 _PIECE = 2**20

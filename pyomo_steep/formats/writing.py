@@ -27,7 +27,7 @@ from pyomo_steep.formats.numbers import INFINITE
 from pyomo_steep.keep.replacing import Writer, replace_files
 from pyomo_steep.program.linear import Ints
 
-# zlib's own default: the highest level takes several times as long, to save a few per cent.
+# This is zlib's default. The highest level takes several times as long, to save a few per cent.
 GZIP_LEVEL = 6
 _LINES_AT_ONCE = 10_000
 # The rounding of a wider range's width could reach the size that counts as infinite.

@@ -11,7 +11,7 @@ from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo_steep.modelling.components.lineage import full_name
 from pyomo_steep.pickles import stored
 
-# Enough names to show a pattern, few enough to read.
+# This many names show a pattern, and can still be read.
 NAMES_SHOWN = 5
 
 

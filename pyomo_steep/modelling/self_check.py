@@ -44,7 +44,8 @@ def _probe() -> Any:
     m.held.fix(3)
     m.e = pyo.Expression(expr=x[0] - 2 * x[1] + 1)
     short = x[0] + x[1]
-    m.longer = pyo.Constraint(expr=short + m.n <= m.p + 5)  # it shares its terms with `short`
+    # This sum shares its list of terms with `short`.
+    m.longer = pyo.Constraint(expr=short + m.n <= m.p + 5)
     m.floor = pyo.Constraint(expr=m.p / 8 <= -m.e)
     m.range = pyo.Constraint(expr=pyo.inequality(-1, m.held * short / m.p, 7))
     m.equal = pyo.Constraint(expr=x[0] == m.n * -m.p)

@@ -33,9 +33,9 @@ _REMEDIES = {
 class Inventory:
     constraints: list[Any]
     constraint_classes: set[type]
-    objective: Any  # None if there is none
+    objective: Any  # The objective is None if the model has none.
     var_components: list[Any]
-    suffixes: list[Any]  # those that import, outermost first
+    suffixes: list[Any]  # These are the suffixes that import, with the outermost first.
 
 
 def take_inventory(model: Any) -> Inventory:

@@ -19,7 +19,7 @@ from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.program.linear import Ints, Mask
 
 OUTSIDE = -1
-# Stands for the name of a component that no longer exists.
+# This stands for the name of a component that no longer exists.
 DELETED = "(deleted)"
 
 

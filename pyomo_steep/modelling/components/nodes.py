@@ -39,11 +39,11 @@ Kinds: TypeAlias = NDArray[np.uint8]
 
 # Deeper expressions are left to Pyomo, which evaluates them without recursion.
 DEEPEST = 12
-# Nodes evaluated between two looks at the time limit: some hundredths of a second.
+# The time limit is checked after this many nodes, which take some hundredths of a second.
 STRETCH = 65_536
 
 
-class Node(IntEnum):
+class NodeKind(IntEnum):
     NUMBER = 0
     NONE = 1
     PARAM = 2
@@ -56,19 +56,19 @@ class Node(IntEnum):
     OTHER = 9
 
 
-# Added to the kind of a node that may hold variables.
+# This is added to the kind of a node that may hold variables.
 VARYING = 16
 
 _BASES = (
-    (Real, Node.NUMBER),
-    (type(None), Node.NONE),
-    (ParamData, Node.PARAM),
-    (VarData, Node.VARIABLE),
-    (NamedExpressionData, Node.NAMED),
-    (numeric_expr.SumExpression, Node.SUM),
-    (numeric_expr.NegationExpression, Node.NEGATION),
-    (numeric_expr.ProductExpression, Node.PRODUCT),
-    (numeric_expr.DivisionExpression, Node.DIVISION),
+    (Real, NodeKind.NUMBER),
+    (type(None), NodeKind.NONE),
+    (ParamData, NodeKind.PARAM),
+    (VarData, NodeKind.VARIABLE),
+    (NamedExpressionData, NodeKind.NAMED),
+    (numeric_expr.SumExpression, NodeKind.SUM),
+    (numeric_expr.NegationExpression, NodeKind.NEGATION),
+    (numeric_expr.ProductExpression, NodeKind.PRODUCT),
+    (numeric_expr.DivisionExpression, NodeKind.DIVISION),
 )
 _kind_of_class: dict[type, int] = {}
 
@@ -109,13 +109,13 @@ def runs(items: Objects) -> Iterator[tuple[Any, slice]]:
 
 
 def classify(nodes: Objects) -> Kinds:
-    """Return each node's ``Node``, plus ``VARYING`` where it may hold variables."""
+    """Return each node's ``NodeKind``, plus ``VARYING`` where it may hold variables."""
     try:
         kinds = map(_kind_of_class.__getitem__, map(type, nodes.tolist()))
         return np.frombuffer(bytes(kinds), np.uint8)
     except KeyError:
         for cls, node in dict(zip(map(type, nodes), nodes, strict=True)).items():
-            kind = next((kind for base, kind in _BASES if issubclass(cls, base)), Node.OTHER)
+            kind = next((kind for base, kind in _BASES if issubclass(cls, base)), NodeKind.OTHER)
             _kind_of_class[cls] = kind + VARYING * bool(is_potentially_variable(node))
         return classify(nodes)
 
@@ -138,13 +138,13 @@ def summands(sums: Objects) -> tuple[Objects, Ints]:
 
 def contents(named: Collection[Any]) -> Objects:
     """Return what named Expressions or Objectives hold."""
-    return slot(named, "expr")  # this also expands a templatized Objective
+    return slot(named, "expr")  # Reading `expr` also expands a templatized Objective.
 
 
 def floats(numbers: Objects) -> Floats:
     try:
         return numbers.astype(np.float64)
-    except OverflowError:  # an int beyond the range of floats
+    except OverflowError:  # An int can lie beyond the range of floats.
         return _evaluate_singly(numbers)
 
 
@@ -160,7 +160,7 @@ def evaluate(nodes: Objects, missing: float = np.nan, depth: int = 0) -> Floats:
     values = np.empty(len(nodes))
     with np.errstate(all="ignore"):
         for kind, where in groups(classify(nodes) % VARYING):
-            if kind == Node.NONE:
+            if kind == NodeKind.NONE:
                 values[where] = missing
             else:
                 values[where] = _evaluate_alike(kind, nodes[where], depth + 1)
@@ -171,28 +171,28 @@ def _evaluate_alike(kind: int, nodes: Objects, depth: int) -> Floats:
     def inner(name: str) -> Floats:
         return evaluate(slot(nodes, name), depth=depth)
 
-    if kind == Node.NUMBER:
+    if kind == NodeKind.NUMBER:
         return floats(nodes)
     if depth > DEEPEST or not READING.fast:
         return _evaluate_singly(nodes)
     match kind:
-        case Node.PARAM:
+        case NodeKind.PARAM:
             held = slot(nodes, "_value")
             if not classify(held).any():
                 return floats(held)
-        case Node.VARIABLE:
+        case NodeKind.VARIABLE:
             return np.where(slot(nodes, "_fixed").astype(bool), inner("_value"), np.nan)
-        case Node.NAMED:
+        case NodeKind.NAMED:
             _, first, back = np.unique(identities(nodes), return_index=True, return_inverse=True)
             return evaluate(contents(nodes[first]), depth=depth)[back]
-        case Node.NEGATION:
+        case NodeKind.NEGATION:
             return -inner("_arg")
-        case Node.PRODUCT:
+        case NodeKind.PRODUCT:
             return inner("_l_arg") * inner("_r_arg")
-        case Node.DIVISION:
+        case NodeKind.DIVISION:
             divisors = inner("_r_arg")
             return np.where(divisors == 0, np.nan, inner("_l_arg") / divisors)
-        case Node.SUM:
+        case NodeKind.SUM:
             terms, counts = summands(nodes)
             owners = np.repeat(np.arange(len(nodes)), counts)
             sums = np.bincount(owners, evaluate(terms, depth=depth), len(nodes))
@@ -221,11 +221,11 @@ class Quantities:
 
     numbers: Floats
     positions: Ints
-    factors: Objects  # for those positions
+    factors: Objects  # Each factor multiplies the number at its position.
 
     @classmethod
     def of(cls, nodes: Objects, missing: float) -> Quantities:
-        mutable = classify(nodes) > Node.NONE
+        mutable = classify(nodes) > NodeKind.NONE
         numbers = np.ones(len(nodes))
         numbers[~mutable] = evaluate(nodes[~mutable], missing)
         return cls(numbers, np.flatnonzero(mutable), nodes[mutable])

@@ -13,7 +13,7 @@ from pyomo.core.expr.numeric_expr import NegationExpression
 
 @dataclass
 class Reading:
-    fast: bool = True  # until the self-check finds that this Pyomo's slots cannot be trusted
+    fast: bool = True  # The self-check turns this off if this Pyomo's slots cannot be trusted.
 
 
 READING = Reading()

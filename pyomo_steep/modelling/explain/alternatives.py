@@ -22,7 +22,7 @@ from pyomo_steep.program.linear import Ints, LinearProgram
 from pyomo_steep.program.partition import SHARED, Kind, Partition, row_span, with_strays_placed
 from pyomo_steep.program.presolve.whole import presolve, remaining
 
-MOST_TRIED = 8  # each costs a few passes over the model
+MOST_TRIED = 8  # Each split that is tried costs a few passes over the model.
 
 
 def alternatives(model: Any, extraction: Extraction) -> list[Alternative]:

@@ -35,7 +35,7 @@ def build_report(
     # The solver may reuse its arrays in the next solve.
     x, duals = (None if v is None else v.copy() for v in (outcome.x, outcome.duals))
     if outcome.status is Status.UNBOUNDED:
-        x = None  # feasible, but no answer
+        x = None  # The point is feasible, but it is no answer.
     conflict, ray = _Conflict(), _Ray()
     named, shortfalls = name_program(extraction, parts), list[Shortfall]()
     if outcome.conflict is not None and len(outcome.conflict):
@@ -132,7 +132,7 @@ class _Ray(ComponentMap):  # type: ignore[misc]
     def __setstate__(self, state: Any) -> None:
         if isinstance(state, dict):
             super().__init__(state["directions"])
-        else:  # release 0.1.0 stored Pyomo's own state
+        else:  # Release 0.1.0 stored Pyomo's own state.
             super().__setstate__(state)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> _Ray:

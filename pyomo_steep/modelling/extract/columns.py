@@ -13,7 +13,7 @@ from pyomo_steep.modelling.errors import ModelError, names
 from pyomo_steep.modelling.extract.visiting import require_values
 from pyomo_steep.program.linear import Floats, Mask
 
-# Variables read at once: their slots are read in several passes, which should hit the cache.
+# Variables are read in batches of this size, so that the passes over their slots hit the cache.
 BATCH = 4096
 
 
@@ -24,7 +24,7 @@ class Columns:
     lower: Floats
     upper: Floats
     fixed: Mask
-    discrete: Mask  # free, and not continuous
+    discrete: Mask  # This marks the variables that are neither fixed nor continuous.
 
 
 def read_columns(variables: Objects) -> Columns:

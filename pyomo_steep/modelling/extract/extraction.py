@@ -40,7 +40,7 @@ class Lifted:
     """Rows that are left out because their limits are infinite, or so large as to count as such."""
 
     constraints: list[Any]
-    matrix: Matrix  # with the program's columns
+    matrix: Matrix  # The matrix has the program's columns.
     lower: Floats
     upper: Floats
 
@@ -49,17 +49,18 @@ class Lifted:
 @dataclass(frozen=True, eq=False)
 class Extraction:
     program: LinearProgram
-    variables: list[Any]  # the VarData of each column, in the order of declaration
-    constraints: list[Any]  # the ConstraintData of each row; rows without bounds are left out
+    variables: list[Any]  # Each column has its VarData here, in the order of declaration.
+    # Each row has its ConstraintData here. Constraints without bounds are left out.
+    constraints: list[Any]
     integer: Mask
-    objective: Any  # the ObjectiveData, or None
+    objective: Any  # The objective is None if the model has none.
     folded: Folded
-    suffixes: list[Any]  # those that import, outermost first
+    suffixes: list[Any]  # These are the suffixes that import, with the outermost first.
     lifted: Lifted
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if "lifted" not in state:  # release 0.1.0 lifted no rows
+        if "lifted" not in state:  # Release 0.1.0 lifted no rows.
             none, matrix = np.empty(0), sparse.csr_array((0, self.program.columns))
             vars(self)["lifted"] = Lifted([], matrix, none, none)
 

@@ -147,9 +147,9 @@ def _split(relations: Objects) -> tuple[Objects, Objects, list[Batch]]:
     left, right = slot(relations[rows], "_l_arg"), slot(relations[rows], "_r_arg")
     check_limits()
     equal = classes[rows] == id(EqualityExpression)
-    capped = classify(right) < VARYING  # left <= bound
-    floored = ~capped & (classify(left) < VARYING)  # bound <= right
-    both = ~capped & ~floored  # left - right <= 0
+    capped = classify(right) < VARYING  # These rows read left <= bound.
+    floored = ~capped & (classify(left) < VARYING)  # These rows read bound <= right.
+    both = ~capped & ~floored  # These rows become left - right <= 0.
     bound = np.where(capped, right, left)
     bound[both] = 0.0
     lower[rows[equal | floored]] = bound[equal | floored]

@@ -22,7 +22,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from pyomo_steep.modelling.components.inventory import VariableTable
 from pyomo_steep.modelling.components.nodes import (
     VARYING,
-    Node,
+    NodeKind,
     Objects,
     Quantities,
     classify,
@@ -38,7 +38,7 @@ from pyomo_steep.modelling.components.nodes import (
 from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.program.linear import Floats, Ints, Mask, Matrix
 
-# Nodes handled at once: enough to hide numpy's overhead, few enough to stay in the cache.
+# A batch of this many nodes hides numpy's overhead, and still fits in the cache.
 BATCH = 8192
 
 
@@ -69,13 +69,13 @@ class Entries:
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    count: int  # of the expressions given
-    owners: int  # those and the inner ones
+    count: int  # This many expressions were given.
+    owners: int  # This counts the given expressions and the inner ones.
     variables: Entries
     inner: Entries
     constants: Entries
     named: list[Any]
-    contents: Objects  # of the named Expressions when they were walked
+    contents: Objects  # The named Expressions held these when they were walked.
     named_owners: Ints
 
     def current(self) -> bool:
@@ -94,7 +94,8 @@ class Terms:
         matrix = self.variables.matrix(self.owners, columns)
         constants = self.constants.matrix(self.owners, 1)
         if self.owners > self.count:
-            # All paths through inner expressions: I + N + N^2 + ... = (I + N)(I + N^2)(I + N^4)...
+            # The sum over all paths through inner expressions is I + N + N^2 + ..., which equals (I
+            # + N)(I + N^2)(I + N^4)...
             paths = sparse.csr_array(sparse.eye_array(self.count, self.owners))
             step = self.inner.matrix(self.owners, self.owners)
             for _ in range(self.owners.bit_length()):
@@ -211,20 +212,20 @@ class _Walk:
     def _expand(self, kind: int, batch: Batch) -> None:
         nodes, owners, scales = batch
         match kind - VARYING:
-            case Node.VARIABLE:
+            case NodeKind.VARIABLE:
                 self._variables.add(batch, self._table.locate(nodes))
-            case Node.SUM:
+            case NodeKind.SUM:
                 terms, counts = summands(nodes)
                 self._push(Batch(terms, np.repeat(owners, counts), np.repeat(scales, counts)))
-            case Node.NEGATION:
+            case NodeKind.NEGATION:
                 self._push(Batch(slot(nodes, "_arg"), owners, -scales))
-            case Node.PRODUCT:
+            case NodeKind.PRODUCT:
                 self._multiply(batch, slot(nodes, "_l_arg"), slot(nodes, "_r_arg"))
-            case Node.DIVISION:
+            case NodeKind.DIVISION:
                 self._divide(batch, slot(nodes, "_l_arg"), slot(nodes, "_r_arg"))
-            case Node.NAMED:
+            case NodeKind.NAMED:
                 self._refer(batch)
-            case _ if kind == Node.NUMBER:
+            case _ if kind == NodeKind.NUMBER:
                 numbers = Batch(nodes, owners, scales * floats(nodes))
                 self._constants.add(numbers, np.zeros_like(owners))
             case _:
@@ -256,7 +257,7 @@ class _Walk:
 
     def _weigh(self, batch: Batch, factors: Objects) -> None:
         """Add nodes that are multiplied by mutable factors."""
-        plain = classify(batch.nodes) == Node.VARIABLE + VARYING
+        plain = classify(batch.nodes) == NodeKind.VARIABLE + VARYING
         variables, others = batch.pick(plain), batch.pick(~plain)
         self._variables.add(variables, self._table.locate(variables.nodes), factors[plain])
         self._inner.add(others, self._adopt(others.nodes), factors[~plain])

@@ -41,11 +41,11 @@ _ADVICE = "Look for missing data or a division by zero."
 class RowValues:
     """The rows' present numbers. The last row of ``matrix`` and ``constants`` is the objective."""
 
-    matrix: Matrix  # a column for each variable of the table
+    matrix: Matrix  # The matrix has a column for each variable of the table.
     constants: Floats
     lower: Floats
     upper: Floats
-    used: Mask  # the variables that appear, if only with a coefficient of zero
+    used: Mask  # This marks the variables that appear, if only with a coefficient of zero.
 
 
 class VisitedRows:

@@ -41,7 +41,8 @@ def read(path: str | os.PathLike[str], dec: str | os.PathLike[str] | None = None
         ValueError: If a file is faulty, ambiguous or not linear; the message names the line.
     """
     path = Path(path)
-    dec_text = None if dec is None else read_text(Path(dec))  # before the long wait for a large LP
+    # A missing .dec file should show before the long wait for a large LP.
+    dec_text = None if dec is None else read_text(Path(dec))
     with PauseGC():
         content = read_content(path)
         blocks = None if dec is None else parse_dec(dec_text or "", Path(dec), content)
@@ -84,9 +85,9 @@ def _model(title: str, content: LpFile) -> Any:
         strict=True,
     ):
         body = LinearExpression(terms[start:end])
-        if lower is None:  # Pyomo wants a bound on a free row too
+        if lower is None:  # Pyomo wants a bound on a free row too.
             model.constraints[name] = (None, body, np.inf if upper is None else upper)
-        elif upper is not None and lower > upper:  # Pyomo refuses these ends in a tuple
+        elif upper is not None and lower > upper:  # Pyomo refuses crossed bounds in a tuple.
             model.constraints[name] = RangedExpression((lower, body, upper), (False, False))
         else:
             model.constraints[name] = (body, lower) if lower == upper else (lower, body, upper)

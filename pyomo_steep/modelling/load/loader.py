@@ -140,7 +140,7 @@ def _filled(mapping: ComponentMap, column: Column) -> ComponentMap:
     components, values = column
     samples = dict(zip(map(type, components), components, strict=True))
     for sample in samples.values():
-        mapping.get(sample)  # teaches it the class
+        mapping.get(sample)  # A look-up makes the map choose a hasher for the class.
     hashers = {mapping.hasher[cls] for cls in samples} if READING.fast else set()
     if len(hashers) != 1:
         mapping.update(zip(components, values.tolist(), strict=True))

@@ -20,8 +20,8 @@ from pyomo_steep.program.linear import Floats
 class Figures(NamedTuple):
     """One number for each of some components, such as the constraints' duals."""
 
-    table: str  # "objective", "variable" or "constraint"
-    key: str  # "Value", "Dual", "Rc" or "Slack"
+    table: str  # The table is "objective", "variable" or "constraint".
+    key: str  # The key is "Value", "Dual", "Rc" or "Slack".
     components: list[Any]
     values: Floats
 

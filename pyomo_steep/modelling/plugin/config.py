@@ -93,7 +93,7 @@ def _path(value: Any) -> str:
     return str(os.fspath(value))
 
 
-# Each option's check, default and description.
+# Each option has a check, a default and a description.
 _OPTIONS: dict[str, tuple[Callable[[Any], Any], Any, str]] = {
     "method": (_one_of(METHODS), Settings.method, "The directive; auto picks the narrowest."),
     "step": (_one_of(STEPS), Settings.step, "The step rule; auto picks newton, box or level."),
@@ -137,7 +137,7 @@ class SteepConfig(SolverConfig):  # type: ignore[misc]
         return plain_config(self)
 
     def __setstate__(self, state: Any) -> None:
-        if not isinstance(state, dict):  # release 0.1.0 stored Pyomo's own state
+        if not isinstance(state, dict):  # Release 0.1.0 stored Pyomo's own state.
             super().__setstate__(state)
             state = plain_config(self)
         SteepConfig.__init__(self)

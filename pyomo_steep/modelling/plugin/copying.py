@@ -8,7 +8,7 @@ from typing import Any
 
 from pyomo.common.config import ConfigDict
 
-# Options whose values stand for something outside the solver.
+# The values of these options stand for something outside the solver.
 _HANDLES = ("tee", "client", "timer")
 
 

@@ -30,7 +30,7 @@ from pyomo_steep.modelling.plugin.solver import NAME, Solved, SteepAscent
 from pyomo_steep.modelling.scenarios.public import Scenarios
 from pyomo_steep.pickles import stored
 
-# Pyomo's keywords for solvers that read files, which we do not.
+# Pyomo passes these keywords for solvers that read files, which this one does not.
 _IGNORED = frozenset(
     [
         "solver_io",
@@ -49,7 +49,7 @@ _PREFIXES = {"variable": "x", "objective": "o", "constraint": "c"}
 
 
 @stored("legacy solver")
-class LegacySteepAscent(SteepAscent):
+class EnvironSteepAscent(SteepAscent):
     """Solves a structured linear program block by block, by Grinold's steepest ascent.
 
     The solver keeps its work between solves, and notices by itself what changed in the model.
@@ -69,9 +69,9 @@ class LegacySteepAscent(SteepAscent):
         asked = _asked_suffixes(options.pop("suffixes", None) or ())
         with self._alone():
             solved = self._solve(model, _relevant(options))
-        results = _legacy_results(model, solved)
+        results = _solver_results(model, solved)
         new, extraction = solved.results, solved.extraction
-        if isinstance(model, Scenarios):  # it keeps the solution itself
+        if isinstance(model, Scenarios):  # A Scenarios object keeps the solution itself.
             return results
         if extraction is None or not new.solution_loader.get_number_of_solutions():
             return results
@@ -121,7 +121,7 @@ class LegacySteepAscent(SteepAscent):
 
 def register() -> None:
     description = "Grinold's steepest ascent for structured linear programs"
-    SolverFactory.register(NAME, doc=description)(SteepAscent, LegacySteepAscent)
+    SolverFactory.register(NAME, doc=description)(SteepAscent, EnvironSteepAscent)
 
 
 def _relevant(options: dict[str, Any]) -> dict[str, Any]:
@@ -144,14 +144,15 @@ def _asked_suffixes(patterns: Iterable[str]) -> set[str]:
     return asked
 
 
-def _legacy_results(model: Any, solved: Solved) -> SolverResults:
+def _solver_results(model: Any, solved: Solved) -> SolverResults:
     new = solved.results
     results = SolverResults()
     solver, problem = results.solver, results.problem
     solver.name = NAME
     solver.status = legacy_solver_status_map[new.termination_condition]
     if solver.status == SolverStatus.error and new.solution_loader.get_number_of_solutions():
-        solver.status = SolverStatus.warning  # or load_from would refuse the feasible solution
+        # With a worse status, load_from would refuse the feasible solution.
+        solver.status = SolverStatus.warning
     solver.termination_condition = legacy_termination_condition_map[new.termination_condition]
     solver.termination_message = solved.summary
     solver.time = solver.wallclock_time = new.timing_info.wall_time
@@ -216,7 +217,8 @@ def _insert_solution(results: SolverResults, new: Any, figures: list[Figures]) -
             symbol = symbols.byObject.get(id(member))
             if symbol is None:
                 symbol = full_name(member) if symbolic else f"{_PREFIXES[table]}{number + 1}"
-                if symbol in symbols.bySymbol:  # what is left of deleted blocks may be named alike
+                # The components of deleted blocks may have the same name.
+                if symbol in symbols.bySymbol:
                     symbol = f"{symbol} {number + 1}"
                 symbols.addSymbol(member, symbol)
                 entries[symbol] = {}

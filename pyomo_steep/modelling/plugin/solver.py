@@ -75,8 +75,8 @@ _NOT_COPIED = ("_busy", "_engine", "_parts", "_extractor", "_finder", "_identifi
 @dataclass(frozen=True, eq=False)
 class Solved:
     results: Results
-    extraction: Extraction | None  # None if the solve stopped while the model was read
-    summary: str  # the status, and what stands behind it
+    extraction: Extraction | None  # This is None if the solve stopped while the model was read.
+    summary: str  # The summary gives the status and its cause.
 
 
 @stored("solver")
@@ -103,7 +103,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         """Set all that belongs to this very object, and that no copy of it gets."""
         self._busy = Lock()
         self._engine: Engine | None = None
-        self._parts: Parts | None = None  # those that the engine last solved with
+        self._parts: Parts | None = None  # The last solve used these parts.
         self._extractor, self._finder = Extractor(), PartFinder()
         self._identifier = Identifier()
         self._file: Checkpoint | None = None
@@ -190,7 +190,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
             log = stack.enter_context(Log(streams, config.rel_gap))
             log.working("reading the model")
             stack.enter_context(reservation(settings))
-            stack.callback(release_threads)  # the report runs HiGHS too
+            stack.callback(release_threads)  # Building the report runs HiGHS too.
             with _timed(timer, "extraction", seconds):
                 read = self._read(model, config, started)
             if isinstance(read, Status):
@@ -199,7 +199,8 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
                 self.report = unread_report(outcome, seconds | {"total": perf_counter() - started})
             else:
                 extraction, parts = read
-                if isinstance(model, Scenarios):  # an adaptive cluster has grown to build them
+                # An adaptive cluster may have grown to build the scenarios.
+                if isinstance(model, Scenarios):
                     stack.enter_context(reservation(settings))
                 screen_integers(extraction, parts.partition, settings)
                 if extraction.undecided.any():
@@ -220,7 +221,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         results.timing_info.start_timestamp = timestamp
         results.timing_info.wall_time = perf_counter() - started
         results.timing_info.timer = timer
-        results.value()  # Pyomo cannot pickle an entry that was never read
+        results.value()  # Pyomo cannot pickle an entry that was never read.
         if config.report_timing:
             print(timer)
         summary = _summary(outcome, extraction, self.report)
@@ -318,7 +319,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
 def _version() -> tuple[int, ...]:
     try:
         return tuple(int(part) for part in version("pyomo-steep").split(".") if part.isdigit())
-    except PackageNotFoundError:  # run from a checkout that is not installed
+    except PackageNotFoundError:  # The package may run from a checkout that is not installed.
         return (0, 0, 0)
 
 

@@ -26,15 +26,16 @@ from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.scenarios.reading import Recipe, Scenario
 from pyomo_steep.modelling.stopping import check_limits
 
-TASKS_PER_THREAD = 8  # enough to even out the loads, and for a lost worker to cost little
-LARGEST_TASK = 32  # scenarios; a running task cannot be stopped, or shared with a new worker
+TASKS_PER_THREAD = 8  # This many tasks even out the loads, and make a lost worker cost little.
+# A task builds at most this many scenarios, as it cannot be stopped or shared once it runs.
+LARGEST_TASK = 32
 
 
 def gathered(recipe: Recipe, names: Sequence[Any], client: Any) -> Iterator[Scenario]:
     threads = sum(running_workers(client, check_limits, had_some=False).values())
     size = min(max(1, len(names) // (TASKS_PER_THREAD * threads)), LARGEST_TASK)
     batches = [names[start : start + size] for start in range(0, len(names), size)]
-    try:  # once, as the functions may carry much data
+    try:  # The functions are pickled only once, as they may carry much data.
         sent = submit_packed(client, "recipe", None, Recipe, recipe.build, recipe.shared)
     except (PicklingError, TypeError) as error:
         raise ModelError(f"build and shared cannot be sent to the workers: {error}") from error
@@ -69,7 +70,8 @@ def _result(client: Any, future: Future[list[Scenario]], names: Sequence[Any]) -
             f"Workers died again and again while they built the scenarios {names[0]!r} to "
             f"{names[-1]!r}. See the workers' logs: they may be short of memory."
         ) from error
-    except (ImportError, AttributeError) as error:  # those within `build` name their scenario
+    except (ImportError, AttributeError) as error:
+        # Such errors within `build` already name their scenario.
         raise ClusterError(
             f"A Dask worker cannot load build or shared ({error!r}). Install their module and "
             "'pyomo-steep[dask]' on every worker."

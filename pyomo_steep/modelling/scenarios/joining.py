@@ -27,7 +27,7 @@ logger = logging.getLogger("pyomo.steep_ascent")
 class Side:
     """The rows or the columns of the joined LP."""
 
-    starts: Ints  # of each scenario's, and last their end
+    starts: Ints  # Each scenario's stretch starts here, and the last entry is the end of all.
     keys: Key
     family: Ints
     family_names: list[str]
@@ -40,12 +40,13 @@ class Side:
 class Share:
     """What a scenario says of the things that the joined LP holds only once."""
 
-    names: list[str]  # its own for the shared columns
-    columns: Floats  # their bounds, integrality and costs, as in a Scenario
-    repeats: Key  # its rows that an earlier row stands for
+    names: list[str]  # The scenario has these names for the shared columns.
+    # These are the shared columns' bounds, integrality and costs, as in a Scenario.
+    columns: Floats
+    repeats: Key  # These rows of the scenario repeat an earlier row.
     originals: Ints
     constant: float
-    probability: Probability  # None too where the caller gave weights
+    probability: Probability  # The probability is also None where the caller gave weights.
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,12 +136,14 @@ class _Joiner:
         families = [(variable.partition("[")[0], 1) for variable in self._names]
         bounds, everything = (self._lower, self._upper), np.ones(count, dtype=bool)
         self._columns.add(text_keys(self._names), families, bounds, everything)
-        self._first_stage: dict[bytes, int] = {}  # its rows so far, which most scenarios repeat
+        # Most scenarios repeat the rows of the first stage, so those are remembered.
+        self._first_stage: dict[bytes, int] = {}
         self._cost, self._integer = _Growing(np.float64), _Growing(np.bool_)
         self._cost.add(np.zeros(count))
         self._integer.add(self._shared_integer)
         self._values, self._indices = _Growing(np.float64), _Growing(np.int32)
-        self._counts, self._nonzeros = _Growing(np.int32), 0  # of each row's entries, and of all
+        # These count the entries of each row, and of all rows.
+        self._counts, self._nonzeros = _Growing(np.int32), 0
         self.shares: list[Share] = []
 
     def add(self, name: Any, scenario: Scenario) -> None:

@@ -20,8 +20,9 @@ from pyomo_steep.program.linear import Ints
 @dataclass(frozen=True, eq=False)
 class Rebuilt:
     built: Built
-    rows: Ints  # the joined LP's index of each; missing for a repeat of another scenario's row
-    equal_rows: Ints  # the same, but for a repeat the index of the row that stands for it
+    # Each row has its index in the joined LP, or none if it repeats another scenario's row.
+    rows: Ints
+    equal_rows: Ints  # Here a repeated row has the index of the row that stands for it.
     columns: Ints
     shared: Ints
 
@@ -95,7 +96,8 @@ class Members:
 class _Rebuilder:
     def __init__(self, recipe: Recipe, names: Sequence[Any], lp: Joined) -> None:
         self._recipe, self.names, self.lp = recipe, names, lp
-        self._kept: dict[int, Rebuilt] = {}  # a component lives only as long as its model
+        # The models are kept because a component lives only as long as its model.
+        self._kept: dict[int, Rebuilt] = {}
 
     def get(self, number: int) -> Rebuilt:
         if number not in self._kept:

@@ -69,7 +69,8 @@ class Scenarios:
         self._lp: Joined | None = None
         self._x: Floats | None = None
         self._duals: Floats | None = None
-        self._shared_costs: Floats | None = None  # reduced, and found when first asked for
+        # The shared variables' reduced costs are computed when first asked for.
+        self._shared_costs: Floats | None = None
 
     def __repr__(self) -> str:
         return f"<{len(self._names):,} scenarios>"
@@ -106,10 +107,11 @@ class Scenarios:
         loader = Loader(model, weighted, self._x[found.columns], duals)
         loader.load_vars()
         for variable, value in zip(found.built.shared, self._x[found.shared].tolist(), strict=True):
-            if not variable.fixed:  # this scenario may not use it
+            # A shared variable gets its value even if this scenario does not use it.
+            if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
         if getattr(model, "dual", None) is None:
-            vars(model).pop("dual", None)  # oemof.solph sets it to None
+            vars(model).pop("dual", None)  # Models of oemof.solph have `dual` set to None.
             model.dual = Suffix(direction=Suffix.IMPORT)
         loader.load_import_suffixes()
         self._load_shared_reduced_costs(found)
@@ -138,7 +140,8 @@ class Scenarios:
                 check_limits()
                 yield from self._recipe.read([name])
         else:
-            from pyomo_steep.modelling.scenarios.gathering import gathered  # Dask is an extra
+            # Dask is an optional dependency.
+            from pyomo_steep.modelling.scenarios.gathering import gathered
 
             yield from gathered(self._recipe, self._names, client)
 

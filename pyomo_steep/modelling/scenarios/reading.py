@@ -29,7 +29,8 @@ from pyomo_steep.modelling.scenarios.declared import (
 from pyomo_steep.modelling.self_check import check_this_pyomo
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 
-Families = list[tuple[str, int]]  # each component's name, and how many members in a row it has
+# Each entry has a component's name, and the number of its consecutive members.
+Families = list[tuple[str, int]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,8 @@ class Built:
     model: Any
     extraction: Extraction
     shared: list[Any]
-    ties: list[str] | None  # their places in mpi-sppy's lists, if it is those that match them
+    # These are the shared variables' places in mpi-sppy's lists, if they are matched by place.
+    ties: list[str] | None
     probability: Probability
 
     @property
@@ -56,11 +58,11 @@ class Scenario:
     program: LinearProgram
     integer: Mask
     keys: Keys
-    families: tuple[Families, Families]  # of the rows, and of the columns
+    families: tuple[Families, Families]  # The rows' families come first, and then the columns'.
     shared_places: Ints
     shared_names: list[str]
-    ties: list[str]  # scenarios share the variables for which this is the same
-    shared: Floats  # see shared_columns
+    ties: list[str]  # Scenarios share the variables whose ties are equal.
+    shared: Floats  # The function `shared_columns` gives these numbers.
     probability: Probability
 
 

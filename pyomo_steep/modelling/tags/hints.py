@@ -130,7 +130,7 @@ def _by_index_sets(families: list[_Family], variables: Sequence[Any]) -> Iterato
     for family in families:
         check_limits()
         if family.component.dim() == 1 and len(family.columns) > len(variables) / 2:
-            return  # one long list, such as a VarList, holds most of the model
+            return  # One long list, such as a VarList, holds most of the model.
         indices = [_as_tuple(index_of(variables[column])) for column in family.columns]
         seen: Counter[frozenset[Hashable]] = Counter()
         for position, members in enumerate(zip(*indices, strict=False)):

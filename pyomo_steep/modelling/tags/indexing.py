@@ -36,7 +36,8 @@ class _Guess:
     """One reading of the indices of a family: the variables of one name in like blocks."""
 
     family: tuple[str, ...]
-    certain: bool  # the Set stands here, and the only question is whether elsewhere fits better
+    # If certain, the Set stands at this position, though another position may fit better.
+    certain: bool
     columns: Ints
     members: Ints
 
@@ -194,7 +195,8 @@ def _settle(
 ) -> None:
     """Write into ``member`` each family's best guess, if the rows bear it out."""
     by_column, claims = program.matrix.tocsc(), {}
-    for guess in guesses:  # once only, as a chain of families settles one family in each pass
+    # One pass must do, as a chain of families would need a pass for each family.
+    for guess in guesses:
         check_limits()
         entries = by_column[:, guess.columns].tocoo()
         claims[guess] = entries.row, guess.members[entries.col]

@@ -51,7 +51,7 @@ class Labelling:
 
     function: _Function
     variables: list[Any]
-    codes: Ints  # each variable's position in `labels`, or SHARED
+    codes: Ints  # Each variable has its position in `labels`, or SHARED.
     labels: list[Any]
 
     @classmethod

@@ -27,8 +27,8 @@ class Parts:
     partition: Partition
     labels: list[str]
     source: Literal["tags", "detected", "none"]
-    note: str = ""  # a sentence for the log
-    tag: Tag | None = None  # that the model had
+    note: str = ""  # The note is a sentence for the log.
+    tag: Tag | None = None  # The model had this tag when the parts were found.
 
     def split_like(self, other: Parts) -> bool:
         mine, theirs = self.partition, other.partition

@@ -61,7 +61,8 @@ def _serves_several(matrix: Matrix, home: Ints, member: Ints, kind: Kind, size: 
     """Mark the columns that appear in rows of several parts, linking rows aside."""
     entries = matrix.tocoo()
     row, column = entries.row, entries.col
-    reach = 1 if kind == "stages" and member.max() > 1 else 0  # a stock joins two neighbours
+    # A stock joins two neighbouring stages.
+    reach = 1 if kind == "stages" and member.max() > 1 else 0
     away = (
         (member[column] >= 0)
         & (member[column] // size != home[row] // size)

@@ -38,7 +38,7 @@ class Tag:
     """Just one of ``blocks``, ``index_set`` and ``labelling`` is given."""
 
     kind: Kind
-    blocks: tuple[Any, ...] = ()  # an indexed Block stays whole, as it may gain members
+    blocks: tuple[Any, ...] = ()  # An indexed Block stays whole, as it may gain members.
     index_set: Any = None
     labelling: Labelling | None = None
     size: int = 1
