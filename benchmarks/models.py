@@ -62,7 +62,7 @@ class Case:
         with PauseGC():  # the collector would scan the growing model over and over
             m = self._written() if self.generated else self._stored()
             if self.whole:
-                steep.divisions([m])
+                steep.divisions(m, by=lambda variable: 0)
             return m
 
     def _written(self) -> Any:
