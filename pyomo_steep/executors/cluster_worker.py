@@ -15,7 +15,6 @@ from typing import Any
 from pyomo_steep.blocks.block import BlockData
 from pyomo_steep.blocks.highs import release_threads
 from pyomo_steep.executors.cluster_basis import PlainBasis
-from pyomo_steep.executors.cluster_heap import roomy_heap
 from pyomo_steep.executors.cluster_orders import Edit, unpacked
 from pyomo_steep.executors.cluster_tasks import wait_until_released
 from pyomo_steep.executors.threads import ThreadExecutor
@@ -27,7 +26,7 @@ _hosts: weakref.WeakValueDictionary[str, Host] = weakref.WeakValueDictionary()
 def package_version() -> str | None:
     try:
         return version("pyomo-steep")
-    except PackageNotFoundError:  # run from a checkout that is not installed
+    except PackageNotFoundError:  # The package may run from a checkout that is not installed.
         return None
 
 
@@ -57,8 +56,7 @@ class Host:
         """Last as long as the solve. The caller releases this task to stop the work at hand."""
         with self._signalling:
             self._holds = max(self._holds, number)
-        with roomy_heap():
-            wait_until_released()
+        wait_until_released()
         with self._signalling:
             self._last_released = max(self._last_released, number)
             self._alarm.stop_requested |= number == self._holds
@@ -81,7 +79,7 @@ class Host:
             try:
                 return _carry_out(self._executor, packed)
             finally:
-                release_threads()  # the thread is Dask's, and other tasks may run HiGHS on it
+                release_threads()  # The thread is Dask's, and other tasks may run HiGHS on it.
 
 
 def _carry_out(executor: ThreadExecutor, packed: bytes) -> bytes:

@@ -10,10 +10,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.version import version
 
-from pyomo_steep.modelling.extraction import extract
-from pyomo_steep.modelling.lineage import Lineage
-from pyomo_steep.modelling.loader import Loader
-from pyomo_steep.modelling.slots import READING
+from pyomo_steep.modelling.components.lineage import Lineage
+from pyomo_steep.modelling.components.slots import READING
+from pyomo_steep.modelling.extract.extraction import extract
+from pyomo_steep.modelling.load.loader import Loader
 from pyomo_steep.runtime.alarm import Stopped
 
 
@@ -44,7 +44,8 @@ def _probe() -> Any:
     m.held.fix(3)
     m.e = pyo.Expression(expr=x[0] - 2 * x[1] + 1)
     short = x[0] + x[1]
-    m.longer = pyo.Constraint(expr=short + m.n <= m.p + 5)  # it shares its terms with `short`
+    # This sum shares its list of terms with `short`.
+    m.longer = pyo.Constraint(expr=short + m.n <= m.p + 5)
     m.floor = pyo.Constraint(expr=m.p / 8 <= -m.e)
     m.range = pyo.Constraint(expr=pyo.inequality(-1, m.held * short / m.p, 7))
     m.equal = pyo.Constraint(expr=x[0] == m.n * -m.p)

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 
 from examples import grid
-from pyomo_steep.modelling.extraction import extract
+from pyomo_steep.modelling.extract.extraction import extract
 from pyomo_steep.newton import algorithm as newton_solver
 from pyomo_steep.newton.linear.analysis import Analysis
 from pyomo_steep.task.settings import Settings

@@ -11,13 +11,13 @@ import numpy as np
 from pyomo.core.base import Var
 from pyomo.core.base.var import VarData
 
-from pyomo_steep.modelling.columns import read_columns, screen_domains
+from pyomo_steep.modelling.components.lineage import Lineage, full_name, in_model, surviving
+from pyomo_steep.modelling.components.nodes import identities, objects
 from pyomo_steep.modelling.errors import ModelError, names
-from pyomo_steep.modelling.extraction import Extraction, extract
-from pyomo_steep.modelling.identity import name_keys
-from pyomo_steep.modelling.limits import without_far_bounds
-from pyomo_steep.modelling.lineage import Lineage, full_name, in_model, surviving
-from pyomo_steep.modelling.nodes import identities, objects
+from pyomo_steep.modelling.extract.columns import read_columns, screen_domains
+from pyomo_steep.modelling.extract.extraction import Extraction, extract
+from pyomo_steep.modelling.extract.identity import name_keys
+from pyomo_steep.modelling.extract.limits import without_far_bounds
 from pyomo_steep.modelling.scenarios.declared import (
     Probability,
     declared_probability,
@@ -29,7 +29,8 @@ from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.warm.keys import MISSING, Keys, places
 
-Families = list[tuple[str, int]]  # each component's name, and how many members in a row it has
+# Each entry has a component's name, and the number of its consecutive members.
+Families = list[tuple[str, int]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,8 @@ class Built:
     model: Any
     extraction: Extraction
     shared: list[Any]
-    ties: list[str] | None  # their places in mpi-sppy's lists, if it is those that match them
+    # These are the shared variables' places in mpi-sppy's lists, if they are matched by place.
+    ties: list[str] | None
     probability: Probability
 
     @property
@@ -56,11 +58,11 @@ class Scenario:
     program: LinearProgram
     integer: Mask
     keys: Keys
-    families: tuple[Families, Families]  # of the rows, and of the columns
+    families: tuple[Families, Families]  # The rows' families come first, and then the columns'.
     shared_places: Ints
     shared_names: list[str]
-    ties: list[str]  # scenarios share the variables for which this is the same
-    shared: Floats  # see shared_columns
+    ties: list[str]  # Scenarios share the variables whose ties are equal.
+    shared: Floats  # The function `shared_columns` gives these numbers.
     probability: Probability
 
 
