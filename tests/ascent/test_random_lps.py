@@ -26,7 +26,7 @@ def assert_every_method_matches(program, partition, step, presolve=True):
         assert_matches_highs(program, outcome)
 
 
-@examples(60)
+@examples(150)
 @given(seeds, st.booleans())
 @example(1050, False)  # most states of the LP of its rays are fixed, which must not shut the box
 @example(1094, False)
@@ -34,19 +34,19 @@ def test_box_steps_match_highs(seed, presolve):
     assert_every_method_matches(*awkward(seed), "box", presolve)
 
 
-@examples(25)
+@examples(40)
 @given(seeds, st.booleans())
 def test_level_steps_match_highs(seed, presolve):
     assert_every_method_matches(*awkward(seed), "level", presolve)
 
 
-@examples(10)
+@examples(16)
 @given(seeds, st.sampled_from(["box", "level"]))
 def test_models_as_frameworks_write_them_match_highs(seed, step):
     assert_every_method_matches(*energy_system(seed), step)
 
 
-@examples(60)
+@examples(100)
 @given(seeds, st.sampled_from(["breakpoint", "line_search"]))
 @example(997, "line_search")  # a price that no block sees must follow the others along a line
 def test_the_papers_rules_match_highs(seed, step):

@@ -26,7 +26,7 @@ def drawn_settings(seed, **options):
     return Settings(method, step, presolve=seed % 5 > 0, **usual | options)
 
 
-@examples(40)
+@examples(80)
 @given(seeds)
 def test_the_search_alone_matches_highs(seed):
     program, partition, integer = mixed(seed)
@@ -34,7 +34,7 @@ def test_the_search_alone_matches_highs(seed):
     assert_matches_highs(program, integer, outcome)
 
 
-@examples(15)
+@examples(30)
 @given(seeds)
 def test_default_options_match_highs_also_on_one_block(seed):
     program, partition, integer = mixed(seed)
@@ -44,7 +44,7 @@ def test_default_options_match_highs_also_on_one_block(seed):
     assert outcome.finished_by == "mip"
 
 
-@examples(15)
+@examples(30)
 @given(seeds)
 def test_designs_proposed_by_highs_match_too(seed):
     program, partition, integer = mixed(seed)
@@ -54,7 +54,7 @@ def test_designs_proposed_by_highs_match_too(seed):
     )
 
 
-@examples(6)
+@examples(20)
 @given(seeds)
 @example(80)  # level steps must find room again for the integers that a design has held
 def test_solving_again_after_other_numbers_and_other_domains(seed):

@@ -90,7 +90,7 @@ CHANGES = [
 ]
 
 
-@examples(25)
+@examples(90)
 @given(seeds, st.sampled_from(METHODS), st.sampled_from(STEPS), st.booleans())
 def test_solving_again_agrees_with_a_fresh_solve(seed, method, step, absorb):
     rng, engine = np.random.default_rng(seed), Engine()

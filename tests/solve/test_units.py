@@ -27,7 +27,7 @@ def factors(rng, count, spread):
     return rng.choice([-1, 1], count) * spread ** rng.uniform(-1, 1, count)
 
 
-@examples(50)
+@examples(100)
 @given(seeds, st.sampled_from(METHODS), st.sampled_from(STEPS), st.sampled_from([30, 1000]))
 def test_each_row_and_column_may_have_its_own_unit(seed, method, step, spread):
     program, partition = awkward(seed)

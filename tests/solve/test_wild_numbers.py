@@ -17,7 +17,7 @@ from tests.wild_lps import assert_solved, changed, hopeless, wild
 MOST_ROUNDS = 3000  # so that a run which never ends fails, and does not hang
 
 
-@examples(25)
+@examples(40)
 @given(seeds)
 @example(16190247)  # a faint coefficient times a huge dual is no noise over an ordinary way
 @example(216106)  # noise that matters to the duals must not bring a huge penalty back
@@ -35,7 +35,7 @@ def test_default_options_solve_and_solve_again(seed):
         assert_solved(version, engine.solve(version.program, version.partition, settings))
 
 
-@examples(25)
+@examples(40)
 @given(seeds, st.sampled_from(oracle.METHODS), st.sampled_from(["box", "level"]))
 def test_the_ascent_alone_solves_them_too(seed, method, step):
     lp, options = wild(seed), {"method": method, "step": step, "iteration_limit": MOST_ROUNDS}

@@ -84,6 +84,27 @@ def test_a_checkpoint_of_the_first_format_still_serves(path):
     assert solve_and_check(stores((1, 0, 2)), new_solver(), checkpoint=path).rounds <= 3
 
 
+def stores_for(kind):
+    """Return a variant of the stores, with the options under which its sample was written."""
+    m = stores()
+    if kind == "integers":
+        m.size.domain = pyo.Integers
+    if kind in ("simplex", "piqp"):
+        steep.divisions(m, by=lambda variable: 0)
+    return m, {"prices": {"method": "price"}, "piqp": {"whole": "piqp"}}.get(kind, {})
+
+
+@pytest.mark.parametrize("kind", ["prices", "integers", "simplex", "piqp"])
+def test_each_kind_of_checkpoint_in_the_first_format_still_serves(kind, path):
+    path.write_bytes(SAMPLE.with_stem(f"format_1_{kind}").read_bytes())
+    (m, options), cold, warm = stores_for(kind), new_solver(), new_solver()
+    cold.solve(stores_for(kind)[0], **options)
+    warm.solve(m, checkpoint=path, logfile=(log := path.with_suffix(".log")), **options)
+    assert pyo.value(m.cost) == approx(highs_optimum(m))
+    assert "Going on from the previous solve" in log.read_text(encoding="utf-8")
+    assert warm.report.rounds <= max(1, cold.report.rounds - 1)
+
+
 @pytest.mark.parametrize("whole", ["simplex", "ipx", "piqp"])
 def test_the_whole_lp_keeps_its_answer_in_a_file_and_its_basis_over_an_edit(whole, path):
     for order in (0, 1, 2), (2, 1, 0):
@@ -227,7 +248,7 @@ def test_missing_and_absurd_values_do_no_harm():
     solve_and_check(m, new_solver(), warmstart=True)
 
 
-@examples(15)
+@examples(30)
 @given(seeds)
 def test_reading_only_what_changed_gives_the_lp_of_a_fresh_reading(seed):
     rng, m, extractor = np.random.default_rng(seed), stores(), Extractor()

@@ -135,7 +135,7 @@ def opened(folder):
     return checkpoint
 
 
-@examples(20)
+@examples(40)
 @given(seeds)
 def test_one_solver_through_random_edits(seed):
     (rng, lp, settings), engine = drawn(seed), Engine()
@@ -144,7 +144,7 @@ def test_one_solver_through_random_edits(seed):
         lp = edit(rng, lp, outcome.x)
 
 
-@examples(20)
+@examples(40)
 @given(seeds)
 def test_new_solvers_through_stops_edits_and_a_checkpoint(seed):
     rng, lp, settings = drawn(seed)
@@ -156,7 +156,7 @@ def test_new_solvers_through_stops_edits_and_a_checkpoint(seed):
             lp = shuffle(rng, edit(rng, lp, outcome.x), None)
 
 
-@examples(15)
+@examples(25)
 @given(seeds)
 def test_a_foreign_checkpoint_with_the_same_keys_changes_no_answer(seed):
     with TemporaryDirectory() as folder:
@@ -164,7 +164,7 @@ def test_a_foreign_checkpoint_with_the_same_keys_changes_no_answer(seed):
             lp.check(lp.solve(Engine(), settings, checkpoint=opened(folder)))
 
 
-@examples(20)
+@examples(30)
 @given(seeds)
 def test_wild_and_missing_guesses_change_no_answer(seed):
     rng, lp, settings = drawn(seed)

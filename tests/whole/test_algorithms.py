@@ -42,7 +42,7 @@ def small():
 
 
 @pytest.mark.parametrize("whole", ALGORITHMS)
-@examples(30)
+@examples(60)
 @given(seeds)
 def test_random_lps_match_highs(whole, seed):
     program, _ = random_lps.awkward(seed)
