@@ -139,7 +139,7 @@ def test_a_callback_is_the_object_given_wherever_it_is_set(factory):
     [
         ({"metod": "price"}, "Did you mean 'method'.*rel_gap"),
         ({"method": "dual"}, "'auto', 'price', 'resource', 'trajectory'"),
-        ({"step": 3}, "'auto', 'box', 'level', 'breakpoint', 'line_search'"),
+        ({"step": 3}, "'auto', 'newton', 'box', 'level', 'breakpoint', 'line_search'"),
         ({"absorb": "perhaps"}, "'absorb'.*True, False"),
         ({"rel_gap": -1}, "'rel_gap'"),
         ({"rel_gap": float("nan")}, "'rel_gap'"),

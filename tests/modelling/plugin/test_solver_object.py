@@ -54,7 +54,7 @@ def test_a_copy_has_the_options_and_nothing_else_in_common(factory, used, how, c
     twin.close()
 
     assert resumes(solver, m) == used
-    assert (solver.report.method, solver.config.rel_gap) == ("resource", 1e-8)
+    assert (solver.report.method, solver.config.rel_gap) == ("resource", None)
     assert_proved_optimal(m)
 
 
