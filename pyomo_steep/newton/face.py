@@ -11,11 +11,12 @@ from pyomo_steep.newton.linear.system import System
 from pyomo_steep.program.linear import Floats, Solution
 
 MOST_CORRECTIONS = 8
+FAR_OFF = 1e3  # Rows that are missed by so many tolerances show that the guess was wrong.
 NEGLIGIBLE = 1e-12  # A residual of the scaled LP that is smaller needs no correction.
 
 
-def on_face(iterate: Iterate) -> tuple[Solution, float]:
-    """Guess the face and project the point on it. Also return the largest error that is left.
+def on_face(iterate: Iterate, tolerance: float) -> Solution | None:
+    """Guess the face and project the point on it. Return None if that leaves a larger error.
 
     The last step's factors weigh each move by the room that it has, as Ye's projection does.
     """
@@ -35,11 +36,13 @@ def on_face(iterate: Iterate) -> tuple[Solution, float]:
 
     for move in _corrections(iterate.system, missed):
         x += move[:columns] * free
+    if np.abs(missed()).max(initial=0.0) > FAR_OFF * tolerance:
+        return None
     for move in _corrections(iterate.system, unpaid):
         duals += move[columns:] * binding
     duals[np.isinf(np.where(duals > 0, program.row_lower, program.row_upper))] = 0.0
     projected = Solution(np.clip(x, program.col_lower, program.col_upper), duals + 0.0)
-    return projected, _largest_error(iterate, projected)
+    return projected if _largest_error(iterate, projected) <= tolerance else None
 
 
 def _corrections(system: System, residual: Callable[[], Floats]) -> Iterator[Floats]:

@@ -14,7 +14,9 @@ from pyomo_steep.program.linear import Floats, Solution
 from pyomo_steep.task.endings import RestoreExtremes
 
 NEAR = 3e-8  # From this relative doubt, the optimal face can usually be told.
-PROMISING = 1e-5  # A projection that leaves a larger error in the scaled LP is not worth a check.
+# A check costs several steps. So a projection gets one only if it leaves no larger error in the
+# scaled LP than this: the first, the second, and then any later one.
+PROMISING = 1e-8, 1e-6, 1e-5
 MOST_PROJECTIONS = 16
 NEARLY_FEASIBLE = 1e-6  # A point whose scaled residual is longer is not worth a check either.
 
@@ -65,9 +67,9 @@ class Judge:
         if errors.doubt <= NEAR * scale:
             if (merit := errors.doubt / scale + errors.primal) < self._least:
                 self.closest, self._least = iterate.solution(), merit
+            point = on_face(iterate, PROMISING[min(self._projections, len(PROMISING) - 1)])
             self._projections += 1
-            point, error = on_face(iterate)
-            result = self._checked(point) if error <= PROMISING else None
+            result = self._checked(point) if point else None
             if isinstance(result, Checked) and not self._suffices(result):
                 self.loose = min(filter(None, (self.loose, result)), key=attrgetter("looseness"))
             elif result:
