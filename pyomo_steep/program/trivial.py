@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_steep.program.check import CHECK_TOLERANCE, PRECISION
+from pyomo_steep.program.check import CHECK_TOLERANCE, PRECISION, primal_residual
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, or_same, without_entries
 
 NOISE = 1e-14  # a coefficient or bound this small is what rounding has left of a 0
@@ -44,7 +44,9 @@ def eased(program: LinearProgram, x: Floats) -> LinearProgram:
     """Move the sides that a point misses by a hair, and a little further."""
     activity = program.matrix @ x
     missed = activity - np.clip(activity, program.row_lower, program.row_upper)
-    goal = activity + np.clip(missed, -MARGIN, MARGIN)
+    # An answer on the moved sides must still pass the check on the model's own.
+    margin = min(MARGIN, (CHECK_TOLERANCE - primal_residual(program, x)) / 2)
+    goal = activity + np.clip(missed, -margin, margin)
     lower, upper = np.minimum(program.row_lower, goal), np.maximum(program.row_upper, goal)
     return replace(program, row_lower=lower, row_upper=upper)
 

@@ -25,6 +25,7 @@ MOST_ROUNDS = 3000  # so that a run which never ends fails, and does not hang
 @example(1337)  # simplex leaves the rounding of such a penalty in a small price
 @example(101020)  # an unpaid penalty of 2 must not excuse errors in prices of a millionth
 @example(201766)  # simplex stops a pivot short where penalties set the unit of money
+@example(209449)  # capacities are short by nearly all that the check allows
 def test_default_options_solve_and_solve_again(seed):
     engine, solvable = Engine(), seed % 8 > 0
     lp = wild(seed) if solvable else hopeless(seed)
