@@ -17,7 +17,7 @@ class Stopped(Exception):
 
 @dataclass
 class Alarm:
-    deadline: float = math.inf  # on the clock of time.perf_counter
+    deadline: float = math.inf  # The deadline is on the clock of `time.perf_counter`.
     stop_requested: bool = False
 
     def set(self, seconds: float) -> None:

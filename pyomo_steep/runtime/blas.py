@@ -14,7 +14,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_Limited = list[tuple[Any, int]]  # libraries, each with the number of threads that it had
+_Limited = list[tuple[Any, int]]  # Each library is listed with the number of threads that it had.
 
 _lock = threading.Lock()
 _for_the_process: _Limited = []
@@ -23,7 +23,7 @@ _users = 0
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """A setting that is the whole process's is put back by the last thread to leave.
+    """Limit BLAS to one thread. The last thread to leave puts a process-wide setting back.
 
     MKL and builds on OpenMP have a setting for each thread, which that thread puts back.
     """
@@ -44,12 +44,16 @@ def serial_blas() -> Iterator[None]:
                 own += _for_the_process
                 _for_the_process.clear()
             for library, usual in reversed(own):
-                if library.num_threads == 1:  # otherwise the user has chosen a number since
+                # Any other number is one that the user has chosen since.
+                if library.num_threads == 1:
                     _set(library, usual)
 
 
 def _set(library: Any, threads: int) -> None:
-    """From 3.8 on, threadpoolctl ignores all threads but the one that has set OpenBLAS before."""
+    """Set a library's number of threads.
+
+    From 3.8 on, threadpoolctl ignores all threads but the one that has set OpenBLAS before.
+    """
     disown = getattr(library, "clear_controlling_thread", lambda force: None)
     disown(force=True)
     library.set_num_threads(threads)
@@ -65,5 +69,5 @@ def _limits_all(library: Any) -> bool:
 
 @cache
 def _libraries() -> list[Any]:
-    """Those of numpy and scipy are loaded by now, and the search takes milliseconds."""
+    """Find the BLAS libraries once, as that takes milliseconds and they are all loaded by now."""
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)

@@ -19,7 +19,7 @@ Writer: TypeAlias = Callable[[BinaryIO], object]
 
 # A draft's name takes only so many characters of its file's, which may be as long as names can be.
 _NAME_KEPT = 50
-_moving = threading.Lock()  # so that two threads do not mix their sets of files
+_moving = threading.Lock()  # The lock keeps two threads from mixing their sets of files.
 
 
 def replace_files(writers: Mapping[Path, Writer]) -> None:
@@ -62,13 +62,13 @@ def _replaceable(path: Path) -> os.stat_result | None:
 
 
 def _copy_access(source: Path, status: os.stat_result, draft: Path) -> None:
-    """Where the system refuses a step, the draft stays closed to all but its owner."""
+    """Give the draft the file's owner and access. If that fails, only its owner has any."""
     if sys.platform == "win32":
-        return  # its modes say only whether a file is write-protected
-    with suppress(OSError):  # only root may give a file away
+        return  # Modes on Windows say only whether a file is write-protected.
+    with suppress(OSError):  # Only root may change a file's owner.
         os.chown(draft, status.st_uid, -1)
     if sys.platform == "linux":
-        with suppress(OSError):  # the folder may have handed down an access list
+        with suppress(OSError):  # The folder may have handed down an access list.
             os.removexattr(draft, "system.posix_acl_access")
     with suppress(OSError):
         if draft.stat().st_gid != status.st_gid:

@@ -16,8 +16,8 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-SLAB = 2**16  # entries, at least
-MOST_SLABS = 32  # as some work on a slab takes a pass over all columns
+SLAB = 2**16  # Every slab but the last has at least about so many entries.
+MOST_SLABS = 32  # Slabs are few, as some work on each takes a pass over all columns.
 
 _Slab = TypeVar("_Slab")
 _Result = TypeVar("_Result")

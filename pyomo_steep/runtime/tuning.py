@@ -26,39 +26,44 @@ class Tuning:
     small_nonzeros: int = 20_000
     # From this relative gap, the rest of an ascent is short.
     nearly_closed: float = 1e-4
-    # Box steps give way to level steps if the gap is still open after so many rounds.
+    # Level steps replace box steps if the gap is still open after so many rounds.
     box_rounds: int = 30
-    # Pins give way to prices if none are feasible after so many passes and seconds of work.
+    # Prices replace pins only if no feasible pins are found in so many passes.
     pin_passes: int = 30
+    # Prices replace pins only once the restricted problem has taken so many seconds of work.
     pin_work: float = 3.0
     # Of the new blocks that share a shape, one in so many is solved first, to seed the others.
     seed_spacing: int = 6
 
     # A check of at most so many seconds of work is made in every round.
     cheap_check: float = 0.25 / 30
-    # A dearer one is made after so many times its own work.
+    # A dearer check is made after so many times its own work.
     check_spacing: float = 30.0
-    # The ascent also makes one when its gap has fallen by this factor.
+    # The ascent also checks its bound when its gap has fallen by this factor.
     notable_fall: float = 30.0
-    # Newton steps make one at least after so many steps.
+    # Newton steps make a check at least after so many steps.
     unchecked_steps: int = 15
-    # Fitting each price to its slack may add this share to the work, once there are so many passes.
+    # Fitting each price to its slack may add this share to the work.
     finishing_share: float = 0.2
+    # That fitting is not ended for its work before the blocks have had so many passes.
     finishing_passes: int = 100
+    # While prices are fitted, the answer is checked whenever the gap has fallen by this factor.
+    finishing_fall: float = 30.0
 
-    # Simplex may try to refute a suspect LP for so many seconds, or this share of the work so far.
+    # Simplex may try to prove a suspect LP infeasible for so many seconds of work.
     refuting_work: float = 0.02
+    # That try may take this share of the work so far, if that is more.
     refuting_share: float = 0.5
     # So many seconds of work may go to leaving rows out of a conflict.
     conflict_work: float = 0.25
     # So many seconds of work may go to the nearest possible bounds of a conflict's suspects.
     shortfall_work: float = 0.1
 
-    # The first radius of the box, in each coordinate's size.
+    # The box begins with this radius, as a multiple of each coordinate's size.
     first_radius: float = 0.1
-    # The least radius with which a later solve begins.
+    # A later solve begins with at least this radius.
     least_radius: float = 0.01
-    # The radius within which step 0 first looks for a feasible point.
+    # Step 0 first looks for a feasible point within this radius.
     feasibility_radius: float = 1e-3
     # A good step widens the box by this factor, and a box that hides all gain widens by its square.
     growth: float = 2.0
@@ -66,7 +71,7 @@ class Tuning:
     shrinkage: float = 0.7
     # A step is good if it achieves this share of the predicted gain.
     good_gain: float = 0.5
-    # The share for a good step while pivots are most of the blocks' work.
+    # A good step must achieve this share of its gain while pivots are most of the blocks' work.
     cautious_gain: float = 0.75
     # A state may move so many radii if the states around it move along.
     state_room: float = 8.0
@@ -79,7 +84,8 @@ class Tuning:
 
     # A cut is dropped after so many solves in which it was slack.
     idle_solves: int = 30
-    # With blocks that far outnumber the coordinates, that number falls to this one.
+    # Where blocks far outnumber the coordinates, a cut is dropped after as few slack solves as
+    # this.
     fewest_idle_solves: int = 3
     # A cut passes to an edited LP if it was tight within so many solves.
     transferred_idle: int = 100
@@ -88,7 +94,7 @@ class Tuning:
 
     # The level lies this share of the way from the lowest value that the cuts allow to the current.
     level: float = 0.3
-    # The first radius of the level rule's wide box, in each coordinate's size.
+    # The level rule's wide box begins with this radius, as a multiple of each coordinate's size.
     level_radius: float = 10.0
     # The wide box grows once it allows no more gain than this share of the function.
     nearly_spent: float = 1e-2
@@ -99,6 +105,10 @@ class Tuning:
 
     # Each rise multiplies a penalty by this factor.
     penalty_growth: float = 10.0
+    # A block's first penalty is so many times the largest cost.
+    first_penalty: float = 10.0
+    # All penalties rise once the violations have grown by this factor.
+    runaway_growth: float = 10.0
 
     # A sample has one block in so many.
     thinning: int = 6
@@ -111,9 +121,9 @@ class Tuning:
 
     # A step is tried first on a few blocks if this share of them might refute it.
     trying_share: float = 0.1
-    # They refute it if they lose this share of its predicted gain.
+    # The blocks that try a step first refute it if they lose this share of its predicted gain.
     refuting_error: float = 0.25
-    # They may refute so many steps in a round.
+    # At most so many steps are refuted in a round.
     refutations: int = 3
     # This share of a block's error is remembered at its next solve.
     error_memory: float = 0.3
@@ -131,10 +141,11 @@ class Tuning:
     grace: float = 0.25
     # A block is absorbed once its cuts have so many times its own size.
     heavy_cuts: float = 2.0
-    # An ascent may cost so many times the whole LP's forecast, and this share after a bad sign.
+    # An ascent may cost so many times the whole LP's forecast.
     patience: float = 6.0
+    # After a bad sign, an ascent may cost only this share of the whole LP's forecast.
     wary_patience: float = 0.25
-    # It may cost so many times the forecast of Newton steps, where those could take over.
+    # An ascent may cost so many times the forecast of Newton steps, where those could take over.
     newton_patience: float = 2.5
     # Below this relative gap, the pace of the last digits says what the rest will cost.
     closing_gap: float = 1e-2
@@ -147,19 +158,23 @@ class Tuning:
     # It is a bad sign if the restricted problem takes more than this share of the work.
     restricted_share: float = 0.4
 
-    # So many integer variables may leave their parts for the restricted problem.
+    # So many integer variables may leave their parts for the master.
     few_integers: int = 50
+    # A search on the blocks may cost so many times the forecast of simplex on the whole LP.
+    search_patience: float = 6.0
+    # A search on the blocks gets so many seconds of work on top of that, in which small models end.
+    search_grace: float = 0.25
     # A search sums the blocks' cuts in at least so many groups.
     fewest_groups: int = 8
-    # It solves the relaxation to this relative gap.
+    # A search solves the relaxation to this relative gap.
     relaxation_gap: float = 1e-3
-    # Its pool takes so many of each block's latest cuts from an ascent.
+    # A search's pool takes so many of each block's latest cuts from an ascent.
     taken_layers: int = 30
     # The pool passes the duals of so many visits on to the next solve.
     pooled_layers: int = 100
-    # A cut joins the master if it is violated by this share of its group's part of the gap.
+    # A cut joins the tree's LP if it is violated by this share of its group's part of the gap.
     slight_cut: float = 0.1
-    # A cut leaves the master after so many nodes at which it was slack.
+    # A cut leaves the tree's LP after so many nodes at which it was slack.
     idle_nodes: int = 100
     # The tree works through so many nodes before the search looks at its limits.
     nodes_at_a_time: int = 100
@@ -167,8 +182,9 @@ class Tuning:
     silent_work: float = 0.25
     # After so many seconds of work without a proposal, HiGHS's MIP solver replaces the tree.
     tree_work: float = 3.0
-    # That solver stops at this share of the search's gap, or at this relative gap if none is known.
+    # HiGHS's MIP solver stops a proposal at this share of the search's gap.
     proposal_gap: float = 0.3
+    # While the search's gap is unknown, a proposal stops at this relative gap.
     first_proposal_gap: float = 1e-2
 
     # A whole LP that is forecast so few seconds of pivots goes to simplex.

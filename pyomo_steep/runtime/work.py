@@ -10,17 +10,29 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-# A model of the time, in seconds of one present-day core. An LP's size counts its nonzeros, rows
-# and columns. Decisions rest on this model and not on the clock, so that solves repeat.
-CALL, CALL_PER_SIZE = 1.5e-4, 6e-8
-PIVOT, PIVOT_PER_SIZE = 6e-6, 2e-9
+# These constants model the time, in seconds of one present-day core. An LP's size counts its
+# nonzeros, rows and columns. Decisions rest on the model and not the clock, so that solves repeat.
+
+# A call to HiGHS takes this long on the smallest LP, without any pivot.
+CALL = 1.5e-4
+# Each unit of the LP's size adds this to a call.
+CALL_PER_SIZE = 6e-8
+# A pivot takes this long on the smallest LP.
+PIVOT = 6e-6
+# Each unit of the LP's size adds this to a pivot.
+PIVOT_PER_SIZE = 2e-9
+# A Newton step towards an analytic centre takes this long for each entry of its system.
 NEWTON_PER_ENTRY = 2e-8
-# Of an interior-point solver on the whole LP, with all its fifty or so factorisations.
-INTERIOR_PER_SIZE, INTERIOR_PER_FLOP = 4.5e-6, 2.5e-8
+# An interior-point solve of the whole LP takes this long for each unit of its size.
+INTERIOR_PER_SIZE = 4.5e-6
+# Each flop of one factorisation adds this to such a solve, which makes fifty or so of them.
+INTERIOR_PER_FLOP = 2.5e-8
 # From cold on a conflict, each pivot lengthens the chain of rows that the next one must follow.
 CHAIN_PER_PIVOT = 2e-8
-PYTHON = 1e-3  # around a solve of the restricted problem, or a Newton step
-BETWEEN = 1.5e-3  # from a solve of the blocks to that of the restricted problem
+# The Python around a solve of the restricted problem, or around a Newton step, takes this long.
+PYTHON = 1e-3
+# This much passes between a solve of the blocks and that of the restricted problem.
+BETWEEN = 1.5e-3
 
 
 def pivot_work(size: float) -> float:
@@ -46,14 +58,16 @@ def factorisations_work(size: float, flops: float) -> float:
 
 class WorkCounter:
     def __init__(self, sizes: NDArray[Any]) -> None:
-        self.sizes = sizes  # of the blocks
+        self.sizes = sizes  # These are the sizes of the blocks.
         self._rates = [(simplex_work(size, 0), pivot_work(size)) for size in sizes.tolist()]
         self.seconds: dict[str, float] = defaultdict(float)
         self.blocks = self.restricted = self.between = 0.0
-        self.pivots = 0  # in the blocks
-        self.passes = 0.0  # solves for each block
-        self.last_blocks = self.last_restricted = 0.0  # the work of the latest request to each
-        self.mostly_pivots = False  # whether the blocks' latest work was, and not their calls
+        self.pivots = 0  # This counts the simplex pivots in the blocks.
+        self.passes = 0.0  # This is the mean number of solves of a block.
+        # These hold the work of the latest request to the blocks, and to the restricted problem.
+        self.last_blocks = self.last_restricted = 0.0
+        # This tells whether pivots took more of the blocks' latest work than the calls did.
+        self.mostly_pivots = False
 
     @property
     def total(self) -> float:
