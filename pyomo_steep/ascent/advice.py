@@ -32,11 +32,11 @@ class TryFirst:
 
 
 class Refuted:
-    """The blocks that tried a step first lose too much of its gain."""
+    """The blocks that tried a step first have lost too much of its predicted gain."""
 
 
 class TurnToBox:
-    """Level steps can do no more."""
+    """Level steps can make no more progress, so box steps should take over."""
 
 
 class Finish:
@@ -44,12 +44,12 @@ class Finish:
 
 
 class TurnToLevel:
-    """Box steps take too many rounds."""
+    """Box steps take too many rounds, so level steps should take over."""
 
 
 @dataclass(frozen=True, eq=False)
 class Absorb:
-    """Put these blocks' own rows into the restricted problem. If that is all, the ascent ends."""
+    """Put these blocks' rows into the master. The ascent ends if that leaves no block."""
 
     blocks: Mask
     reason: str

@@ -53,15 +53,16 @@ class AscentOnCuts:
     def __init__(self, alarm: Alarm) -> None:
         self._alarm = alarm
         self.ascent: Ascent | None = None
-        self.start: WarmStart | None = None  # It serves the next run alone.
-        self.absorbed = 0  # So many parts have ended inside the restricted problem.
+        self.start: WarmStart | None = None  # Only the next run uses this warm start.
+        self.absorbed = 0  # This counts the model's parts that the last run has absorbed.
         self._has_run = False
         self._keys: Keys | None = None
-        self._problem: Problem | None = None  # The ascent last ran on it.
-        self._form_keys: Keys | None = None  # They belong to that problem, once asked for.
+        self._problem: Problem | None = None  # This is the problem that the ascent last ran on.
+        # These are the keys of that problem's form, which are made when first needed.
+        self._form_keys: Keys | None = None
 
     def begin(self, keys: Keys | None, start: WarmStart | None) -> None:
-        """Hear of a new solve, and of what it may start from."""
+        """Prepare for a new solve, which may have a warm start."""
         if not (keys and self._keys and keys.equals(self._keys)):
             self._problem = None
         self._keys, self.start = keys, start
@@ -140,7 +141,7 @@ class AscentOnCuts:
             start = start_from(warm, problem, ascent.loop.view.split, ascent.scaling)
             if not task.settings.absorb or problem.integer is not None:
                 start = replace(start, absorbed=np.zeros_like(start.absorbed))
-            # It must not replace a checkpoint until it knows as much as that does.
+            # A half-loaded ascent must not be saved over the checkpoint that it is loading.
             self._problem = None
             ascent.loop.take(start)
             ascent.layers.extend(start.layers)

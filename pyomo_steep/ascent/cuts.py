@@ -13,7 +13,7 @@ from pyomo_steep.blocks.block import Cut
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE
 from pyomo_steep.program.linear import Floats, Ints, Mask, Matrix, magnitudes
 
-CUT_NOISE = 1e-14  # of a cut's terms: a smaller violation is rounding
+CUT_NOISE = 1e-14  # A violation under this share of a cut's terms is rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class Cuts:
         return self.constant + self.slopes(point) - self.ceilings(values)
 
     def violated(self, point: Floats, values: Floats) -> Cuts:
-        """Return the cuts that deny these values of the blocks at a point, beyond rounding."""
+        """Return the cuts that these values of the blocks violate at a point, beyond rounding."""
         return self[self.excess(point, values) > SOLVER_TOLERANCE + self.noise(point, CUT_NOISE)]
 
     def noise(self, point: Floats, share: float) -> Floats:

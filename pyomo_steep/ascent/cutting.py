@@ -43,13 +43,13 @@ class Blocks(Mapping[int, BlockData]):
 
     @property
     def sizes(self) -> Ints:
-        """Return each one's `BlockData.size`."""
+        """Return the `BlockData.size` of each block, without cutting the blocks out."""
         layout = self._layout
         own = zip(layout.matrices, layout.couplings, strict=True)
         return np.array([len(m.indices) + len(c.indices) + sum(m.empty.shape) for m, c in own])
 
     def changed(self, old: Blocks, among: Iterable[int]) -> list[int]:
-        """List those with other numbers than in an earlier program of the same layout."""
+        """List the blocks whose numbers differ from those of an earlier program of this layout."""
         layout, now, then = self._layout, self._program, old._program
         entries = now.matrix.data != then.matrix.data
         rows = (now.row_lower != then.row_lower) | (now.row_upper != then.row_upper)

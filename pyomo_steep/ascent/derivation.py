@@ -18,7 +18,7 @@ from pyomo_steep.program.linear import Floats, Ints, Matrix, magnitudes
 
 
 class Derivation:
-    """Works on all blocks at once, which is far quicker than asking each."""
+    """It derives the cuts of all blocks at once, which is far quicker than asking each."""
 
     def __init__(self, split: Split) -> None:
         self._program, self._count = split.program, len(split.blocks)
@@ -56,7 +56,7 @@ class Derivation:
 
 
 def _block_of(members: list[Ints], size: int) -> Indices:
-    """The master comes last, as if it were one more block."""
+    """Return the block of each row or column. The master counts as one more block, the last."""
     block = np.empty(size, dtype=np.int32)
     for number, own in enumerate(members):
         block[own] = number

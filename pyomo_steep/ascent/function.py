@@ -26,10 +26,10 @@ from pyomo_steep.runtime.work import WorkCounter
 class Evaluation:
     """The function at one point of the master's columns."""
 
-    stamp: int  # under which the blocks keep their solutions
+    stamp: int  # The blocks keep their solutions at this point under this number.
     point: Floats
-    values: Floats  # of each block
-    violations: Floats  # of each block's pins
+    values: Floats  # There is one value for each block.
+    violations: Floats  # These say how far each block violates its pins.
     total: float
     cuts: Cuts
 
@@ -70,9 +70,9 @@ class Function:
         return slopes, self.cuts(answers)
 
     def feasibility_cuts(self, point: Floats, blocks: list[int]) -> Cuts:
-        """Return a ray from each of these blocks that cannot keep to its pins at any cost."""
+        """Return a feasibility cut from each of these blocks that is infeasible at the point."""
         stamp, coordinates = self.next_stamp(), self.split.coordinates
-        answers = self._ask("refusal", {t: (stamp, point[coordinates[t]]) for t in blocks})
+        answers = self._ask("least_violation", {t: (stamp, point[coordinates[t]]) for t in blocks})
         return self.cuts({t: answer for t, answer in answers.items() if answer.violation})
 
     def floors(self, point: Floats, blocks: list[int]) -> Cuts:

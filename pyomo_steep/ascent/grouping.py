@@ -17,7 +17,8 @@ from pyomo_steep.runtime.tuning import Tuning
 class Grouping:
     row_block: Ints
     col_block: Ints
-    parts: Floats  # how many of the model's parts each block holds; a fraction for a piece
+    # This counts the model's parts in each block. A piece of a part counts as a fraction.
+    parts: Floats
 
     @classmethod
     def of(cls, form: Form, tuning: Tuning) -> Grouping:
@@ -29,14 +30,14 @@ class Grouping:
         if tuning.merging:
             worthwhile = max(tuning.fewest_merged_blocks, nonzeros // tuning.tiny_nonzeros)
             count = min(count, worthwhile, tuning.most_blocks)
-        block = np.full(form.count + 1, MASTER)  # the last entry is for `MASTER`
+        block = np.full(form.count + 1, MASTER)  # The last entry is the one that `MASTER` indexes.
         block[filled] = np.arange(len(filled)) * count // max(len(filled), 1)
         parts = np.bincount(block[filled]).astype(np.float64)
         return cls(block[form.row_block], block[form.col_block], parts)
 
 
 def _taken_apart(form: Form, filled: Ints, tuning: Tuning) -> Grouping:
-    """A wide part needs many cuts. If it falls into independent pieces, each needs far fewer."""
+    """Split each wide part into its independent pieces, which need far fewer cuts each."""
     row_piece, col_piece = _pieces(form)
     row_block, col_block = form.row_block.copy(), form.col_block.copy()
     parts: list[float] = []
@@ -45,7 +46,8 @@ def _taken_apart(form: Form, filled: Ints, tuning: Tuning) -> Grouping:
         pieces, sizes = np.unique(col_piece[columns], return_counts=True)
         loose = form.widths[part] >= tuning.wide_part and 2 * sizes.max() <= sizes.sum()
         count = min(len(pieces), tuning.most_blocks // len(filled)) if loose else 1
-        block = np.full(len(row_piece) + len(col_piece), len(parts))  # empty rows go first
+        # Empty rows stay in the part's first block.
+        block = np.full(len(row_piece) + len(col_piece), len(parts))
         block[pieces] += np.arange(len(pieces)) * count // len(pieces)
         row_block[rows], col_block[columns] = block[row_piece[rows]], block[col_piece[columns]]
         parts += [1 / count] * count

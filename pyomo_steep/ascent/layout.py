@@ -16,7 +16,7 @@ from pyomo_steep.program.coordinated import MASTER, Form
 from pyomo_steep.program.linear import Floats, Ints, Matrix, all_indices, with_values
 from pyomo_steep.runtime.tuning import Tuning
 
-Indices = NDArray[np.int32]  # as HiGHS takes them
+Indices = NDArray[np.int32]  # HiGHS takes indices of 32 bits.
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Pattern:
     positions: Indices
     indices: Indices
     pointers: Indices
-    empty: Matrix  # of its shape
+    empty: Matrix  # This matrix has the right shape and no entries.
 
     def filled(self, values: Floats) -> Matrix:
         # scipy's constructor checks more than all else here takes on a small block.
@@ -39,12 +39,12 @@ class Pattern:
 class Layout:
     priced: bool
     reduced: bool
-    rows: list[Ints]  # for each block, and last for the master: its rows in the form
+    rows: list[Ints]  # These are the form's rows in each block, and last in the master.
     columns: list[Ints]
-    coordinates: list[Ints]  # for each block: the columns of the master that it depends on
+    coordinates: list[Ints]  # Each block depends on these columns of the master.
     matrices: list[Pattern]
     couplings: list[Pattern]
-    parts: Floats  # how many of the model's parts each block holds
+    parts: Floats  # This counts the model's parts in each block.
 
     @classmethod
     def of(cls, form: Form, tuning: Tuning) -> Layout:
@@ -63,7 +63,7 @@ class Layout:
         return cls(*kind, rows, columns, coordinates, matrices, couplings, grouping.parts)
 
 
-@lru_cache(maxsize=8)  # blocks often share a shape
+@lru_cache(maxsize=8)  # Blocks often share a shape.
 def _empty(height: int, width: int) -> Matrix:
     return sparse.csr_array((height, width))
 
@@ -77,7 +77,7 @@ def _members(block: Ints, count: int) -> tuple[Ints, list[Ints]]:
 
 
 def _shared(members: Ints, indices: Ints) -> Ints:
-    """Members that follow each other need no memory of their own."""
+    """Return consecutive members as a view of the indices, which takes no memory."""
     consecutive = len(members) and members[-1] - members[0] == len(members) - 1
     return indices[members[0] : members[-1] + 1] if consecutive else members
 

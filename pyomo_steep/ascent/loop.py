@@ -53,8 +53,9 @@ from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.task.endings import Ending, Enough, Failed, GaveUp, Suspected
 
-RESTARTS = 3  # from cold solvers, before numerical trouble is admitted
-LAST_BOUND_SECONDS = 0.5  # allowed after a stop, to solve the restricted problem without its box
+RESTARTS = 3  # The solvers start afresh so many times before numerical trouble is reported.
+# After a stop, the restricted problem gets this long to prove a bound without its box.
+LAST_BOUND_SECONDS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +63,13 @@ class Visit:
     """What the pinned blocks say of a point that the ascent does not move to."""
 
     total: float
-    duals: Floats  # of the form's rows, behind each block's cut
-    rays: Floats | None  # the same for the rays of the blocks that refuse the point
-    x: Floats | None  # of the form, if the point may be feasible and the best
+    duals: Floats  # These duals of the form's rows give each block's cut.
+    rays: Floats | None  # These dual rays give the feasibility cuts, if a block is infeasible.
+    x: Floats | None  # This is the form's solution, if it may be feasible and the best so far.
 
 
 class Loop:
-    """It lasts from solve to solve, for as long as the LP keeps its structure."""
+    """The loop lasts from solve to solve, for as long as the LP keeps its structure."""
 
     def __init__(self, state: State, step: str) -> None:
         self._state, self._resumed = state, False
@@ -92,7 +93,7 @@ class Loop:
             self._choose(self._step)
 
     def take(self, start: Start) -> None:
-        with suppress(BlocksLost):  # they are rebuilt, and have only lost a head start
+        with suppress(BlocksLost):  # Lost blocks are rebuilt later, and only miss their warm start.
             self._state.take(start)
         self._choose(self._step)
         if 0 < start.radius < SUSPICIOUS_GROWTH:
@@ -149,7 +150,7 @@ class Loop:
         note(f"A worker was lost: rebuilding {len(blocks)} blocks.")
 
     def visit(self, point: Floats, groups: Ints, best: float, stay: bool = False) -> Visit:
-        """Solve all blocks at a point. The worst of each group is asked whether it refuses it.
+        """Solve all blocks at a point, and ask each group's most violated for a feasibility cut.
 
         Before a run there is no point to go back to, so such a visit must ``stay``.
         """
@@ -172,7 +173,7 @@ class Loop:
         promising = trial.total < best and trial.violations.max() <= CHECK_TOLERANCE
         x = state.solution(trial, None).x if promising else None
         visit = Visit(trial.total, state.duals_behind(trial.cuts), rays, x)
-        state.drop(np.zeros(len(state.cuts), dtype=bool))  # lets the blocks forget it
+        state.drop(np.zeros(len(state.cuts), dtype=bool))  # This lets the blocks forget the visit.
         return visit
 
     def salvage(self) -> tuple[Floats | None, float]:
@@ -208,7 +209,7 @@ class Loop:
         return True
 
     def _gives_up_finishing(self, ending: Ending | Enough) -> bool:
-        """Finer tolerances may finish an answer, but starting afresh would cost too much."""
+        """Tell whether to settle for the unfinished answer, as starting afresh costs too much."""
         failed = isinstance(ending, Failed) and not self._state.can_tighten
         return failed or isinstance(ending, Suspected)
 
@@ -262,19 +263,19 @@ class Loop:
 
     def _begin(self) -> Advice | Ending | None:
         self._started = False
-        self._refused: Floats | None = None  # the last point of step 0
+        self._last_tried: Floats | None = None  # This is the point that step 0 tried last.
         return self._advise(Beginning(self._step))
 
     def _step_zero(self) -> Advice | Ending | None:
-        """Try the nearest point that the known rays allow. The blocks accept it, or send rays."""
+        """Try the nearest point that the known rays allow. Blocks with no optimum add rays."""
         state, rule = self._state, self._rule
-        if self._refused is None:
+        if self._last_tried is None:
             self._termination.progress.working("solving the blocks for a first point")
             state.coordinates = rule.guess(state)
         point = nearest_allowed(state, state.coordinates)
-        if self._refused is not None and np.array_equal(point, self._refused):
-            return Failed("the blocks' rays do not lead away from a point they refuse")
-        first, self._refused = state.evaluate(point), point
+        if self._last_tried is not None and np.array_equal(point, self._last_tried):
+            return Failed("the blocks' rays do not lead away from an infeasible point")
+        first, self._last_tried = state.evaluate(point), point
         state.add(first.cuts)
         state.stand_at(first)
         if not np.isfinite(first.total):
@@ -284,7 +285,7 @@ class Loop:
         state.drop(rule.stale_cuts(state, moved=False))
         sizes = natural_sizes(state.master, state.coordinates)
         self._tolerated, self._started = first.violations.sum() + sizes.sum(), True
-        # A box may hold the cuts' own bound back for long.
+        # The cuts may prove a bound long before the box lets the restricted problem show it.
         if state.complete and not self._resumed and np.isfinite(state.penalties).all():
             with suppress(SuspectedNoOptimum):
                 state.bound_without_box()
@@ -326,7 +327,7 @@ class Loop:
         point, predicted = state.here.point + direction.move, state.here.values + direction.changes
         blocks = trying.blocks
         values, cuts = state.evaluate_some(point, blocks.tolist())
-        if (values == -np.inf).any():  # a penalty is too low, which the full round sees to
+        if (values == -np.inf).any():  # A penalty is too low, and the full round will raise it.
             return False
         errors = state.weights[blocks] * (values - predicted[blocks])
         advice = self._advise(Evaluated(blocks, errors, direction.gain, partial=True))
@@ -353,7 +354,7 @@ class Loop:
         """Raise all penalties once violations soar, or the runaway goes on in the next block."""
         state = self._state
         violation = state.here.violations.sum()
-        if violation > state.tuning.penalty_growth * self._tolerated:
+        if violation > state.tuning.runaway_growth * self._tolerated:
             self._tolerated = violation
             state.raise_penalties(state.weights > 0)
             if state.incumbent is not None and state.incumbent.total < state.here.total:

@@ -17,12 +17,12 @@ from pyomo_steep.task.problem import Problem
 class Proofs:
     def __init__(self, problem: Problem, scaling: Scaling) -> None:
         self._problem, self._scaling = problem, scaling
-        self._bound = -np.inf  # the best so far
-        self._seen: object = None  # what the last check rested on
+        self._bound = -np.inf  # This is the best proven bound so far.
+        self._seen: object = None  # The bound was last checked for this certificate or point.
         self._tried: object = None
-        self.point: Floats | None = None  # the best that has been checked
+        self.point: Floats | None = None  # This is the best point that has passed the check.
         self.value = np.inf
-        self._gap, self._work = np.inf, 0.0  # at the last check
+        self._gap, self._work = np.inf, 0.0  # Both are as of the bound's last check.
 
     def bound(self, view: View, gap: float = 0.0) -> float:
         """Return the best proven bound, after checking the ascent's latest if that is due."""

@@ -28,7 +28,8 @@ from pyomo_steep.runtime.alarm import Alarm
 
 # Where a slope and the value both exceed this, HiGHS's absolute tolerances are lost in rounding.
 LARGEST_NUMBER = 1e6
-UNIT_STEP = 32.0  # between the function's units, which are few as a new one costs the basis
+# The function's unit changes by powers of this large factor, as each change costs the basis.
+UNIT_STEP = 32.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +38,8 @@ class Box:
 
     radius: Floats
     changes: Floats
-    proximal: Floats | float = 0.0  # the charge for each unit that a coordinate moves
-    middle: Floats | float = 0.0  # the move that leads to the middle of the box
+    proximal: Floats | float = 0.0  # A coordinate is charged this for each unit that it moves.
+    middle: Floats | float = 0.0  # This move leads to the middle of the box.
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +47,13 @@ class Proposal:
     """A solution of the restricted problem. Its duals are the other half of the answer."""
 
     move: Floats
-    changes: Floats  # the predicted change of each block's value
-    gain: float  # the predicted fall of the whole function, leaving the proximal term out
-    bound: float  # proven: the function is nowhere lower; may be -inf
-    binding: bool  # whether a larger box would gain more
-    held: Ints  # the columns that the box holds back
+    changes: Floats  # The cuts predict these changes of the blocks' values.
+    gain: float  # The whole function should fall by this much, without the proximal term.
+    bound: float  # The function is proved to be nowhere lower than this, which may be -inf.
+    binding: bool  # This tells whether a larger box would gain more.
+    held: Ints  # The box holds these columns back.
     master_duals: Floats
-    block: Ints  # the cuts with a weight: their blocks, keys and weights
+    block: Ints  # `block`, `key` and `weight` describe the cuts that have a nonzero dual.
     key: Ints
     weight: Floats
 
@@ -61,9 +62,9 @@ class Proposal:
 class _Optimum:
     x: Floats
     reduced_costs: Floats
-    duals: Floats  # of the rows that are not cuts
-    weights: Floats  # of the cuts
-    slack: Floats  # of the cuts
+    duals: Floats  # These belong to the rows that are not cuts.
+    weights: Floats  # These are the duals of the cuts.
+    slack: Floats  # There is one slack for each cut.
     objective: float
 
 
@@ -78,18 +79,20 @@ class Restricted:
         has_proximal_term: bool = False,
     ) -> None:
         self.master, self._blocks, self._alarm = master, blocks, alarm
-        self._columns = np.arange(master.columns + blocks)  # v, then rho
+        self._columns = np.arange(master.columns + blocks)  # The columns are v and then rho.
         self._mirrors = len(self._columns) + np.arange(changes.shape[1] if has_proximal_term else 0)
         own = [self._mirrored(master.matrix), self._mirrored(changes)]
-        self._rows = sparse.vstack(own, format="csr")  # the cuts follow these
-        rows, columns = map(np.zeros, self._rows.shape)  # each solve sets the costs and bounds
+        self._rows = sparse.vstack(own, format="csr")  # The cuts come after these rows.
+        rows, columns = map(np.zeros, self._rows.shape)  # Each solve sets the costs and bounds.
         bare = LinearProgram(columns, self._rows, rows, rows, columns, columns)
         self._solver = Solver(bare, alarm, DUAL_SIMPLEX)
         self.cuts = cuts[np.zeros(len(cuts), dtype=bool)]
-        self.idle = np.empty(0, dtype=np.int64)  # for each cut: solves since it was last tight
-        self._unit = 1.0  # of the function's values in the solver
-        self._row_scale = np.empty(0)  # of the first cuts, which the solver has been given
-        self.pivots = 0  # of the last solve
+        # This counts for each cut the solves since it was last tight.
+        self.idle = np.empty(0, dtype=np.int64)
+        self._unit = 1.0  # The solver counts the function's values in this unit.
+        # This has an entry for each cut that the solver already holds.
+        self._row_scale = np.empty(0)
+        self.pivots = 0  # This counts the pivots of the last solve.
         self.add(cuts)
 
     @property
@@ -126,7 +129,7 @@ class Restricted:
     def within_box(
         self, centre: Floats, values: Floats, weights: Floats, box: Box
     ) -> Proposal | None:
-        """Solve around a centre where the blocks have these values. None: the box is empty."""
+        """Solve around a centre where the blocks have these values. None means infeasible."""
         master = self.master
         values = np.where(np.isfinite(values), values, 0.0)
         activity = master.matrix @ centre
@@ -167,7 +170,8 @@ class Restricted:
         objective = optimum.objective - float(np.sum(box.proximal * (x[: len(down)] + down)))
         x[: len(down)] -= down
         up_pull, down_pull = np.minimum([pull[: len(down)], reduced_costs[self._mirrors]], 0.0)
-        pull[: len(down)] = up_pull - down_pull  # what is left of it after the proximal term
+        # This is the reduced cost that the proximal term leaves.
+        pull[: len(down)] = up_pull - down_pull
         cut_weights, slack = optimum.weights, optimum.slack
         self.idle = np.where((cut_weights != 0) | (slack <= SOLVER_TOLERANCE), 0, self.idle + 1)
 
@@ -230,7 +234,7 @@ class Restricted:
     def _from_last_basis(self, bare: LinearProgram, excess: Floats, boxed: bool) -> _Optimum | None:
         self._give_new_cuts()
         solver, first, floors = self._solver, bare.rows, excess * self._row_scale
-        units = np.ones(bare.columns)  # of the solver's columns
+        units = np.ones(bare.columns)  # The solver's columns count in these units.
         units[self._columns[self.master.columns :]] = unit = self._unit
         row_lower = np.concatenate([bare.row_lower, floors])
         row_upper = np.concatenate([bare.row_upper, np.full(len(floors), np.inf)])

@@ -30,12 +30,12 @@ STAND_IN_FOR_INFINITY = 1e6  # A number this many times the typical one stands f
 class Split:
     priced: bool
     reduced: bool
-    program: LinearProgram  # the form's, scaled
+    program: LinearProgram  # This is the form's LP after scaling.
     blocks: Blocks
-    coordinates: list[Ints]  # for each block: the columns of the master that it depends on
-    rows: list[Ints]  # for each block, and last for the master: its rows in the program
+    coordinates: list[Ints]  # Each block depends on these columns of the master.
+    rows: list[Ints]  # These are the program's rows in each block, and last in the master.
     columns: list[Ints]
-    parts: Floats  # how many of the model's parts each block holds
+    parts: Floats  # This counts the model's parts in each block.
 
     @classmethod
     def of(cls, layout: Layout, program: LinearProgram) -> Split:
@@ -85,7 +85,7 @@ class Split:
 
     @cached_property
     def changes(self) -> Matrix:
-        """Return the matrix that takes each state less its like at the boundary before.
+        """Return the matrix that gives the change of each state variable across a stage.
 
         A stage that takes in as many quantities as it hands on is presumed to list them alike.
         """
@@ -103,14 +103,14 @@ class Split:
         return sparse.csr_array(identity[later] - identity[earlier])
 
     def coordinated(self, absorbed: Mask) -> Mask:
-        """Mark the quantities on which a block outside the restricted problem depends."""
+        """Mark the quantities on which a block depends that has not been absorbed."""
         marked = np.zeros(len(self.quantities), dtype=bool)
         for block in np.flatnonzero(~absorbed):
             marked[self.coordinates[block]] = True
         return marked
 
     def master(self, absorbed: Mask) -> LinearProgram:
-        """Return the restricted problem without its cuts: a minimisation over the coordinates.
+        """Return the master as a minimisation over the coordinates.
 
         Under prices that is the dual of III:(5), so that one restricted problem serves all three
         directives. With absorbed blocks it is the dual of III:(8).

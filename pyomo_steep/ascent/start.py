@@ -10,10 +10,11 @@ from pyomo_steep.program.linear import Floats, Mask
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    coordinates: Floats  # NaN where one is not known
+    coordinates: Floats  # An unknown coordinate is NaN.
     penalties: Floats
     absorbed: Mask
     memories: dict[int, BlockMemory]
-    trusted: bool  # whether the point is likely to be better than one from samples
-    layers: list[tuple[Floats, bool]] = field(default_factory=list)  # for a search's pool
-    radius: float = 0.0  # of the box, if an ascent was under way
+    trusted: bool  # This tells whether the point is likely to be better than one from samples.
+    # These duals go to the cut pool of a search for whole values.
+    layers: list[tuple[Floats, bool]] = field(default_factory=list)
+    radius: float = 0.0  # This is the box's radius if the saved ascent was unfinished.

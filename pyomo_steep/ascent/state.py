@@ -23,7 +23,7 @@ from pyomo_steep.runtime.work import WorkCounter
 
 # A penalty or a coordinate this many times its natural size suggests that there is no optimum.
 SUSPICIOUS_GROWTH = 1e5
-TIGHTEST = 2  # degrees; beyond them the solvers' tolerance would be lost in rounding
+TIGHTEST = 2  # Tolerances are tightened at most so many times, as finer ones are lost in rounding.
 
 _Entry = TypeVar("_Entry", bound=np.generic)
 
@@ -194,7 +194,7 @@ class State:
         before = self.coordinates
         self.stand_at(evaluation)
         self.moved = float(np.abs((self.coordinates - before) * self.units).max(initial=0.0))
-        # What its own bound forces to be large has not run away.
+        # A coordinate that its own bound forces to be large has not run away.
         least = within_bounds(self.master, np.zeros(len(before)))[: len(before)]
         if self.too_far(np.abs(self.coordinates - least).max(initial=0.0)):
             raise SuspectedNoOptimum("the ascent runs away")
@@ -204,7 +204,7 @@ class State:
         self.incumbent, self.certificate = self.here, replace(steepest, bound=self.here.total)
 
     def raise_penalties(self, blocks: Mask) -> None:
-        """The cuts stay valid, as the function only rises."""
+        """Raise these blocks' penalties. The cuts stay valid, as the function only rises."""
         here, before = self.here, self.penalties
         self._multiply_penalties(blocks)
         rise = (self.penalties - before) * here.violations
@@ -222,7 +222,7 @@ class State:
         self.incumbent = self.certificate = None
 
     def absorb(self, blocks: Mask) -> None:
-        """Put these blocks' own rows into the restricted problem, in place of their cuts."""
+        """Put these blocks' own rows into the master, in place of their cuts."""
         self._absorb(self.absorbed | blocks, self.cuts[~blocks[self.cuts.block]])
 
     def confine(self, lower: Floats, upper: Floats, coordinates: Floats) -> None:
@@ -248,7 +248,7 @@ class State:
         self._function.tighten_tolerances(self._tightness, self.active)
 
     def restart(self) -> None:
-        """Distrust every basis and cut."""
+        """Discard every basis and cut, in case one of them is wrong."""
         self.forget(range(len(self.weights)))
         self._tightness = TIGHTEST
         self._restricted.restart()
@@ -264,7 +264,7 @@ class State:
         self._patience = SUSPICIOUS_GROWTH * patience
 
     def take(self, start: Start) -> None:
-        """Begin from what is inherited, as far as it is sound."""
+        """Take up a warm start, but for values so large that they suggest a runaway."""
         known = np.abs(start.coordinates) <= SUSPICIOUS_GROWTH * self.split.extent
         self.coordinates = np.where(known, start.coordinates, self.coordinates)
         # A model's usual first values are zeros, which say nothing.
@@ -309,7 +309,7 @@ class State:
             raise SuspectedNoOptimum("no penalty makes a block keep to its pins")
 
     def _first_penalties(self) -> Floats:
-        split, factor = self.split, self.tuning.penalty_growth
+        split, factor = self.split, self.tuning.first_penalty
         if self._rigid:
             return _read_only(np.full(len(split.blocks), np.inf))
         if split.reduced:

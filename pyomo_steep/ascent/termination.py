@@ -14,16 +14,19 @@ from pyomo_steep.task.endings import Enough, Failed, GaveUp, RestoreExtremes
 from pyomo_steep.task.problem import Problem
 from pyomo_steep.task.progress import Progress
 
-CLOSEST_GAP = 1e-13  # relative; sums of doubles cannot show less
+CLOSEST_GAP = 1e-13  # Sums of doubles cannot show a smaller relative gap.
 
 
 class Termination:
     def __init__(self, problem: Problem, scaling: Scaling, progress: Progress) -> None:
         self._problem, self._scaling, self.progress = problem, scaling, progress
-        self._aim = 0.5  # of the wanted gap, which leaves room for rounding on the way back
+        # The ascent aims at this share of the wanted gap, as unscaling and postsolve add rounding.
+        self._aim = 0.5
         self.proofs = Proofs(problem, scaling)
-        self.unfinished: Checked | None = None  # an optimum whose prices do not all fit yet
-        self._last_work = self._next_gap = np.inf  # for finishing it, and for its next check
+        # This is an optimum that has passed the check, though some price does not fit its slack.
+        self.unfinished: Checked | None = None
+        # Finishing ends at this total work, and its next check is due at this gap.
+        self._last_work = self._next_gap = np.inf
 
     def tolerance(self, value: float) -> float:
         """Return the gap that counts as closed at this value of the function."""
@@ -59,7 +62,7 @@ class Termination:
 
     def _begin_to_finish(self, view: View, answer: Checked, gap: float) -> Finish:
         """Go on to the kink itself, where the prices are those of the point."""
-        self.unfinished, self._next_gap = answer, max(gap, 0.0) / view.tuning.notable_fall
+        self.unfinished, self._next_gap = answer, max(gap, 0.0) / view.tuning.finishing_fall
         self._last_work = (1 + view.tuning.finishing_share) * view.work.total
         return Finish()
 
@@ -75,7 +78,7 @@ class Termination:
             gap = view.incumbent.total - view.bound
             stalled |= gap <= 0
             if stalled or spent or gap <= self._next_gap:
-                self._next_gap = max(gap, 0.0) / view.tuning.notable_fall
+                self._next_gap = max(gap, 0.0) / view.tuning.finishing_fall
                 answer = self._problem.check(self._solution(view), final=False)
                 if isinstance(answer, Checked) and answer.looseness < best.looseness:
                     self.unfinished = best = answer

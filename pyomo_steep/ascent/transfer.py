@@ -18,8 +18,9 @@ from pyomo_steep.warm.keys import MISSING, Keys, distinct, mixed, taken
 from pyomo_steep.warm.saved import SavedAscent
 from pyomo_steep.warm.start import WarmStart
 
-# Of a block's rows and columns must be known, or its neighbour's basis is the better start.
-MOSTLY = 0.9
+# A block reuses a saved basis only if that covers this share of its rows and columns. Otherwise its
+# neighbour's basis is the better start.
+LEAST_KNOWN_SHARE = 0.9
 
 
 def saved_ascent(
@@ -168,10 +169,10 @@ def _gathered(
 
 
 def _basic(saved: SavedAscent, rows: Ints, columns: Ints) -> tuple[Mask, Mask] | None:
-    """A new row is basic, and a new column is not."""
+    """Return the saved basis if enough is known. A new row is basic, and a new column is not."""
     known = np.count_nonzero(rows != MISSING) + np.count_nonzero(columns != MISSING)
     of_columns, of_rows = taken(saved.basic_columns, columns, 0), taken(saved.basic_rows, rows, 1)
-    usable = known >= MOSTLY * (len(rows) + len(columns)) and of_columns.any()
+    usable = known >= LEAST_KNOWN_SHARE * (len(rows) + len(columns)) and of_columns.any()
     return (of_columns > 0, of_rows > 0) if usable else None
 
 
@@ -198,7 +199,7 @@ def _blocks_of(members: list[Ints]) -> Ints:
 
 
 def _positions(block: Ints) -> Ints:
-    """Count each member from its block's first."""
+    """Return the position of each row or column within its block."""
     order, position = np.argsort(block, kind="stable"), np.empty(len(block), dtype=np.int64)
     counts = np.bincount(block + 1)
     position[order] = np.arange(len(block)) - np.repeat(np.cumsum(counts) - counts, counts)

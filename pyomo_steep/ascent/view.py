@@ -29,7 +29,7 @@ class View(Protocol):
 
     @property
     def master(self) -> LinearProgram:
-        """Return the restricted problem without its cuts."""
+        """Return the master, which is the restricted problem without its cuts."""
 
     @property
     def cuts(self) -> Cuts: ...

@@ -29,11 +29,12 @@ class BlockData:
     """All that a block solver needs, as plain arrays."""
 
     priced: bool
-    program: LinearProgram  # its own rows and columns
-    coupling: Matrix  # its own columns (prices) or rows (pins), by its coordinates
-    lower: Floats  # the bounds of its coordinates
+    program: LinearProgram  # This has only the block's own rows and columns.
+    # This has a row for each own column (prices) or row (pins), and a column for each coordinate.
+    coupling: Matrix
+    lower: Floats  # `lower` and `upper` bound the block's coordinates.
     upper: Floats
-    reduced: bool = False  # whether the pins are parameters, and not columns
+    reduced: bool = False  # A reduced block takes its pins as parameters, and not as columns.
 
     @cached_property
     def size(self) -> int:
@@ -42,7 +43,7 @@ class BlockData:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Blocks of one shape can use each other's bases.
+        """Return a key that is equal for blocks that can use each other's bases.
 
         Priced blocks need a feasible one for primal simplex, and another pattern seldom gives it.
         """
@@ -59,7 +60,7 @@ class BlockData:
 class Cut:
     """``constant + gradient @ z`` is at most the function or, for a ray, at most 0."""
 
-    key: int  # the block keeps the vector behind the cut under this number
+    key: int  # The block keeps the vector behind the cut under this number.
     constant: float
     gradient: Floats
     ray: bool = False
@@ -67,9 +68,11 @@ class Cut:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    value: float  # +inf outside the function's domain; -inf if the penalty is too low
+    # The value is +inf outside the function's domain, and -inf if the penalty is too low.
+    value: float
     cuts: tuple[Cut, ...]
-    violation: float = 0.0  # of the pins; `value` includes its penalty
+    # The pins are violated by this much, and `value` includes the penalty for it.
+    violation: float = 0.0
     pivots: int = 0
 
 
@@ -77,8 +80,8 @@ class Answer:
 class BlockMemory:
     """What a block has learned, in terms of its own rows and columns."""
 
-    basic: tuple[Mask, Mask] | None  # its columns and its rows
-    vectors: Floats  # for each cut: the point (prices) or the duals (pins) behind it
+    basic: tuple[Mask, Mask] | None  # These mark the basic columns and the basic rows.
+    vectors: Floats  # Each row is the point (prices) or the duals (pins) behind one cut.
     rays: Mask
 
     def __add__(self, other: BlockMemory) -> BlockMemory:
@@ -87,7 +90,7 @@ class BlockMemory:
 
 
 class _Solved(NamedTuple):
-    place: bytes  # of the point
+    place: bytes  # These are the bytes of the point.
     penalty: float
     answer: Answer
     vertex: Vertex | None
@@ -106,8 +109,10 @@ class Block(ABC):
         self._solver = Solver(self._program(), alarm, self._OPTIONS)
         self._prober: Solver | None = None
         self._costless: Block | None = None
-        self._vectors: dict[int, Floats] = {}  # by key: the points or the duals behind the cuts
-        self._vertices: dict[int, Vertex] = {}  # by stamp
+        # This holds the point or the duals behind each cut, by the cut's key.
+        self._vectors: dict[int, Floats] = {}
+        # This holds each evaluation's solution, by its stamp.
+        self._vertices: dict[int, Vertex] = {}
         self._last: _Solved | None = None
 
     def evaluate(self, stamp: int, point: Floats, penalty: float) -> Answer:
@@ -129,7 +134,7 @@ class Block(ABC):
         Without, it is the slope at the far end of the line.
         """
 
-    def refusal(self, stamp: int, point: Floats) -> Answer:
+    def least_violation(self, stamp: int, point: Floats) -> Answer:
         """Return the least violation of the pins at no other cost, and the ray that proves it."""
         if self._costless is None:
             program = replace(self.data.program, cost=np.zeros(self.data.program.columns))
@@ -172,7 +177,8 @@ class Block(ABC):
             columns, rows = (np.where(own, BASIC, NONBASIC).astype(np.int8) for own in marks)
             self._solver.start_from(basis_of(columns, rows))
         sound = np.abs(memory.vectors).max(axis=1, initial=0.0) <= LARGEST_QUANTITY
-        sound &= self.data.priced | ~memory.rays  # pins that give way have no rays
+        # Elastic pins are always feasible, so they have no rays.
+        sound &= self.data.priced | ~memory.rays
         rays = memory.rays[sound]
         vectors, constants, gradients = self._derived(memory.vectors[sound], rays, penalty)
         cuts = (
@@ -199,7 +205,7 @@ class Block(ABC):
             basis, self._solver = self.basis(), Solver(self._program(), self._alarm, self._OPTIONS)
             self.start_from(basis)
         if (data.priced or data.reduced) and not same_matrix(data.coupling, old.coupling):
-            return np.full(len(keys), np.nan)  # the gradients have changed too
+            return np.full(len(keys), np.nan)  # The cuts' gradients have changed too.
         return np.array([self._constant(self._vectors[key], is_ray(key)) for key in keys.tolist()])
 
     def basis(self) -> Any:

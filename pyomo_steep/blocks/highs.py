@@ -16,41 +16,44 @@ from numpy.typing import NDArray
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.runtime.alarm import Alarm, Stopped
 
-# HiGHS's primal and dual tolerance on scaled LPs: well inside that of the final check.
+# HiGHS solves scaled LPs to this primal and dual tolerance, well inside that of the final check.
 SOLVER_TOLERANCE = 1e-9
-FINEST_TOLERANCE = 1e-10  # that HiGHS accepts
-# From this many nonzeros or pivots, a solve may take long enough to need watching for Ctrl-C.
-WATCHED_NONZEROS, UNWATCHED_PIVOTS = 50_000, 3_000
+FINEST_TOLERANCE = 1e-10  # HiGHS accepts no finer tolerance.
+# An LP with so many nonzeros may take long, so its solve is watched for Ctrl-C from the start.
+WATCHED_NONZEROS = 50_000
+# The solve of a smaller LP is watched for Ctrl-C only after so many pivots.
+UNWATCHED_PIVOTS = 3_000
 # A solve that takes this many pivots for each row and column is cycling.
 PIVOTS_PER_VARIABLE = 100
-MOST_IPM_STEPS = 500  # it needs a few dozen, or else may go on for ever
-LONGEST_PRIMAL_STEP = 1e5  # primal simplex may take a much longer one for a ray
+MOST_IPM_STEPS = 500  # An interior-point solve needs a few dozen steps, or else may never end.
+LONGEST_PRIMAL_STEP = 1e5  # Primal simplex may mistake a much longer step for a ray.
 
 Options = dict[str, Any]
-Statuses = NDArray[np.int8]  # of a basis: at the lower bound, basic, at the upper, at 0, at either
+# The codes 0 to 4 mean at the lower bound, basic, at the upper bound, at zero and at either bound.
+Statuses = NDArray[np.int8]
 BASIC, NONBASIC, STATUS_CODES = 1, 4, 5
 _STATUS_OF_CODE = np.fromiter(map(highspy.HighsBasisStatus, range(STATUS_CODES)), dtype=object)
 
 WARM: Options = {
     "presolve": "off",
     "solver": "simplex",
-    "simplex_strategy": 0,  # primal after a change of costs, dual after a change of bounds
-    "simplex_scale_strategy": 0,  # the LP is scaled already
-    "simplex_dual_edge_weight_strategy": 1,  # Devex needs no set-up on a borrowed basis
+    "simplex_strategy": 0,  # HiGHS takes primal simplex after new costs, and dual after new bounds.
+    "simplex_scale_strategy": 0,  # The LP is scaled already.
+    "simplex_dual_edge_weight_strategy": 1,  # Devex needs no set-up on a borrowed basis.
     "primal_feasibility_tolerance": SOLVER_TOLERANCE,
     "dual_feasibility_tolerance": SOLVER_TOLERANCE,
     "small_matrix_value": 1e-12,
 }
 DUAL_SIMPLEX: Options = WARM | {"simplex_strategy": 1}
-# Bounds that are magnified inside HiGHS get round its finest tolerance.
-MAGNIFICATION = 5  # powers of two, for each degree of tightness
+# Each tightening magnifies the bounds by 2 to this power, to get round the finest tolerance.
+MAGNIFICATION = 5
 _CAREFUL: Options = {"simplex_scale_strategy": 2, "simplex_strategy": 1, "user_bound_scale": 0}
 _DEFAULT_TOLERANCES: Options = {
     "user_bound_scale": 0,
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
 }
-# Cold starts to try in turn after a solve that ends unknown or in error.
+# These cold starts are tried in turn after a solve that ends unknown or in error.
 _REMEDIES: tuple[Options, ...] = (
     _CAREFUL,
     _CAREFUL | _DEFAULT_TOLERANCES | {"presolve": "on"},
@@ -63,7 +66,7 @@ class LpStatus(Enum):
     OPTIMAL = auto()
     INFEASIBLE = auto()
     UNBOUNDED = auto()
-    EITHER = auto()  # infeasible or unbounded; only where the options allow that answer
+    EITHER = auto()  # The LP is infeasible or unbounded. Only some options allow this answer.
 
 
 class SolverFailure(Exception):
@@ -111,11 +114,11 @@ class Solver:
     """A minimisation with at least one column. Its objective leaves the constant out."""
 
     def __init__(self, program: LinearProgram, alarm: Alarm, options: Options = WARM) -> None:
-        self._highs = self._answered = _new_highs()  # the latter holds the last solution
+        self._highs = self._answered = _new_highs()  # `_answered` holds the last solution.
         self._alarm, self._timed, self._pivot_limit = alarm, False, 0
         # HiGHS cannot go on with a presolved LP after a pause.
         self._watched = options.get("presolve") != "off"
-        self.pivots = 0  # of the last solve
+        self.pivots = 0  # This counts the pivots of the last solve.
         self.primal_tolerance = SOLVER_TOLERANCE
         self._configure({"output_flag": False} | options)
         matrix = program.matrix
@@ -191,7 +194,7 @@ class Solver:
         self._configure({"primal_feasibility_tolerance": FINEST_TOLERANCE, "user_bound_scale": 0})
 
     def solve(self, bounded: bool = False) -> LpStatus:
-        """An LP that is expected to be ``bounded`` is called unbounded only as a last resort."""
+        """Solve, with remedies. An LP known to be ``bounded`` is unbounded only if all fail."""
         self.pivots, self._answered = 0, self._highs
         status = self._run_watched(self._highs) if self._watched else self._run_briefly()
         if status is LpStatus.UNBOUNDED and self._has_far_bounds:
@@ -278,11 +281,12 @@ class Solver:
         self._alarm.check()
         remaining = self._alarm.remaining()
         self._timed |= remaining < np.inf
-        if self._timed:  # the limit counts all of the object's runs together
+        if self._timed:  # HiGHS's limit counts all of the object's runs together.
             _configure(highs, {"time_limit": highs.getRunTime() + remaining})
         failed = _run_alone(highs) == highspy.HighsStatus.kError
         counted, pivots = highs.getInfoValue("simplex_iteration_count")
-        if counted == highspy.HighsStatus.kOk:  # otherwise the number is arbitrary
+        # HiGHS leaves the count arbitrary when it is not valid.
+        if counted == highspy.HighsStatus.kOk:
             self.pivots += max(0, pivots)
         status = highs.getModelStatus()
         if status in STOPS:
@@ -311,7 +315,8 @@ def statuses_of(basis: highspy.HighsBasis) -> tuple[Statuses, Statuses]:
 def basis_of(columns: Statuses, rows: Statuses) -> highspy.HighsBasis:
     basis = highspy.HighsBasis()
     basis.col_status, basis.row_status = (_STATUS_OF_CODE[own].tolist() for own in (columns, rows))
-    # One of the wrong size HiGHS repairs first. A singular one it mends as it solves.
+    # HiGHS first repairs a basis of the wrong size if it is marked alien. It mends a singular one
+    # as it solves.
     basic = np.count_nonzero(columns == BASIC) + np.count_nonzero(rows == BASIC)
     basis.alien = basis.was_alien = bool(basic != len(rows))
     basis.valid = True
@@ -320,7 +325,7 @@ def basis_of(columns: Statuses, rows: Statuses) -> highspy.HighsBasis:
 
 @cache
 def has_hipo() -> bool:
-    """HiPO comes in a package of its own, highspy-extras."""
+    """Tell whether HiPO is installed. It comes in a package of its own, highspy-extras."""
     highs = _new_highs()
     _configure(highs, {"output_flag": False})
     return bool(highs.setOptionValue("solver", "hipo") == highspy.HighsStatus.kOk)
@@ -339,16 +344,16 @@ def _has_far_bounds(program: LinearProgram) -> bool:
 
 def _new_highs() -> Any:
     highs: Any = highspy.Highs()
-    # Its callbacks refer back to the object, which would keep it in memory.
+    # The callbacks refer back to the object, which would keep it in memory.
     highs.disableCallbacks()
     highs.callbacks.clear()
-    # Otherwise it starts half the cores for each thread that calls it.
+    # By default HiGHS starts threads on half the cores, for each thread that calls it.
     _configure(highs, {"threads": 1})
     return highs
 
 
 def _run_alone(highs: Any) -> Any:
-    """HiGHS refuses to run on one thread while it has more from the user's own last solve."""
+    """Run on one thread, ending first any threads of the user's last solve that prevent it."""
     status = highs.run()
     refused = status == highspy.HighsStatus.kError and highs.getModelStatus() == _NOT_RUN
     if not refused:

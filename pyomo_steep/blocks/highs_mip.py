@@ -31,18 +31,20 @@ from pyomo_steep.program.linear import Floats, LinearProgram, Mask
 from pyomo_steep.program.near_ties import guarded
 from pyomo_steep.runtime.alarm import Alarm, Stopped
 
-Listener = Callable[[Floats | None, float], None]  # hears a new point, if any, and the bound
+# A listener is called with a new point, if there is one, and the bound.
+Listener = Callable[[Floats | None, float], None]
 
 # HiGHS hears no interrupt within an LP of its tree. From this product of rows and nonzeros, one
 # may take longer than the start of a process, which can be ended at any time.
 LONG_LP = 5e6
+# The parent checks the alarm this often while it waits for the child.
 POLL_SECONDS = 0.02
 _USUAL: Options = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}
 
 
 @dataclass(frozen=True, eq=False)
 class MipEnd:
-    status: LpStatus | None  # None at a limit on nodes
+    status: LpStatus | None  # The status is None if the limit on nodes was reached.
     point: Floats | None
     bound: float
     pivots: int
@@ -98,7 +100,7 @@ def _in_this_process(request: Request, alarm: Alarm, listener: Listener) -> Repl
         try:
             if not raised:
                 listener(point, bound)
-        except BaseException as error:  # It must not pass through HiGHS's own code.
+        except BaseException as error:  # An exception must not pass through HiGHS's own code.
             raised.append(error)
         return bool(raised) or alarm.stop_requested
 

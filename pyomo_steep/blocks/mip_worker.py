@@ -15,11 +15,12 @@ from typing import Any
 import highspy
 import numpy as np
 
-GREETING = b"\nHiGHS's MIP solver follows.\n"  # Whatever Python prints as it starts comes before.
+# This separates the replies from whatever Python prints as it starts.
+GREETING = b"\nHiGHS's MIP solver follows.\n"
 
-# The arguments of `passModel`, the options, and a feasible point or None.
+# A request holds the arguments of `passModel`, the options, and a feasible point or None.
 Request = tuple[tuple[Any, ...], dict[str, Any], Any]
-# The model's status, the best point or None, the bound, and the pivots.
+# A reply holds the model's status, the best point or None, the bound and the pivots.
 Reply = tuple[int, Any, float, int]
 
 _IMPROVED = highspy.cb.HighsCallbackType.kCallbackMipImprovingSolution
@@ -30,7 +31,7 @@ def run(request: Request, tell: Callable[[Any, float], bool]) -> Reply:
     """``tell`` hears a new point or None and the bound, and answers whether to stop."""
     model, options, start = request
     highs: Any = highspy.Highs()
-    # Its callbacks refer back to the object, which would keep it in memory.
+    # The callbacks refer back to the object, which would keep it in memory.
     highs.disableCallbacks()
     highs.callbacks.clear()
     answers = [highs.setOptionValue(name, value) for name, value in options.items()]

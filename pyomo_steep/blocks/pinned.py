@@ -67,7 +67,7 @@ class PinnedBlock(Block):
     """
 
     def along(self, stamp: int, direction: Floats, at: int | None) -> Answer:
-        # The dual of IV:(6) and V:(7): the LP in the change of x, with only the active bounds.
+        # This is the dual of IV:(6) and V:(7): the LP in the change of x, with only active bounds.
         whole = self._whole
         x = None if at is None else self._vertices[at].x
         activity = None if at is None else self._vertices[at].activity
@@ -153,7 +153,7 @@ class PinnedBlock(Block):
         duals, value, violation = vertex.duals, vertex.objective, 0.0
         gradient = duals[self._pins]
         cut = self._cut(stamp, duals, value - float(gradient @ point), gradient, ray=False)
-        # A pin can give way only where its dual has reached the penalty.
+        # A pin can be violated only where its dual has reached the penalty.
         if np.abs(gradient).max(initial=0.0) > penalty / 2:
             slacks = vertex.x[self._slacks]
             if (slacks > solver.primal_tolerance).any():
@@ -163,7 +163,7 @@ class PinnedBlock(Block):
         return Answer(value, (cut,), violation, solver.pivots)
 
     def _solver_basis(self, columns: Mask, rows: Mask) -> tuple[Mask, Mask]:
-        """Each pin's row is held by its copy."""
+        """Extend the block's basis, with each pin's copy basic and its row not."""
         copies, pins = (
             np.arange(3 * len(self._pins)) < len(self._pins),
             np.zeros_like(self._pins, bool),

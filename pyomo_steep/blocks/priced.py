@@ -15,23 +15,25 @@ from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Matrix
 
 # A ray that gains less than this for each unit is rounding in the prices, which sit on its edge.
 LEVEL_RAY = 100 * SOLVER_TOLERANCE
-SAME_VALUE = 1e-14  # relative; two sums of the same terms differ by about so much
+SAME_VALUE = 1e-14  # Two sums of the same terms may differ by about this share.
 # A coupling with no more cells than this is kept dense. Each of scipy's products lets go of the
 # GIL, and waiting to get it back takes longer than such a product.
 DENSE_CELLS = 8_192
 
-Response = tuple[Floats, float, Floats]  # a point x, with the constant and gradient of its cut
+# A response is a point x, with its cut's constant and gradient.
+Response = tuple[Floats, float, Floats]
 
 
 class PricedBlock(Block):
     """The function is ``max (B x) @ u - c @ x`` over the block's feasible ``x``."""
 
-    _response: Response | None  # the last one
+    _response: Response | None  # This is the response of the last solve.
 
     def along(self, stamp: int, direction: Floats, at: int | None) -> Answer:
         program = self.data.program
         if at is not None:
-            # III:(6). Whatever has a nonzero reduced cost or dual stays at its bound.
+            # In the tight program III:(6), all that has a nonzero reduced cost or dual stays at its
+            # bound.
             vertex = self._vertices[at]
             columns = _held(vertex.reduced_costs, vertex.x, program.col_lower, program.col_upper)
             activity = program.matrix @ vertex.x
@@ -55,7 +57,7 @@ class PricedBlock(Block):
     def _program(self) -> LinearProgram:
         self._response = None
         coupling = self.data.coupling
-        self._priced = np.flatnonzero(np.diff(coupling.indptr))  # the columns that prices affect
+        self._priced = np.flatnonzero(np.diff(coupling.indptr))  # Prices affect only these columns.
         self._own_costs = self.data.program.cost[self._priced]
         self._charges: Matrix | Floats
         if len(self._priced) * coupling.shape[1] <= DENSE_CELLS:

@@ -20,7 +20,7 @@ from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 
 
 class ReducedBlock(Block):
-    """The rows that the pins can break give way at the penalty, and so do bounds that cross.
+    """A pinned block whose rows and crossing bounds may be violated at the penalty.
 
     The solver's columns are the block's own, and then a shortfall or an excess for those rows.
     """
@@ -43,7 +43,7 @@ class ReducedBlock(Block):
         return Answer(constant + float(gradient @ point), (cut,))
 
     def _same_solver(self, old: BlockData) -> bool:
-        """The finite sides of the rows decide which columns give way."""
+        """Tell whether the matrix is the same. Each finite side of a row may have a slack in it."""
         return super()._same_solver(old) and all(
             np.array_equal(np.isfinite(before), np.isfinite(now))
             for before, now in (
@@ -59,7 +59,7 @@ class ReducedBlock(Block):
         self._bounds = _Bounds(own, np.flatnonzero(single))
         rest = own.with_rows(self._rows)
         pinned = np.diff(coupling.indptr)[self._rows] > 0
-        self._shifted = np.flatnonzero(pinned)  # among the solver's rows
+        self._shifted = np.flatnonzero(pinned)  # These index the solver's rows.
         self._shifted_rows = self._rows[pinned]
         self._shifted_bounds = rest.row_lower[pinned], rest.row_upper[pinned]
         self._costs = own.cost[self._bounds.columns]
@@ -81,7 +81,7 @@ class ReducedBlock(Block):
         moved, (floor, ceiling) = shift[self._shifted_rows], self._shifted_bounds
         solver.set_row_bounds(self._shifted, floor - moved, ceiling - moved)
         lower, upper, holders = bounds.at(shift)
-        # Between bounds that cross, the two fines add up to the same wherever the column lies.
+        # Between bounds that cross, the two penalties add up to the same wherever the column lies.
         solver.set_col_bounds(bounds.columns, np.minimum(lower, upper), np.maximum(lower, upper))
         status = solve_at_penalty(solver, penalty)
         if status is LpStatus.UNBOUNDED:
@@ -104,7 +104,7 @@ class ReducedBlock(Block):
         duals[self._rows] = of_rows
         gradient = -(self._gradient @ duals)
         cut = self._cut(stamp, duals, value - float(gradient @ point), gradient, ray=False)
-        # A row can give way only where its dual has reached the penalty.
+        # A row can be violated only where its dual has reached the penalty.
         if largest > penalty / 2:
             slacks = vertex.x[self._slacks]
             real = float(slacks[slacks > solver.primal_tolerance].sum())
@@ -112,7 +112,7 @@ class ReducedBlock(Block):
         return Answer(value, (cut,), violation, solver.pivots)
 
     def _own_basis(self, columns: Mask, rows: Mask) -> tuple[Mask, Mask]:
-        """A row that gives way counts as basic, and so does one that is a bound."""
+        """Return the block's own basis. A violated row is basic, and so is one that is a bound."""
         own = np.ones(self.data.program.rows, dtype=bool)
         own[self._rows] = rows
         own[self._rows[self._slack_rows[columns[self._slacks]]]] = True
@@ -181,7 +181,7 @@ class _Side:
         self._factor, self._side = factor[finite], side[finite]
 
     def at(self, shift: Floats) -> tuple[Floats, Ints]:
-        if not len(self._rows):  # most blocks have no floors
+        if not len(self._rows):  # Most blocks have no row that gives a lower bound.
             return self._own, self._rows
         limits = (self._side - shift[self._rows]) / self._factor
         highest, holder = self._own.copy(), np.full(len(self._own), -1)

@@ -17,7 +17,8 @@ class Absorbing:
     def __init__(self, whole: Forecast, spent: float, newton: float) -> None:
         """Earlier ascents of this solve have ``spent`` work too, and ``newton`` is a forecast."""
         self._whole, self._spent, self._newton = whole, spent, newton
-        self._gaps: list[tuple[float, float]] = []  # the work so far, and the relative gap
+        # Each pair holds the work so far and the relative gap at that time.
+        self._gaps: list[tuple[float, float]] = []
 
     def advise(self, view: View, event: Event) -> Advice | None:
         if not isinstance(event, Worked):
@@ -29,7 +30,8 @@ class Absorbing:
         bad_sign = _bad_sign(view)
         load = _cut_sizes(view) / work.sizes if view.complete else np.zeros(1)
         if load.max() > tuning.heavy_cuts:
-            heavy = load > 1  # those that would soon follow go along, to spare a rebuild each
+            # Blocks that would soon be heavy go too, as each absorbing costs a rebuild.
+            heavy = load > 1
             bad_sign = "their cuts outweigh their own rows"
             if 2 * work.sizes[heavy | view.absorbed].sum() <= work.sizes.sum():
                 return Absorb(heavy, bad_sign)

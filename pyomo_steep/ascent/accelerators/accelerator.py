@@ -16,7 +16,7 @@ from pyomo_steep.task.endings import Ending
 class Beginning:
     """A step rule is about to start, or to start again."""
 
-    step: str  # the rule that the ascent was given
+    step: str  # The ascent was given this step rule.
 
 
 class Proposed:
@@ -28,17 +28,17 @@ class Evaluated:
     """Blocks have been solved at the end of a step."""
 
     blocks: Ints
-    errors: Floats  # by how much each weighted value exceeds its prediction
-    gain: float  # that was predicted
-    partial: bool  # whether the others are still to try it
+    errors: Floats  # Each block's weighted value exceeds its prediction by this much.
+    gain: float  # The step was predicted to gain this much.
+    partial: bool  # This tells whether the other blocks are still to try the step.
 
 
 @dataclass(frozen=True, eq=False)
 class Worked:
     """Work has been done without an end. Only a round has a direction."""
 
-    step: str  # the rule that the ascent was given
-    rounds: int  # that the solve has recorded
+    step: str  # The ascent was given this step rule.
+    rounds: int  # The solve has recorded so many rounds.
     direction: Proposal | None = None
     stalled: bool = False
 

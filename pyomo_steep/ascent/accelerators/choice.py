@@ -12,7 +12,7 @@ from pyomo_steep.task.task import Task
 
 
 def accelerators(task: Task, absorbing: bool) -> list[Accelerator]:
-    """If two have advice on one event, that of the earlier counts."""
+    """List the accelerators in order of priority, as only the first advice on an event counts."""
     form, settings, tuning = task.problem.form, task.settings, task.settings.tuning
     listed: list[tuple[Accelerator, bool]] = [
         (PartialEvaluation(), tuning.partial_evaluation and not settings.uses_a_rule_of_the_paper),

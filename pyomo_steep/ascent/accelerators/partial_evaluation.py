@@ -21,8 +21,9 @@ class PartialEvaluation:
         tuning, work = view.tuning, view.work
         match event:
             case Beginning():
-                self._errors = np.zeros(len(view.weights))  # as shares of the predicted gain
-                self._refutations = 0  # that this round still allows
+                # Each error is a share of the predicted gain.
+                self._errors = np.zeros(len(view.weights))
+                self._refutations = 0  # This round allows so many more refutations.
             case Proposed() if self._refutations:
                 return self._likeliest_to_refute(view)
             case Evaluated(partial=True):
@@ -49,7 +50,7 @@ class PartialEvaluation:
         return TryFirst(np.sort(worst[: max(suspects, filled)]))
 
     def _remember(self, view: View, event: Evaluated) -> None:
-        # A block that refuses a step has spoilt all of its gain.
+        # A block with no finite value at the step's end has spoilt all of its gain.
         errors = np.where(np.isfinite(event.errors), event.errors / event.gain, 1.0)
         earlier = view.tuning.error_memory * self._errors[event.blocks]
         self._errors[event.blocks] = np.maximum(earlier, errors)

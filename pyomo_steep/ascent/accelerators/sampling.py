@@ -17,7 +17,8 @@ from pyomo_steep.ascent.view import View
 from pyomo_steep.program.linear import Ints
 from pyomo_steep.task.endings import Ending, Suspected
 
-MOST_PASSES = 100  # of one sample, which records no round and so heeds no limit on rounds
+# A sample records no rounds, so the limit on rounds cannot end it. It ends after so many passes.
+MOST_PASSES = 100
 
 
 class Sampling:
@@ -52,7 +53,7 @@ class Sampling:
 
 
 def _samples(view: View) -> list[Ints]:
-    """Blocks stand in for each other only if they touch most of the same coordinates."""
+    """Return ever larger samples, if the blocks share enough coordinates to stand for others."""
     split, thinning = view.split, view.tuning.thinning
     widths = [len(coordinates) for coordinates in split.coordinates]
     small = split.program.matrix.nnz < view.tuning.small_nonzeros

@@ -19,7 +19,8 @@ from pyomo_steep.task.endings import Ending, Failed, Suspected
 class BoxStep(StepRule):
     def __init__(self, view: View) -> None:
         self._tuning = view.tuning
-        self.radius = view.tuning.first_radius  # in each coordinate's size
+        # The radius is a multiple of each coordinate's natural size.
+        self.radius = view.tuning.first_radius
 
     def expect_optimum_nearby(self) -> None:
         self.radius = min(self.radius, self._tuning.first_radius / self._tuning.growth)
@@ -28,7 +29,7 @@ class BoxStep(StepRule):
         # An earlier ascent may have ended with a box too small to travel.
         self.radius = max(self.radius, self._tuning.least_radius)
         self._proximal, self.stalled = ProximalTerm(self._tuning.proximal_share), False
-        self._rejected: Floats | None = None  # the last trial, unless the ascent moved there
+        self._rejected: Floats | None = None  # This is the last trial point, if it was rejected.
 
     def direction(self, planner: Planner, enough: float) -> Proposal | NoGain | Advice | Ending:
         here = planner.here
@@ -91,7 +92,8 @@ class BoxStep(StepRule):
             if not self._proximal.eases(proposal.gain, np.inf if self.stalled else enough):
                 break
         if charges.any() and not proposal.binding:
-            planner.propose(here.point, here.values, box)  # only this one proves a bound
+            # Only a solve without the proximal term proves a bound.
+            planner.propose(here.point, here.values, box)
         return proposal
 
     def _box(self, view: View) -> Box:

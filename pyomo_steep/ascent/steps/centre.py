@@ -24,25 +24,30 @@ from pyomo_steep.blocks.highs import SOLVER_TOLERANCE
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix, magnitudes
 from pyomo_steep.runtime.alarm import Alarm
 
+# The search for a centre ends after so many Newton steps, central or not.
 MOST_STEPS = 40
-TO_THE_EDGE = 0.95  # of the way that a step may go towards a slack or a multiplier of zero
-CENTRAL_ENOUGH = 0.5  # the most that the last step may change any slack, as a share of it
-FIRST_SLACK = 1e-3  # of an inequality's range in the box, where the start leaves it none
-FIRST_RISE = 0.25  # of the depth: by so much all rho together start above their cuts
-# The master's inequalities give way by so much, which leaves an interior where they force equality.
-GIVE = 1e-11
-ROW_NOISE = 1e-13  # of a row's terms
+TO_THE_EDGE = 0.95  # A step goes at most this share of the way to a zero slack or multiplier.
+CENTRAL_ENOUGH = 0.5  # A point is central once a step changes no slack by more than this share.
+# An inequality with no slack at the start gets this share of its range in the box.
+FIRST_SLACK = 1e-3
+FIRST_RISE = 0.25  # All rho together start above their cuts by this share of the level's depth.
+# The master's inequalities are relaxed by this much, which leaves an interior where they force an
+# equality.
+RELAXATION = 1e-11
+# A column or a row whose bounds are no further apart than this counts as fixed.
+FIXED_RANGE = 1e-11
+ROW_NOISE = 1e-13  # A violation under this share of a row's terms is rounding.
 
 
 @dataclass(frozen=True, eq=False)
 class LevelSet:
-    master: LinearProgram  # in v, with a finite box for its bounds
-    point: Floats  # where v is 0
+    master: LinearProgram  # The master is written in v, with a finite box for its bounds.
+    point: Floats  # At this point v is 0.
     cuts: Cuts
     excess: Floats
     weights: Floats
     level: float
-    depth: float  # of the lowest point below the level
+    depth: float  # The lowest point lies this far below the level.
 
     @classmethod
     def of(cls, view: View, box: Box, gain: float, depth: float) -> LevelSet:
@@ -58,18 +63,19 @@ class LevelSet:
 
 
 class Centring:
-    """Keeps the pattern of the Newton matrix, which no cut changes."""
+    """It finds centres, and keeps the pattern of the Newton matrix, which no cut changes."""
 
     def __init__(self, master: Matrix, coordinates: list[Ints], alarm: Alarm) -> None:
         self._matrix, self._alarm = NewtonMatrix(master, coordinates), alarm
-        self.steps = 0  # of the last search
+        self.steps = 0  # This counts the Newton steps of the last search.
 
     def find(self, level_set: LevelSet, start: Floats) -> Floats | None:
         """Return the centre's v, or None unless that keeps to the master's rows."""
         with np.errstate(all="raise", under="ignore"):
             try:
                 move = self._search(_Inequalities(level_set), start)
-            except (FloatingPointError, RuntimeError):  # the latter is a singular matrix
+            # SciPy raises `RuntimeError` for a singular matrix.
+            except (FloatingPointError, RuntimeError):
                 return None
         master = level_set.master
         move = np.clip(move, master.col_lower, master.col_upper)
@@ -108,15 +114,15 @@ class Centring:
 
 
 class _Inequalities:
-    """All as ``matrix @ (v, rho) >= floor``: bounds, the master's rows, cuts, and the level."""
+    """The bounds, master's rows, cuts and level, written as ``matrix @ (v, rho) >= floor``."""
 
     def __init__(self, level_set: LevelSet) -> None:
         self.level_set = level_set
         master, cuts, blocks = level_set.master, level_set.cuts, len(level_set.weights)
         self._range = master.col_upper - master.col_lower
-        self._free = np.flatnonzero(self._range > GIVE)
-        moving = magnitudes(master.matrix) @ (self._range > GIVE) > 0
-        self.equal = moving & (master.row_upper - master.row_lower <= GIVE)
+        self._free = np.flatnonzero(self._range > FIXED_RANGE)
+        moving = magnitudes(master.matrix) @ (self._range > FIXED_RANGE) > 0
+        self.equal = moving & (master.row_upper - master.row_lower <= FIXED_RANGE)
         self._floored = np.flatnonzero(moving & ~self.equal & np.isfinite(master.row_lower))
         self._capped = np.flatnonzero(moving & ~self.equal & np.isfinite(master.row_upper))
         bounds = sparse.eye_array(master.columns, format="csr")[self._free]
@@ -127,11 +133,11 @@ class _Inequalities:
         parts = _widened(own, width), _cut_rows(cuts, master.columns, width), level
         self.matrix: Matrix = sparse.vstack(parts, format="csr")
         floors = (
-            master.col_lower[self._free] - GIVE,
-            -master.col_upper[self._free] - GIVE,
-            master.row_lower[self._floored] - GIVE,
-            -master.row_upper[self._capped] - GIVE,
-            level_set.excess - GIVE * cuts.ray,
+            master.col_lower[self._free] - RELAXATION,
+            -master.col_upper[self._free] - RELAXATION,
+            master.row_lower[self._floored] - RELAXATION,
+            -master.row_upper[self._capped] - RELAXATION,
+            level_set.excess - RELAXATION * cuts.ray,
             np.array([-level_set.level]),
         )
         self.floor = np.concatenate(floors)
@@ -142,7 +148,7 @@ class _Inequalities:
         """Return v with a rho above all cuts, and positive slacks."""
         level_set, cuts, of_cuts = self.level_set, self.level_set.cuts, self._parts[4]
         blocks, master = len(level_set.weights), level_set.master
-        move = np.where(self._range > GIVE, move, master.col_lower)
+        move = np.where(self._range > FIXED_RANGE, move, master.col_lower)
         rho = replace(cuts, constant=level_set.excess).predicted(move, blocks)
         rise = FIRST_RISE * level_set.depth / max(1.0, level_set.weights.sum())
         w = np.concatenate([move, np.where(np.isfinite(rho), rho + rise, 0.0)])
@@ -150,7 +156,7 @@ class _Inequalities:
         instead[of_cuts] = np.where(cuts.ray, instead[of_cuts], rise)
         instead[-1] = FIRST_RISE * level_set.depth
         slack = self.matrix @ w - self.floor
-        return w, np.where(slack > 2 * GIVE, slack, instead + GIVE)
+        return w, np.where(slack > 2 * RELAXATION, slack, instead + RELAXATION)
 
     def gathered(self, stiffness: Floats) -> tuple[Floats, Floats, Floats, float]:
         """Return the stiffness of each column, each master row, each cut and the level."""
@@ -170,7 +176,7 @@ class _Inequalities:
     def balanced(self, w: Floats) -> bool:
         master = self.level_set.master
         terms = magnitudes(master.matrix) @ np.abs(w[: master.columns])
-        return bool((np.abs(self.missed(w)) <= GIVE + ROW_NOISE * terms).all())
+        return bool((np.abs(self.missed(w)) <= RELAXATION + ROW_NOISE * terms).all())
 
 
 def _around(master: LinearProgram, point: Floats, box: Box) -> LinearProgram:

@@ -14,9 +14,11 @@ from scipy.sparse.linalg import splu
 from pyomo_steep.ascent.cuts import Cuts
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix
 
-# Added to a diagonal of ones. The first damps moves that only rounding would decide, and the second
-# keeps equalities that repeat each other from making the matrix singular.
-COLUMN_DAMPING, ROW_GIVE = 1e-13, 1e-24
+# This is added to the unit diagonal of the columns, to damp moves that only rounding would decide.
+COLUMN_DAMPING = 1e-13
+# This regularises the rows, so that repeated equalities do not make the matrix singular.
+ROW_REGULARISATION = 1e-24
+# SuperLU keeps a diagonal pivot that is at least this share of its column's largest entry.
 PIVOT_THRESHOLD = 0.01
 
 
@@ -59,7 +61,9 @@ class NewtonMatrix:
         scale = np.empty(len(norms))
         scale[self._rank] = of_unknowns = kept * np.where(norms > 0, norms, 1.0) ** -0.5
         values *= scale[self._rows] * scale[self._columns]
-        values[on_diagonal] += np.where(kept, np.where(diagonal > 0, COLUMN_DAMPING, -ROW_GIVE), 1)
+        values[on_diagonal] += np.where(
+            kept, np.where(diagonal > 0, COLUMN_DAMPING, -ROW_REGULARISATION), 1
+        )
         self._matrix.data = values
         factors = splu(self._matrix, "NATURAL", PIVOT_THRESHOLD, options={"SymmetricMode": True})
         ordered = np.empty(len(right))
@@ -95,7 +99,8 @@ class NewtonSystem:
         inverse_diagonal = _inverse(
             np.bincount(cuts.block, held, len(weights)).astype(np.float64), 0.0
         )
-        part = held * inverse_diagonal[cuts.block]  # of each cut in its block's mean gradient
+        # This is each cut's weight in its block's mean gradient.
+        part = held * inverse_diagonal[cuts.block]
         on_v[:leading] += self._transposed @ (part * on_rho[cuts.block])
         level = master.cost.copy()
         level[:leading] += self._transposed @ (part * weights[cuts.block])
@@ -138,7 +143,8 @@ class Stack:
         self._widest = real.shape[1]
         self._keys = (np.arange(len(blocks))[:, None] * width + padded)[real]
         self._slots = np.nonzero(real)[1]
-        self.real = np.flatnonzero(real[:, :, None] & real[:, None, :])  # entries of the squares
+        # These entries of the squares are not padding.
+        self.real = np.flatnonzero(real[:, :, None] & real[:, None, :])
         block, row, column = np.unravel_index(self.real, (*real.shape, self._widest))
         self.rows, self.columns = padded[block, row], padded[block, column]
 
@@ -161,9 +167,8 @@ class Stack:
 
 def _elimination_order(rows: Ints, columns: Ints, size: int) -> Ints:
     """Return each unknown's place in an order of little fill, found once for all steps."""
-    values = np.where(
-        rows == columns, float(len(rows)), 1.0
-    )  # a dominant diagonal is never singular
+    # A matrix with a dominant diagonal is never singular.
+    values = np.where(rows == columns, float(len(rows)), 1.0)
     places = rows.astype(np.int32), columns.astype(np.int32)
     pattern = sparse.csc_array((values, places), (size, size))
     order: Ints = splu(pattern, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).perm_c

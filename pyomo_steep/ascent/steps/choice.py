@@ -32,7 +32,7 @@ def first_step(form: Form, settings: Settings) -> str:
 
 
 def affords_level(form: Form, tuning: Tuning) -> bool:
-    """Centring fills a square as wide as each block, and should cost less than the blocks."""
+    """Tell whether level steps pay, as centring fills a square as wide as each block."""
     nonzeros = form.program.matrix.nnz
     narrow = np.square(form.widths).sum() <= tuning.squares_per_nonzero * nonzeros
     return not form.priced and nonzeros >= tuning.small_nonzeros and bool(narrow)

@@ -55,7 +55,7 @@ class LevelStep(StepRule):
         fresh = self._tuning.level_radius * natural_sizes(view.master, view.coordinates)
         radius = np.where(self._radius > 0, self._radius, fresh)
         self._radius = np.maximum(radius, np.abs(view.coordinates - self._origin))
-        self._exhausted = False  # whether the last step could neither move nor learn
+        self._exhausted = False  # This is set once a step neither moves nor finds a new cut.
 
     def direction(self, planner: Planner, enough: float) -> Proposal | NoGain | Advice | Ending:
         here, tuning = planner.here, self._tuning
@@ -100,7 +100,7 @@ class LevelStep(StepRule):
         # A level closer to the bound than need be leaves no room between the point and the kinks.
         depth = self._tuning.level * lowest.gain
         if self._informed:
-            # Inherited cuts put the bound near the optimum, whatever penalties the point pays.
+            # A warm start's cuts put the bound near the optimum, whatever penalties the point pays.
             depth = min(depth, self._tuning.warm_depth * abs(here.total - lowest.gain))
         depth = max(depth, enough / 2)
         if depth >= lowest.gain:

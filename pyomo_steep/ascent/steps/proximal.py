@@ -12,11 +12,11 @@ from pyomo_steep.program.linear import Floats
 
 
 class ProximalTerm:
-    """It takes a slight share of the expected gain if every coordinate moves to the box's edge."""
+    """The term takes a small share of the expected gain if all coordinates move a full radius."""
 
     def __init__(self, slight: float) -> None:
         self._slight = slight
-        self._expected = 0.0  # gain of the next proposal; at 0 there is no term
+        self._expected = 0.0  # The next proposal should gain this much. At 0 there is no term.
 
     def charges(self, radius: Floats) -> Floats:
         """Return the charge for each unit that a coordinate moves."""

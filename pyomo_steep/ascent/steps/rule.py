@@ -21,20 +21,20 @@ class NoGain:
     """The best direction gains too little, so the ascent may be at its end."""
 
     direction: Proposal
-    stationary: bool = False  # whether no direction at all improves on the current point
+    stationary: bool = False  # This tells that no direction at all improves on the current point.
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
     trial: Evaluation
-    accepted: bool  # whether the trial becomes the current point
-    cuts: Cuts  # that the restricted problem lacks
+    accepted: bool  # An accepted trial becomes the current point.
+    cuts: Cuts  # The restricted problem does not have these cuts yet.
 
 
 class StepRule(ABC):
-    """It lasts from solve to solve, and can start again from wherever it was."""
+    """A rule lasts from solve to solve, and can start again from wherever it was."""
 
-    stalled = False  # whether the last round could neither move nor learn
+    stalled = False  # This tells that the last round neither moved nor found a new cut.
 
     def __init__(self, view: View) -> None:  # noqa: B027
         """Begin at the view's coordinates."""

@@ -19,13 +19,14 @@ from pyomo_steep.program.cones import STILL, longest_step, tangent_bounds
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.task.endings import Ending, Failed
 
-TIGHT_NOISE = 1e-12  # of a cut's terms: a smaller slack or violation is rounding
-SLOPE_NOISE = 1e-11  # of a slope's terms, which come from two different solvers
-# A kink must be so much sharper than the noise which the direction's own slopes may have.
+TIGHT_NOISE = 1e-12  # A slack or a violation under this share of a cut's terms is rounding.
+SLOPE_NOISE = 1e-11  # Slopes from two solvers may differ by this share of their terms.
+# A change of slope is a kink only if it is so many times the noise in the slopes.
 KINK_MARGIN = 100
 # After this many line searches without a new flattest slope, the ascent is zigzagging.
 ZIGZAG_STEPS = 5
-MOST_PROBES = 200  # along one line; each finds a new linear piece, so more is numerical trouble
+# Each probe of a line finds a new linear piece, so more than this is numerical trouble.
+MOST_PROBES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +36,8 @@ class Line:
     prober: Prober
     start: Evaluation
     direction: Floats
-    slopes: Floats  # of each block, at the start
-    limit: float  # the paper's beta: the step at which the master's rows or bounds bind
+    slopes: Floats  # These are the blocks' slopes at the start.
+    limit: float  # At this step, the paper's beta, a row or a bound of the master binds.
 
     def at(self, length: float) -> Evaluation:
         if np.isinf(length):
@@ -50,7 +51,7 @@ class BreakpointStep(StepRule):
 
     def start(self, view: View) -> None:
         self._polished = self.stalled = False
-        self._tested: Floats | None = None  # the direction that was refuted last
+        self._tested: Floats | None = None  # This direction was refuted last.
 
     def direction(self, planner: Planner, enough: float) -> Proposal | NoGain | Advice | Ending:
         proposal = planner.steepest(planner.here.point, _unit_box(planner))
@@ -62,7 +63,7 @@ class BreakpointStep(StepRule):
         return proposal
 
     def refute(self, prober: Prober, direction: Proposal) -> Cuts | None:
-        """The tight programs generate the cuts that solve the restricted problem exactly."""
+        """Solve the tight programs, and return those of their cuts that the direction violates."""
         _, cuts = prober.along(direction.move, prober.here)
         excess = cuts.slopes(direction.move) - cuts.ceilings(direction.changes)
         new = cuts[excess > _slope_noise(cuts, direction.move)]
@@ -226,7 +227,8 @@ def _first_crossing(line: Line, cuts: Cuts, length: float) -> float:
     crosses = rise > KINK_MARGIN * _slope_noise(cuts, line.direction)
     if np.isfinite(length):
         end = line.start.point + length * line.direction
-        crosses |= cuts.ray & (rise > 0)  # however slowly it is left, the domain ends
+        # A ray's cut ends the domain, however slowly the line crosses it.
+        crosses |= cuts.ray & (rise > 0)
         crosses &= length * rise - slack > _value_noise(cuts, end)
     return float(np.maximum(slack[crosses] / rise[crosses], 0.0).min(initial=length))
 

@@ -9,7 +9,6 @@ from typing import Any, Literal
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
-from pyomo_steep.ascent.transfer import MOSTLY
 from pyomo_steep.modelling.components.lineage import OUTSIDE, ancestors, enclosing, full_name
 from pyomo_steep.modelling.components.nodes import identities
 from pyomo_steep.modelling.errors import ModelError
@@ -20,6 +19,9 @@ from pyomo_steep.modelling.tags.placement import place_by_rows
 from pyomo_steep.modelling.tags.tagging import Tag, find_tag, tagged_blocks
 from pyomo_steep.program.partition import SHARED, Partition
 from pyomo_steep.warm.keys import MISSING, places
+
+# An edited model keeps its parts while at least this share of its rows stays the same.
+SAME_ROWS_SHARE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,9 @@ class PartFinder:
 
 def _mostly_the_same(rows: list[Any], earlier: list[Any]) -> bool:
     found = places(identities(rows).astype(np.uint64), identities(earlier).astype(np.uint64))
-    return bool(np.count_nonzero(found != MISSING) >= MOSTLY * max(len(rows), len(earlier)))
+    return bool(
+        np.count_nonzero(found != MISSING) >= SAME_ROWS_SHARE * max(len(rows), len(earlier))
+    )
 
 
 def _detected(model: Any, extraction: Extraction) -> Parts:
