@@ -181,11 +181,11 @@ def _is_within_the_limits(program):
     return ((sizes > 1e-13) & (sizes < 1e15)).all() and np.abs(program.cost).max() < 1e19
 
 
-def _left_by(program, integer, design, blur=0.0):
+def _left_by(program, integer, assignment, blur=0.0):
     """Return the LP in the continuous columns' terms, so that no M blurs a row."""
-    moved = program.matrix[:, np.flatnonzero(integer)] @ design
+    moved = program.matrix[:, np.flatnonzero(integer)] @ assignment
     lower, upper = program.col_lower.copy(), program.col_upper.copy()
-    lower[integer] = upper[integer] = design
+    lower[integer] = upper[integer] = assignment
     matrix = program.matrix.multiply(~integer).tocsr()
     sides = (
         program.row_lower - moved - blur * abs(moved),
@@ -197,11 +197,13 @@ def _left_by(program, integer, design, blur=0.0):
 
 
 def enumerated(program, integer):
-    """Return the status and the optimum, from the LP of every design."""
+    """Return the status and the optimum, from the LP of every assignment."""
     lower = np.ceil(program.col_lower[integer] - 1e-9)
     upper = np.floor(program.col_upper[integer] + 1e-9)
-    designs = product(*map(np.arange, lower, upper + 1))
-    ends = [oracle.whole(_left_by(program, integer, np.array(design))) for design in designs]
+    assignments = product(*map(np.arange, lower, upper + 1))
+    ends = [
+        oracle.whole(_left_by(program, integer, np.array(assignment))) for assignment in assignments
+    ]
     if any(status == "unbounded" for status, _ in ends):
         return "unbounded", None
     values = [program.sense * value for status, value in ends if status == "optimal"]

@@ -57,7 +57,7 @@ def whole(program, integer):
 
 
 def assert_matches_highs(program, integer, outcome, gap=0.0):
-    """Check the status, the design, every bound, and the duals with the integers fixed."""
+    """Check the status, the assignment, every bound, and the duals with the integers fixed."""
     status, optimum = whole(program, integer)
     assert outcome.status == status, outcome.message
     if status == "optimal":

@@ -1,4 +1,4 @@
-"""Where a search stands: the best checked point and the bound, in the minimisation's units."""
+"""The incumbent and the bound of a search, in the minimisation's units."""
 
 from __future__ import annotations
 
@@ -8,25 +8,25 @@ import numpy as np
 
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE
 from pyomo_steep.program.check import CHECK_TOLERANCE, ROUNDING, primal_residual
-from pyomo_steep.program.integers import rounded, substituted, with_design
+from pyomo_steep.program.integers import rounded, substituted, with_assignment
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.program.units import are_ordinary, magnifying
 from pyomo_steep.task.progress import Progress
 from pyomo_steep.task.settings import Settings
 
-AIM = 0.9  # of the wanted gap, which leaves room for rounding on the way back
+AIM = 0.9  # A search aims at this share of the wanted gap, as unscaling and postsolve add rounding.
 
 
 @dataclass(frozen=True, eq=False)
 class Closed:
-    """A search has closed the gap at this point, whose design is still to pass the check."""
+    """A search has closed the gap at this point, whose integer assignment is not yet checked."""
 
     x: Floats
 
 
-class NoDesign:
-    """A search has ruled out every design."""
+class NoAssignment:
+    """A search has ruled out every integer assignment."""
 
 
 class GlobalBounds:
@@ -40,12 +40,13 @@ class GlobalBounds:
     ) -> None:
         self._program, self._integer, self._cost_unit = program, integer, units.objective
         self._settings, self.progress = settings, progress
-        # The search and the LPs work in these units, and a point is checked through the lens too.
+        # The search and its LPs work in these units.
         self.units = Scaling.none(program) if are_ordinary(units) else units
+        # This scaling enlarges small numbers, so that they cannot hide a violation.
         self.lens = magnifying(units)
         self.point: Floats | None = None
         self.value, self.bound = np.inf, -np.inf
-        self._turnover = 0.0  # the sizes of the value's terms together
+        self._turnover = 0.0  # This adds up the sizes of the terms in the incumbent's value.
 
     @property
     def gap(self) -> float:
@@ -53,7 +54,7 @@ class GlobalBounds:
 
     @property
     def cutoff(self) -> float:
-        """Return the value from which a design is not worth finding."""
+        """Return the value from which an assignment is not worth finding."""
         return self.value - AIM * self.allowed(self.value) if self.value < np.inf else np.inf
 
     @property
@@ -69,7 +70,7 @@ class GlobalBounds:
         return max(*wanted, settings.abs_gap or 0.0, least)
 
     def closes(self, value: float, bound: float) -> bool:
-        """Where the arithmetic allows no better, the check's own tolerance passes for a gap."""
+        """Tell whether the gap is as wanted, or else within the check's own tolerance."""
         return value < np.inf and value - bound <= max(self.allowed(value), self.blur(value))
 
     def blur(self, value: float, share: float = CHECK_TOLERANCE) -> float:
@@ -79,7 +80,7 @@ class GlobalBounds:
         return max(share * max(self._size(value), min(1.0, self._cost_unit)), float(rounding))
 
     def _size(self, value: float) -> float:
-        """As for an LP, the objective's constant does not widen a gap."""
+        """Return the size that a gap is relative to, which the constant must not enlarge."""
         return min(abs(value), abs(value - self._program.offset))
 
     def offer(self, x: Floats | None) -> bool:
@@ -96,17 +97,17 @@ class GlobalBounds:
         return better
 
     def offer_scaled(self, x: Floats | None, units: Scaling) -> None:
-        """In large units, a solver's rounding of a 0 would count as a violation."""
+        """Offer a scaled point, and again without the noise that large units would magnify."""
         if x is not None and not self.offer(x * units.column):
             quiet = np.where(np.abs(x) <= SOLVER_TOLERANCE, 0.0, x)
             if not np.array_equal(quiet, x):
                 self.offer(quiet * units.column)
 
     def is_feasible(self, x: Floats) -> bool:
-        """Neither a small unit nor a large M may hide a violation."""
+        """Tell whether a point is feasible, even where a small unit or a big M hides an error."""
         if not primal_residual(self._program, x) <= CHECK_TOLERANCE:
             return False
-        left = substituted(with_design(self._program, self._integer, x), self._integer)
+        left = substituted(with_assignment(self._program, self._integer, x), self._integer)
         if left is None:
             return False
         return primal_residual(self.lens.apply(left), x / self.lens.column) <= CHECK_TOLERANCE

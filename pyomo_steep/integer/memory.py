@@ -31,7 +31,9 @@ class Layers:
 
 @dataclass(eq=False)
 class SearchMemory:
-    # Points of the original LP to start from, with NaN for what is unknown. The last is our own.
+    # These are points of the original LP to start from, with NaN for what is unknown. The solver's
+    # own point comes last.
     starts: tuple[Floats, ...] = ()
-    scaling: Scaling | None = None  # of the ascent that the layers belong to
-    layers: Iterable[tuple[Floats, bool]] = ()  # the pool's
+    scaling: Scaling | None = None  # The layers are in the units of this scaling.
+    # These are the duals behind the last search's cut pool.
+    layers: Iterable[tuple[Floats, bool]] = ()

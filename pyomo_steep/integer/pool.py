@@ -39,7 +39,8 @@ class Pool:
         self.group_of = np.arange(self._blocks) * self.groups // self._blocks
         entries = np.ones(self._blocks), (self.group_of, np.arange(self._blocks))
         self._summing: Matrix = sparse.csr_array(entries)
-        # By whether they are rays. Each layer has a row for every block.
+        # Both lists hold the optimality cuts at index 0 and the feasibility cuts at index 1. A
+        # layer is one cut for every block.
         self._constants = [np.empty(0), np.empty(0)]
         self._gradients: list[Matrix] = [sparse.csr_array((0, width))] * 2
         self.duals = Layers(tuning.pooled_layers)
@@ -65,8 +66,8 @@ class Pool:
         rows = layer * self._blocks + np.arange(self._blocks)
         return self._summed(rows, groups) if len(groups) else None
 
-    def refusing(self, point: Floats, tolerance: float) -> Sums | None:
-        """Return the rays that refuse a point most, and no more of them than there are groups."""
+    def feasibility_cuts(self, point: Floats, tolerance: float) -> Sums | None:
+        """Return the feasibility cuts that a point violates most, at most as many as groups."""
         if not len(self._constants[True]):
             return None
         heights = self._heights(point, ray=True).ravel()

@@ -1,4 +1,4 @@
-"""Two ways to find the designs that the cuts so far make look best."""
+"""Two ways to find the integer assignments that look best by the cuts so far."""
 
 from __future__ import annotations
 
@@ -13,33 +13,33 @@ import numpy as np
 from pyomo_steep.ascent.view import View
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, LpStatus, SolverFailure
 from pyomo_steep.blocks.highs_mip import solve_mip
-from pyomo_steep.integer.master import Master
+from pyomo_steep.integer.tree_lp import TreeLp
 from pyomo_steep.program.linear import Floats
 
-NEARLY_WHOLE = 1e-6  # such a value is tried as a whole number before it is branched on
+NEARLY_WHOLE = 1e-6  # A value this near a whole number is tried as one before it is branched on.
 
 
 class Proposer(Protocol):
-    """Its values are those of the ascent's function."""
+    """A source of assignments to try. Its values are those of the ascent's function."""
 
     @property
     def bound(self) -> float:
-        """Return a value that no design lies below."""
+        """Return a value that no assignment lies below."""
 
     @property
     def exhausted(self) -> bool: ...
 
     def propose(self, cutoff: float) -> list[Floats]:
-        """Work for a while, and return solutions of the master that lie below the cutoff."""
+        """Work for a while, and return solutions of the tree's LP that lie below the cutoff."""
 
     def move_on(self) -> None:
-        """Hear that the last solutions have taught nothing."""
+        """Go past the last solutions, which have given no new cut and no better point."""
 
 
 @dataclass(frozen=True, order=True)
 class Node:
     bound: float
-    number: int  # the latest comes first
+    number: int  # Numbers fall, so the latest of equal bounds comes first.
     lower: Floats = field(compare=False)
     upper: Floats = field(compare=False)
 
@@ -56,14 +56,15 @@ class Node:
 class Tree:
     """One best-first branch-and-bound tree on the warm LP, which outlasts the arrival of cuts."""
 
-    def __init__(self, master: Master, view: View) -> None:
-        self._master, self._tuning = master, view.tuning
-        self._numbers, program = count(0, -1), master.program
-        bounds = program.col_lower[master.integers], program.col_upper[master.integers]
+    def __init__(self, tree_lp: TreeLp, view: View) -> None:
+        self._tree_lp, self._tuning = tree_lp, view.tuning
+        self._numbers, program = count(0, -1), tree_lp.program
+        bounds = program.col_lower[tree_lp.integers], program.col_upper[tree_lp.integers]
         self._open: list[Node] = []
-        self._next: Node | None = Node(-np.inf, next(self._numbers), *bounds)  # out of turn
-        self._closed = np.inf  # the least bound of the nodes that are done with
-        self._values = np.empty(0)  # of the integers, in the last solution
+        # This node is solved before any in the heap.
+        self._next: Node | None = Node(-np.inf, next(self._numbers), *bounds)
+        self._closed = np.inf  # This is the least bound of the closed nodes.
+        self._values = np.empty(0)  # The integers have these values in the last solution.
 
     @property
     def bound(self) -> float:
@@ -74,18 +75,18 @@ class Tree:
         return self._next is None and not self._open
 
     def propose(self, cutoff: float) -> list[Floats]:
-        master = self._master
+        tree_lp = self._tree_lp
         for _ in range(self._tuning.nodes_at_a_time):
             if self.exhausted or self.bound >= cutoff:
                 break
             node, self._next = self._next or heapq.heappop(self._open), None
-            relaxed = master.solve(node.lower, node.upper) if node.bound < cutoff else None
+            relaxed = tree_lp.solve(node.lower, node.upper) if node.bound < cutoff else None
             if relaxed is not None:
                 node = replace(node, bound=max(node.bound, relaxed.bound))
             if node.bound >= cutoff:
                 self._closed = min(self._closed, node.bound)
             elif relaxed is not None:
-                self._values = relaxed.x[master.integers]
+                self._values = relaxed.x[tree_lp.integers]
                 if self._fractions().max() <= NEARLY_WHOLE:
                     self._next = node
                     return [relaxed.x]
@@ -95,7 +96,7 @@ class Tree:
     def reconsider(self) -> None:
         """Let the last proposal's node wait its turn, since new cuts may have raised it."""
         node, self._next = self._next, None
-        if node and (relaxed := self._master.solve(node.lower, node.upper)):
+        if node and (relaxed := self._tree_lp.solve(node.lower, node.upper)):
             heapq.heappush(self._open, replace(node, bound=max(node.bound, relaxed.bound)))
 
     def move_on(self) -> None:
@@ -110,14 +111,14 @@ class Tree:
         return np.abs(self._values - np.round(self._values))
 
     def _branch(self, node: Node, diving: bool) -> None:
-        """Dive until there is a first design, so that a limit leaves something to use."""
+        """Dive until there is a first assignment, so that a limit leaves something to use."""
         column = int(self._fractions().argmax())
         value, lower, upper = self._values[column], node.lower.copy(), node.upper.copy()
         lower[column], upper[column] = np.ceil(value), np.floor(value)
         down = Node(node.bound, next(self._numbers), node.lower, upper)
         up = Node(node.bound, next(self._numbers), lower, node.upper)
         heapq.heappush(self._open, down)
-        if diving:  # more capacity is the likelier to be feasible
+        if diving:  # Rounding up mostly adds capacity, and so is likelier to be feasible.
             self._next = up
         else:
             heapq.heappush(self._open, up)
@@ -126,13 +127,13 @@ class Tree:
 class MipRounds:
     """HiGHS's MIP solver, anew for each proposal, for where a plain tree grows too large."""
 
-    def __init__(self, master: Master, view: View, bound: float) -> None:
-        self._master, self._view = master, view
+    def __init__(self, tree_lp: TreeLp, view: View, bound: float) -> None:
+        self._tree_lp, self._view = tree_lp, view
         self.bound, self.exhausted = bound, False
-        self._exact = False  # until a rough solve teaches nothing
+        self._exact = False  # Solves are rough until one gives nothing new.
 
     def propose(self, cutoff: float) -> list[Floats]:
-        master, tuning, unit = self._master, self._view.tuning, self._master.unit
+        tree_lp, tuning, unit = self._tree_lp, self._view.tuning, self._tree_lp.unit
         gap = 0.0 if self._exact else tuning.proposal_gap * (cutoff - self.bound)
         options = {
             "mip_rel_gap": 0.0 if np.isfinite(gap) else tuning.first_proposal_gap,
@@ -140,21 +141,21 @@ class MipRounds:
             "objective_bound": cutoff / unit,
             "mip_feasibility_tolerance": 10 * SOLVER_TOLERANCE,
         }
-        integer = np.isin(np.arange(master.program.columns), master.integers)
+        integer = np.isin(np.arange(tree_lp.program.columns), tree_lp.integers)
         found: list[Floats] = []
 
         def hear(x: Floats | None, _bound: float) -> None:
             found.extend([] if x is None else [x])
 
-        end = solve_mip(master.program, integer, self._view.alarm, options, hear)
-        self._view.work.count_restricted(master.size, end.pivots)
+        end = solve_mip(tree_lp.program, integer, self._view.alarm, options, hear)
+        self._view.work.count_restricted(tree_lp.size, end.pivots)
         # The cuts give the relaxation a bound, so that `EITHER` means infeasible.
         if end.status is LpStatus.UNBOUNDED:
             raise SolverFailure("the cuts give the restricted problem no bound")
         bound = unit * end.bound if end.status is LpStatus.OPTIMAL else np.inf
         self.bound = max(self.bound, min(bound, cutoff))
         hear(end.point, end.bound)
-        below = [x for x in reversed(found) if unit * float(master.program.cost @ x) < cutoff]
+        below = [x for x in reversed(found) if unit * float(tree_lp.program.cost @ x) < cutoff]
         if not below:
             self.move_on()
         return below

@@ -15,7 +15,7 @@ from pyomo_steep.task.problem import Problem
 
 
 class Rough(Termination):
-    """Ends the ascent on the relaxation, whose bounds hold for every design."""
+    """It ends the ascent on the relaxation, whose bounds hold for every integer assignment."""
 
     def __init__(
         self,
@@ -26,7 +26,8 @@ class Rough(Termination):
     ) -> None:
         super().__init__(problem, scaling, global_bounds.progress)
         self._global_bounds, self._overspent = global_bounds, overspent
-        self.unit = scaling.objective * global_bounds.units.objective  # of the function's values
+        # The function's values count in this unit.
+        self.unit = scaling.objective * global_bounds.units.objective
 
     def objective(self, value: float) -> float:
         """Turn a value of the ascent's function into one of the model's objective."""
@@ -63,12 +64,12 @@ class Rough(Termination):
         )
 
 
-class AtOneDesign(Rough):
-    """Ends the ascent on the continuous coordinates, while the integers are held."""
+class AtOneAssignment(Rough):
+    """It ends the ascent on the continuous coordinates, while the integers are fixed."""
 
     def tolerance(self, value: float) -> float:
         wanted = self._global_bounds.allowed(self.objective(value)) / self.unit
         return max(self._aim * wanted, CLOSEST_GAP * max(1.0, abs(value)))
 
     def _prove(self, view: View) -> None:
-        """Its bounds say nothing of other designs."""
+        """Prove nothing, as a bound at one assignment does not hold for the others."""

@@ -1,7 +1,7 @@
 """Branch and cut with the integers in the restricted problem, so that the blocks stay LPs.
 
-The ascent solves the relaxation roughly. Then a proposer offers the designs that look best by the
-cuts so far. The blocks are solved only at those, and answer with more cuts.
+The ascent solves the relaxation roughly. Then a proposer offers the integer assignments that look
+best by the cuts so far. The blocks are solved only at those, and answer with more cuts.
 """
 
 from __future__ import annotations
@@ -19,19 +19,19 @@ from pyomo_steep.ascent.view import View
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import SOLVER_TOLERANCE, SolverFailure
 from pyomo_steep.executors.executor import BlocksLost
-from pyomo_steep.integer.bounds import Closed, GlobalBounds, NoDesign
-from pyomo_steep.integer.master import Master
+from pyomo_steep.integer.bounds import Closed, GlobalBounds, NoAssignment
 from pyomo_steep.integer.memory import SearchMemory
 from pyomo_steep.integer.pool import Pool
 from pyomo_steep.integer.proposers import MipRounds, Proposer, Tree
-from pyomo_steep.integer.rough import AtOneDesign, Rough
+from pyomo_steep.integer.rough import AtOneAssignment, Rough
+from pyomo_steep.integer.tree_lp import TreeLp
 from pyomo_steep.program.linear import Floats, LinearProgram, Solution
 from pyomo_steep.program.reach import LARGEST_QUANTITY
 from pyomo_steep.task.endings import Enough, Failed, GaveUp, Suspected
 from pyomo_steep.task.outcome import ASCENT
 from pyomo_steep.task.task import Task
 
-Finding = Closed | NoDesign | GaveUp | Suspected | Failed
+Finding = Closed | NoAssignment | GaveUp | Suspected | Failed
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +55,15 @@ class _Search:
     ) -> None:
         self._loop, self._view, self._scaling = ascent.loop, ascent.loop.view, ascent.scaling
         self._task, self._global_bounds, self._memory = task, global_bounds, memory
-        # No method, as a cycle would keep the search's arrays alive beside the next LP's.
+        # A bound method would make a cycle, which keeps the search's arrays alive beside the next
+        # LP's.
         self._overspent = partial(_overspent, self._view, task, global_bounds)
         self._rough = Rough(task.problem, ascent.scaling, global_bounds, self._overspent)
         split = self._view.split
         self._integers = np.flatnonzero(task.problem.integer_in_form[split.quantities])
         self._pool = Pool(split, self._view.tuning)
-        self._visits: Counter[bytes] = Counter()  # by design
-        self._newest_key = -1  # of the ascent's cuts that the pool has
+        self._visits: Counter[bytes] = Counter()  # This counts the visits to each assignment.
+        self._newest_key = -1  # The pool has the ascent's cuts up to this key.
         self._inherited = memory.layers if memory.scaling is ascent.scaling else ascent.layers
         memory.scaling, memory.layers = ascent.scaling, self._pool.duals
 
@@ -74,7 +75,7 @@ class _Search:
             while True:
                 try:
                     return self._from_the_relaxation()
-                except BlocksLost as lost:  # the pool and the best design outlive them
+                except BlocksLost as lost:  # The pool and the incumbent outlive the lost blocks.
                     self._loop.rebuild(lost.blocks, self._global_bounds.progress.note)
         except SolverFailure as failure:
             return Failed(str(failure))
@@ -90,7 +91,7 @@ class _Search:
         relaxation = view.split.master(view.absorbed)
         loop.confine(relaxation.col_lower, relaxation.col_upper, view.coordinates)
         for start in self._memory.starts:
-            self._try_the_design(start / self._global_bounds.units.column, relaxation)
+            self._try_the_assignment(start / self._global_bounds.units.column, relaxation)
         ending = loop.run(
             self._rough, accelerators(self._task, absorbing=False), self._task.attempt.patience
         )
@@ -99,11 +100,11 @@ class _Search:
             return ending
         self._rough.record(view)
         self._take_cuts()
-        self._master = Master(view, self._integers, self._pool.groups, abs(view.bound))
-        self._master.add(self._pool.latest(), for_good=True)
+        self._tree_lp = TreeLp(view, self._integers, self._pool.groups, abs(view.bound))
+        self._tree_lp.add(self._pool.latest(), for_good=True)
         return self._branch_and_cut()
 
-    def _try_the_design(self, x: Floats, relaxation: LinearProgram) -> None:
+    def _try_the_assignment(self, x: Floats, relaxation: LinearProgram) -> None:
         problem, view = self._task.problem, self._view
         solution = problem.in_form(Solution(x, np.zeros(problem.original.rows)))
         point = solution.x[view.split.quantities]
@@ -113,9 +114,9 @@ class _Search:
             self._visit(np.where(np.isnan(point), view.coordinates, point), stay=True)
 
     def _branch_and_cut(self) -> Finding:
-        view, global_bounds, master = self._view, self._global_bounds, self._master
+        view, global_bounds, tree_lp = self._view, self._global_bounds, self._tree_lp
         tuning, work, progress = view.tuning, view.work, global_bounds.progress
-        proposer: Proposer = Tree(master, view)
+        proposer: Proposer = Tree(tree_lp, view)
         proposed = recorded = work.restricted
         while global_bounds.bound < global_bounds.cutoff and not proposer.exhausted:
             if verdict := self._overspent():
@@ -129,13 +130,13 @@ class _Search:
             if isinstance(proposer, Tree):
                 if proposals and global_bounds.point is not None:
                     proposer.reconsider()
-                master.drop_idle(tuning.idle_nodes)
+                tree_lp.drop_idle(tuning.idle_nodes)
                 proposed = work.restricted if proposals else proposed
                 if work.restricted - proposed > tuning.tree_work:
                     progress.note(
-                        "The tree finds no more designs: HiGHS's MIP solver proposes them."
+                        "The tree finds no more assignments: HiGHS's MIP solver proposes them."
                     )
-                    proposer = MipRounds(master, view, proposer.bound)
+                    proposer = MipRounds(tree_lp, view, proposer.bound)
             if len(progress.history) > rounds:
                 recorded = work.restricted
             elif work.restricted - recorded > tuning.silent_work:
@@ -144,20 +145,25 @@ class _Search:
         global_bounds.raise_bound(self._rough.objective(proposer.bound))
         if global_bounds.point is not None:
             return Closed(global_bounds.point)
-        return NoDesign() if global_bounds.bound == np.inf else Failed("no design passes the check")
+        return (
+            NoAssignment()
+            if global_bounds.bound == np.inf
+            else Failed("no integer assignment passes the check")
+        )
 
     def _learn_from(self, x: Floats) -> bool:
         """Tell whether a proposal has led to a new cut or a better point."""
         if self._cut_off(x):
             return True
-        point, best = self._master.point(x), self._global_bounds.value
-        design = (point[self._integers] + 0.0).tobytes()
-        self._visits[design] += 1
-        # Cuts alone are slow to place continuous coordinates, so a lasting design gets an ascent.
+        point, best = self._tree_lp.point(x), self._global_bounds.value
+        assignment = (point[self._integers] + 0.0).tobytes()
+        self._visits[assignment] += 1
+        # Cuts alone are slow to place continuous coordinates, so an assignment that keeps coming
+        # back gets an ascent.
         continuous = (
             len(self._view.coordinated) - np.isin(self._integers, self._view.coordinated).sum()
         )
-        if continuous and self._visits[design] == 1 + max(1, self._pool.groups // continuous):
+        if continuous and self._visits[assignment] == 1 + max(1, self._pool.groups // continuous):
             self._ascend_at(point)
             if self._cut_off(x):
                 return True
@@ -165,14 +171,14 @@ class _Search:
         return self._cut_off(x) or self._global_bounds.value < best
 
     def _cut_off(self, x: Floats) -> bool:
-        """Give the master the pool's cuts that a proposal violates, and tell if there were any."""
-        master, pool = self._master, self._pool
-        point, values = master.columns(x)
-        value = self._rough.objective(master.unit * float(master.program.cost @ x))
+        """Give the tree's LP the pool's cuts that a proposal violates. Tell if any was new."""
+        tree_lp, pool = self._tree_lp, self._pool
+        point, values = tree_lp.columns(x)
+        value = self._rough.objective(tree_lp.unit * float(tree_lp.program.cost @ x))
         slight = self._view.tuning.slight_cut * self._global_bounds.allowed(value) / pool.groups
         with self._view.work.timing("restricted problem"):
-            refused = master.add(pool.refusing(point, SOLVER_TOLERANCE))
-            return master.add(pool.above(point, values + slight / self._rough.unit)) or refused
+            infeasible = tree_lp.add(pool.feasibility_cuts(point, SOLVER_TOLERANCE))
+            return tree_lp.add(pool.above(point, values + slight / self._rough.unit)) or infeasible
 
     def _visit(self, point: Floats, stay: bool = False) -> None:
         view, best = self._view, self._rough.function_value(self._global_bounds.value)
@@ -190,14 +196,17 @@ class _Search:
         start = view.coordinates.copy()
         start[integers] = lower[integers] = upper[integers] = point[integers]
         loop.confine(lower, upper, start)
-        rough = AtOneDesign(self._task.problem, self._scaling, self._global_bounds, self._overspent)
+        rough = AtOneAssignment(
+            self._task.problem, self._scaling, self._global_bounds, self._overspent
+        )
         ending = loop.run(rough, accelerators(self._task, absorbing=False), patience=1.0)
         if isinstance(ending, Enough):
             self._take_cuts()
             if view.incumbent:
                 self._offer(view.solution(view.incumbent, None).x)
             rough.record(view)
-        elif not isinstance(ending, GaveUp):  # rays will rule out a design that is infeasible
+        # Feasibility cuts will rule out the assignment if it is infeasible.
+        elif not isinstance(ending, GaveUp):
             loop.go_back_to(start, self._task.attempt.patience)
 
     def _take_cuts(self) -> None:
@@ -219,7 +228,7 @@ class _Search:
 
 
 def _overspent(view: View, task: Task, global_bounds: GlobalBounds) -> GaveUp | None:
-    budget = view.tuning.grace + view.tuning.patience * task.forecast.pivoting
+    budget = view.tuning.search_grace + view.tuning.search_patience * task.forecast.pivoting
     if task.settings.absorb and global_bounds.progress.work + view.work.total > budget:
         return GaveUp("the search has cost several solves of the whole LP")
     return None

@@ -1,7 +1,7 @@
 """The whole model by HiGHS's MIP solver, within a small tree of our own.
 
 HiGHS gets the model in its natural units, and no M that its tolerances cannot bear. Mostly its
-design passes the check, and the tree is one node. Otherwise the tree branches that design away.
+integer assignment passes the check, and the tree is one node. Otherwise the tree branches it away.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ import numpy as np
 from pyomo_steep.blocks.block import SuspectedNoOptimum
 from pyomo_steep.blocks.highs import LpStatus, Options, SolverFailure
 from pyomo_steep.blocks.highs_mip import Listener, MipEnd, solve_mip
-from pyomo_steep.integer.bounds import AIM, Closed, GlobalBounds, NoDesign
+from pyomo_steep.integer.bounds import AIM, Closed, GlobalBounds, NoAssignment
 from pyomo_steep.integer.proposers import Node
 from pyomo_steep.program.check import CHECK_TOLERANCE
 from pyomo_steep.program.conditioned import Conditioned
@@ -27,20 +27,21 @@ from pyomo_steep.task.endings import Failed, Suspected
 from pyomo_steep.task.outcome import MIP, Outcome, Status
 from pyomo_steep.task.task import Task
 
-NOTABLE_RISE = 0.01  # of the gap; a smaller rise of the bound is no round
-GUESSING_NODES = 500  # HiGHS gives as many to the completion of a start.
+NOTABLE_RISE = 0.01  # A rise of the bound by this share of the gap is recorded as a round.
+# A search for a first point gets so many nodes, as HiGHS's own does from a partial start.
+GUESSING_NODES = 500
 
 
 @dataclass(frozen=True, eq=False)
 class WholeMip:
     model: tuple[LinearProgram, Mask]
     global_bounds: GlobalBounds
-    solve_at: Callable[[Floats], Outcome]  # It solves the LP that a design leaves.
+    solve_at: Callable[[Floats], Outcome]  # This solves the LP with the integers fixed.
     starts: Iterable[Floats]
     careful: bool
     name: str = MIP
 
-    def run(self, task: Task) -> Closed | NoDesign | Suspected | Failed:
+    def run(self, task: Task) -> Closed | NoAssignment | Suspected | Failed:
         seconds, started = task.progress.seconds, time.perf_counter()
         before = sum(seconds.values())
         try:
@@ -56,24 +57,24 @@ class _Tree:
         self._global_bounds, self._alarm = mip.global_bounds, task.progress.alarm
         global_bounds, settings, careful = mip.global_bounds, task.settings, mip.careful
         self._options: Options = {
-            "mip_feasibility_tolerance": CHECK_TOLERANCE,  # At 1e-9 it gives false bounds.
+            "mip_feasibility_tolerance": CHECK_TOLERANCE,  # At 1e-9 HiGHS gives false bounds.
             "presolve": "off" if careful else "choose",
         }
         # Only `mip_gap` is relative to the objective with its constant, as HiGHS's own gap is.
         self._gap = max(settings.mip_gap, 0.0 if self._program.offset else settings.rel_gap)
         self._numbers = count(0, -1)
         self._open: list[Node] = []
-        self._closed = np.inf  # the least bound of the nodes that are done with
+        self._closed = np.inf  # This is the least bound of the closed nodes.
         self._recorded = -np.inf, global_bounds.value
 
-    def run(self, starts: Iterable[Floats]) -> Closed | NoDesign | Suspected | Failed:
+    def run(self, starts: Iterable[Floats]) -> Closed | NoAssignment | Suspected | Failed:
         global_bounds, program, integer = self._global_bounds, self._program, self._integer
         root = self._node(-np.inf, program.col_lower[integer], program.col_upper[integer])
         try:
             for start in starts:
                 self._complete(root, start[integer])
             self._root = root, global_bounds.value, (model := self._conditioned(root))
-            if model and model.big.any():  # The cost of any design limits the Ms.
+            if model and model.big.any():  # The cost of any assignment limits the Ms.
                 self._guess(model)
             self._open.append(root)
             while self._open:
@@ -86,13 +87,17 @@ class _Tree:
             return Suspected(str(suspicion))
         if global_bounds.point is not None:
             return Closed(global_bounds.point)
-        return NoDesign() if self._closed == np.inf else Failed("no design passes the check")
+        return (
+            NoAssignment()
+            if self._closed == np.inf
+            else Failed("no integer assignment passes the check")
+        )
 
-    def _complete(self, root: Node, design: Floats) -> None:
-        """Look for a point that has the known values of a design."""
-        design = np.clip(np.round(design), root.lower, root.upper)
-        known = np.isfinite(design)
-        bounds = np.where(known, design, root.lower), np.where(known, design, root.upper)
+    def _complete(self, root: Node, assignment: Floats) -> None:
+        """Look for a point that has the known values of an assignment."""
+        assignment = np.clip(np.round(assignment), root.lower, root.upper)
+        known = np.isfinite(assignment)
+        bounds = np.where(known, assignment, root.lower), np.where(known, assignment, root.upper)
         if known.any() and (model := self._conditioned(self._node(-np.inf, *bounds))):
             self._guess(model)
 
@@ -104,7 +109,9 @@ class _Tree:
             self._record_if_notable()
 
         try:
-            end = self._solve(model, model.restricted(), hear, {"mip_max_nodes": GUESSING_NODES})
+            end = self._solve(
+                model, model.with_guessed_ms(), hear, {"mip_max_nodes": GUESSING_NODES}
+            )
         except SolverFailure:
             return
         hear(end.point, -np.inf)
@@ -125,7 +132,7 @@ class _Tree:
                 self._raise_bound(max(node.bound, unit * bound))
             self._record_if_notable()
 
-        if model.big.any():  # Presolve would multiply the gears into the M again.
+        if model.big.any():  # Presolve would multiply the small factors into the big M again.
             end = self._solve(model, model.geared(), hear, {"presolve": "off"})
         else:
             start = (
@@ -143,7 +150,7 @@ class _Tree:
         return self._mend(node, model, rounded(end.point, self._integer), end.point)
 
     def _mend(self, node: Node, model: Conditioned, x: Floats, unrounded: Floats) -> None:
-        """HiGHS's design fails the check, or costs more than its bound says."""
+        """Branch or close where HiGHS's assignment fails the check, or costs over its bound."""
         lp, free = model.scaled, node.lower < node.upper
         activity = lp.matrix @ x
         missed = np.maximum(np.maximum(lp.row_lower - activity, activity - lp.row_upper), 0.0)
@@ -152,7 +159,7 @@ class _Tree:
         if missed.max(initial=0.0) <= CHECK_TOLERANCE or not free.any():
             outcome = self._solve_at(x)
             if outcome.status is Status.UNBOUNDED:
-                raise SuspectedNoOptimum("a design leaves an unbounded LP")
+                raise SuspectedNoOptimum("an integer assignment leaves an unbounded LP")
         if outcome is None or free.any():
             if self._global_bounds.closes(self._global_bounds.value, node.bound):
                 return self._close(node.bound)
@@ -168,7 +175,7 @@ class _Tree:
             raise SolverFailure("HiGHS's MIP solver calls a feasible model infeasible")
 
     def _without_a_bound(self, node: Node, model: Conditioned) -> None:
-        """A big M may be what gives the bound, so only a model without one is taken at its word."""
+        """Handle a node that HiGHS calls unbounded, branching first if a big M may bound it."""
         big = np.bincount(model.scaled.matrix.indices, model.big, len(self._integer))
         if big.any():
             column = int(big[self._integer].argmax())
@@ -207,8 +214,10 @@ class _Tree:
 
     def _holds_the_best(self, node: Node) -> bool:
         x = self._global_bounds.point
-        design = None if x is None else x[self._integer]
-        return design is not None and bool(((node.lower <= design) & (design <= node.upper)).all())
+        assignment = None if x is None else x[self._integer]
+        return assignment is not None and bool(
+            ((node.lower <= assignment) & (assignment <= node.upper)).all()
+        )
 
     def _solve(
         self,
@@ -218,7 +227,7 @@ class _Tree:
         options: Options,
         start: Floats | None = None,
     ) -> MipEnd:
-        # Its gaps are a little closer than ours, as it rounds its own value in another way.
+        # HiGHS gets slightly closer gaps than ours, as it rounds its value in another way.
         aim, absolute = AIM * AIM, self._global_bounds.allowed(0.0) / model.units.objective
         gaps = {"mip_rel_gap": aim * self._gap, "mip_abs_gap": aim * absolute}
         options = self._options | gaps | options

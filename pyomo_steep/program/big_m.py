@@ -19,9 +19,13 @@ from pyomo_steep.program.reach import inequalities, tighten
 
 # An M is lowered only if it is so many times too large, so that ordinary models stay as written.
 LOOSE = 2.0**10
-CLEAR = 10.0  # times its rounding, for a number that is more than rounding
-# A bound travels one row in each pass. The passes together may visit so many nonzeros.
-FEWEST_PASSES, MOST_PASSES, VISITS = 4, 200, 2e7
+CLEAR = 10.0  # A number counts as real only if it is so many times its rounding.
+# A bound travels one row in each pass, so even a large model is allowed so many passes.
+FEWEST_PASSES = 4
+# Even a small model gets no more passes than this.
+MOST_PASSES = 200
+# Between those limits, the passes together may visit so many nonzeros.
+VISITS = 2e7
 
 
 def needed_bounds(
@@ -52,7 +56,7 @@ def _halved(old: Floats, new: Floats) -> Mask:
 def _drop_the_useless(
     cost: Floats, integer: Mask, rows: list[tuple[Matrix, Floats]], lower: Floats, upper: Floats
 ) -> None:
-    """A column that earns nothing need go no further than any row could ask of it."""
+    """Tighten each column that earns nothing to the furthest that any row could ask of it."""
     most, least = lower.copy(), upper.copy()
     for terms, sides in rows:
         row, rising = np.repeat(np.arange(len(sides)), np.diff(terms.indptr)), terms.data > 0
@@ -70,7 +74,7 @@ def _drop_the_useless(
 
 
 def tightened(program: LinearProgram, integer: Mask, lower: Floats, upper: Floats) -> LinearProgram:
-    """Lower each loose M. That adds no design, and takes away no point within these bounds."""
+    """Lower each loose M. No assignment is added, and no point within these bounds is lost."""
     matrix, row, sign = program.matrix, program.entry_rows(), _signs(program)
     switch = integer & (program.col_upper - program.col_lower <= 1)
     lower = np.where(switch, program.col_lower, np.where(integer, np.floor(lower), lower))

@@ -8,7 +8,9 @@ from scipy import sparse
 from pyomo_steep.program.cones import tangent_bounds
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram
 
-ROUNDED_AWAY = 1e-11  # of values within -1..1; well under the tolerance that they are solved to
+# An entry of a certificate within -1..1 is rounding below this, which is well under the solvers'
+# tolerance.
+ROUNDED_AWAY = 1e-11
 
 
 def cleaned(values: Floats) -> Floats:

@@ -24,24 +24,34 @@ from pyomo_steep.runtime.slabs import band, row_slabs, side_by_side, slabs
 
 _Result = TypeVar("_Result")
 
-# The most that a checked answer may miss by; HiGHS's default feasibility tolerance.
+# A checked answer may miss by this much, which is HiGHS's default feasibility tolerance.
 CHECK_TOLERANCE = 1e-7
-# A finished answer's prices fit their own slacks so closely.
+# In a finished answer, each price or else its slack is at most this share of its scale.
 PAIR_TOLERANCE = 1e-6
-# Larger terms excuse only their rounding in such a price, as a small price may be their difference.
+# A price is measured beside its terms up to this size. Larger terms excuse only their rounding, as
+# a small price may be their difference.
 ORDINARY_TERMS = 1e3
-LEAST_MONEY = 1e-4  # Paid costs lower the unit of a price to this share at most.
+# The costs that a point pays may lower the scale of its prices to this share, and no further.
+LEAST_PRICE_SCALE = 1e-4
 # Double precision may leave this share of a sum's terms, however large they are.
 PRECISION = 1e-13
-# A factorisation leaves the first share of a sum's terms, and a regularised one the second.
-ROUNDING, REGULARISED = 1e-11, 2e-9
-# Neither excuses more than this, since a share of a large number is a quantity that users count.
+# A factorisation may leave an error of this share of a sum's terms.
+ROUNDING = 1e-11
+# A regularised factorisation may leave an error of this share of a sum's terms.
+REGULARISED = 2e-9
+# No factorisation excuses a larger error, since a share of a large number is a quantity that users
+# count.
 UNSEEN = 1e-6
-FAINTEST = 1e-12  # a smaller coefficient is rounding, which HiGHS leaves out at any setting
-USUAL_TURNOVER = 10.0  # times the dual objective, for the sizes of its terms together
-LOUDEST_NOISE = 1e-9  # that the largest duals may leave in a price that should be 0
-# A way to a bound of so many times a value's size, and so long, may be cut short by the rows.
-FAR, FAR_WAY = 1e3, 1e7
+FAINTEST = 1e-12  # A smaller coefficient is rounding, which HiGHS leaves out at any setting.
+# The sizes of the dual objective's terms usually add up to at most so many times its value. More
+# than that weakens the proven bound.
+USUAL_TURNOVER = 10.0
+# However large the duals are, a price above this is not taken for their noise.
+LOUDEST_NOISE = 1e-9
+# A bound is far only if its distance from a value is so many times that value's size.
+FAR = 1e3
+# A far bound is also at least this distant. The rows may imply a nearer one.
+FAR_WAY = 1e7
 # A certificate must show so many times more than the share of terms that it leaves uncancelled.
 CERTIFICATE_MARGIN = 10.0
 
@@ -67,7 +77,7 @@ class Residuals:
 class Checked:
     solution: Solution
     residuals: Residuals
-    bound: float  # that its duals prove, with the objective's constant
+    bound: float  # The duals prove this bound, which includes the objective's constant.
 
     @property
     def looseness(self) -> float:
@@ -115,7 +125,7 @@ def rounding_of(terms: Floats, share: float = REGULARISED) -> Floats:
 class _Point(NamedTuple):
     x: Floats
     activity: Floats
-    terms: Floats  # the sizes of each row's terms together
+    terms: Floats  # This adds up the sizes of each row's terms.
     residual: float = np.inf
 
     @classmethod
@@ -142,28 +152,28 @@ class _Gain(NamedTuple):
     """The most that any feasible point can cost less than a given one, by some prices."""
 
     total: float
-    rounding: float  # The part that each price or slack owes to the precision of its own terms.
+    rounding: float  # This part of the total is owed to the precision of each price or slack.
     dual_residual: float
     complementarity: float
 
 
 class _Far(NamedTuple):
-    """The rows and columns whose ways are so long that the rows may cut them short."""
+    """The rows and columns whose bounds are so far that the rows may imply nearer ones."""
 
-    places: Ints  # among the rows and then the columns
+    places: Ints  # These index the rows and then the columns.
     prices: Floats
     at: Floats
     ways: Floats
-    errors: Floats  # These count as dual residuals if nothing ends the way.
+    errors: Floats  # These count as dual residuals if no finite bound is implied.
 
 
 class _Share(NamedTuple):
     """What one slab adds to the gain."""
 
-    ordinary: float  # over the ways that are not far
+    ordinary: float  # This is the gain towards the bounds that are not far.
     rounding: float
     complementarity: float
-    largest: float  # of its values' sizes
+    largest: float  # This is 1 plus the largest size of the slab's values.
     far: _Far
 
 
@@ -174,27 +184,29 @@ class _Slab:
     of_rows: bool
     span: slice
     prices: Floats
-    sizes: Floats  # of the prices
-    terms: Floats  # the sizes of each price's terms together
+    sizes: Floats  # These are the absolute values of the prices.
+    terms: Floats  # This adds up the sizes of each price's terms.
     cost: Floats
     lower: Floats
     upper: Floats
     noise: Mask
-    roomy: Mask  # Noise counts over its variable's size, or if roomy over `FAR` times that.
+    # A price that is noise counts over its variable's size, or over `FAR` times that if marked
+    # here.
+    roomy: Mask
     residual: float
-    unit: float  # It is the largest term of a reduced cost, or 1 if that is less.
+    unit: float  # This is the largest term of any reduced cost, or 1 if that is less.
 
     def turnover(self) -> float:
         sides = backing_bounds(self.prices, self.lower, self.upper)
         sizes = np.where(np.abs(sides) <= LARGEST_QUANTITY, 1 + np.abs(sides), 0.0)
-        held = self.of_rows | (sides != 0)  # a column at 0 never misses its bound
+        held = self.of_rows | (sides != 0)  # A column at 0 never misses its bound.
         return float(self.sizes @ (sizes * held * ~self.noise))
 
-    def gain(self, point: _Point, quantity: float, money: float) -> _Share:
+    def gain(self, point: _Point, quantity: float, price_scale: float) -> _Share:
         at = (point.activity if self.of_rows else point.x)[self.span]
         size, way = np.abs(at), np.where(self.prices > 0, at - self.lower, self.upper - at)
         terms = point.terms[self.span] if self.of_rows else size
-        loose, near = self._loosest(way, terms, quantity, money), 1 + size
+        loose, near = self._loosest(way, terms, quantity, price_scale), 1 + size
         # Rounding must not be multiplied by a far bound such as 1e12.
         room = self.roomy * (FAR - 1) * near + near if self.roomy.any() else near
         np.minimum(way, room, out=way, where=self.noise)
@@ -209,16 +221,16 @@ class _Slab:
             rounding = np.minimum(self.sizes, PRECISION * self.terms) @ np.minimum(way, near)
         return _Share(float(self.sizes @ way), float(rounding), loose, _largest(near), others)
 
-    def _loosest(self, slacks: Floats, terms: Floats, quantity: float, money: float) -> float:
+    def _loosest(self, slacks: Floats, terms: Floats, quantity: float, price_scale: float) -> float:
         """Return the worst pair's error: its price or its slack, whichever is the lesser share."""
         errors = slacks / (quantity + terms)
         scale = np.minimum(self.terms, ORDINARY_TERMS) + ROUNDING / PAIR_TOLERANCE * self.terms
-        np.minimum(errors, self.sizes / (money + scale), out=errors)
+        np.minimum(errors, self.sizes / (price_scale + scale), out=errors)
         errors *= self.lower != self.upper
         return _largest(errors)
 
     def _endless_errors(self, places: Ints) -> Floats:
-        """Measure prices beside their rounding, as any more gains without end on an endless way."""
+        """Measure prices beside their rounding, as any more gains without end if unbounded."""
         prices, rounding = self.prices[places], rounding_of(self.terms[places])
         # A reward in the objective is no noise of the duals, however small it is.
         rounding[prices * self.cost[places] <= 0] += LOUDEST_NOISE * self.unit
@@ -254,7 +266,7 @@ class _Prices:
             # Noise in the duals cannot account for a cost that they have hardly touched.
             stray = np.minimum(loudest, 2 * charges[span] + CANCELLED)
             noise = sizes <= np.maximum(stray, rounding_of(terms, ROUNDING))
-            # A huge dual makes such a price large enough to matter over an ordinary way.
+            # A huge dual makes the price from a faint coefficient matter over an ordinary distance.
             roomy = owed[span] & ~noise
             own = prices, sizes, terms, program.cost[span], *bounds
             return _Slab(False, span, *own, noise | roomy, roomy, _largest(wrong), unit)
@@ -271,8 +283,10 @@ class _Prices:
         quantity = min(1.0, max(point.x.max(initial=0.0), -point.x.min(initial=0.0))) or 1.0
         # A penalty that is never paid says nothing of the unit in which the prices count.
         paid = _largest(np.abs(self._program.cost[np.abs(point.x) > CHECK_TOLERANCE * quantity]))
-        money = min(max(paid, LEAST_MONEY * self._unit), self._unit) if paid else self._unit
-        shares = self._each(lambda slab: slab.gain(point, quantity, money))
+        price_scale = (
+            min(max(paid, LEAST_PRICE_SCALE * self._unit), self._unit) if paid else self._unit
+        )
+        shares = self._each(lambda slab: slab.gain(point, quantity, price_scale))
         gains, blurs, pairs, sizes, others = zip(*shares, strict=True)
         gain, far = float(sum(gains)), _Far(*map(np.concatenate, zip(*others, strict=True)))
         ordinary = _Gain(gain, float(sum(blurs)), self.residual, max(pairs))
@@ -293,7 +307,7 @@ class _Prices:
         return ordinary._replace(total=gain, dual_residual=residual)
 
     def _each(self, work: Callable[[_Slab], _Result]) -> list[_Result]:
-        few = len(self._slabs) <= 2  # the rows and the columns of a small LP
+        few = len(self._slabs) <= 2  # A small LP has one slab of rows and one of columns.
         return list(map(work, self._slabs)) if few else side_by_side(work, self._slabs)
 
 

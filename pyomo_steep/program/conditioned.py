@@ -14,21 +14,26 @@ from pyomo_steep.program.near_ties import with_ties_widened
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.program.units import natural_units
 
-# Times the tolerance of a whole number, such an M lets a typical quantity through a closed gate.
+# A larger M is big: times the integrality tolerance, it lets a typical quantity through while its
+# binary counts as 0.
 BIG_M = 2.0**20
-GEARED_M = 2.0**14  # It leaks too little to matter.
-GUESSED_M = 2.0**12  # It is ample for most designs, and harmless to a solver.
+# Gearing reduces a big M to at most this, which lets too little through to matter.
+GEARED_M = 2.0**14
+# A search for a first point lowers big Ms to at most this, which suits most assignments and harms
+# no solver.
+GUESSED_M = 2.0**12
 
 
 @dataclass(frozen=True, eq=False)
 class Conditioned:
-    program: LinearProgram  # It keeps the model's units and optimum, and adds no design.
+    # This keeps the model's units and optimum, and allows no new integer assignment.
+    program: LinearProgram
     integer: Mask
     units: Scaling
 
     @classmethod
     def of(cls, program: LinearProgram, integer: Mask, ceiling: float = np.inf) -> Conditioned:
-        """The integers' bounds must be whole. Designs that cost over the ceiling may be lost."""
+        """Condition a model with whole bounds. Points that cost over the ceiling may be lost."""
         bounds = needed_bounds(program, integer, ceiling)
         program = with_ties_widened(tightened(program, integer, *bounds), integer)
         return cls(program, integer, natural_units(program, integer, *bounds))
@@ -46,7 +51,7 @@ class Conditioned:
         """Return the scaled model with further integers in place of its big Ms."""
         return geared(self.scaled, np.where(self.big, self._ms / GEARED_M, 0.0))
 
-    def restricted(self) -> LinearProgram:
+    def with_guessed_ms(self) -> LinearProgram:
         """Return the scaled model with a guess for each big M."""
         lp = self.scaled
         sizes = np.minimum(np.abs(lp.matrix.data) * GUESSED_M / BIG_M, GUESSED_M)

@@ -6,8 +6,8 @@ import numpy as np
 
 from pyomo_steep.program.linear import Floats, LinearProgram
 
-ACTIVE_TOLERANCE = 1e-9  # a bound this near, relative to its size, counts as reached
-STILL = 1e-12  # a smaller entry of a direction within -1..1 is rounding
+ACTIVE_TOLERANCE = 1e-9  # A bound this near, relative to its size, counts as reached.
+STILL = 1e-12  # A smaller entry of a direction within -1..1 is rounding.
 
 
 def tangent_bounds(lower: Floats, upper: Floats, at: Floats | None) -> tuple[Floats, Floats]:

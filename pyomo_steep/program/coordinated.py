@@ -1,4 +1,7 @@
-"""The coordinated form: an LP rewritten so that its blocks meet only in the restricted problem.
+"""The coordinated form: an LP rewritten so that its blocks meet only in the master.
+
+The master is the rows and columns that belong to no block, with those of any absorbed blocks. The
+restricted problem is the master together with the cuts that stand for the other blocks.
 
 Every rewrite keeps the original rows and columns first and only appends new ones. So each has
 the same undo: cut the solution short, and take the reduced costs from the original matrix.
@@ -16,7 +19,7 @@ from scipy.sparse.linalg import splu
 
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix, Solution
 
-MASTER = -1  # the block of a row or column that lives in the restricted problem
+MASTER = -1  # This is the block number of the master's rows and columns.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +35,12 @@ class Form:
     row_block: Ints
     col_block: Ints
     count: int
-    # For each appended column: the original row that it is a piece of or, under prices, the
-    # original column that it copies. Appended row k defines appended column k.
+    # Each appended column is a piece of this original row or, under prices, a copy of this original
+    # column. Appended row k defines appended column k.
     origin: Ints
-    owner: Ints  # the part that each column came from
-    reduced: bool = False  # whether its pinned blocks are presolved, and take pins for parameters
+    owner: Ints  # Each column came from this part.
+    # The pinned blocks of a reduced form are presolved, and take their pins as parameters.
+    reduced: bool = False
 
     @property
     def priced(self) -> bool:
@@ -119,7 +123,7 @@ def appended(
     shape = program.rows + len(row_bounds[0]), program.columns + len(col_bounds[0])
     old = program.matrix
     kept = old.data.copy()
-    kept[removed] = 0.0  # a sum of matrices stores no zero
+    kept[removed] = 0.0  # The sum of matrices below stores no zero.
     pointers = np.pad(old.indptr, (0, len(row_bounds[0])), mode="edge")
     places = rows.astype(old.indices.dtype), columns.astype(old.indices.dtype)
     matrix = sparse.csr_array((kept, old.indices, pointers), shape)

@@ -31,11 +31,12 @@ from pyomo_steep.program.partition import SHARED, Partition, row_span
 class Merged:
     program: LinearProgram
     partition: Partition
-    rows: Ints  # the original index of each remaining row
-    columns: Ints  # the original index of each remaining column; of its first copy, if merged
+    rows: Ints  # This is the original index of each remaining row.
+    # This is the original index of each remaining column, or of its first copy if it is merged.
+    columns: Ints
     original: LinearProgram
-    target: Ints  # the remaining column of each original one
-    tree: Ints  # ties that connect each variable's copies without a cycle
+    target: Ints  # Each original column has become this remaining one.
+    tree: Ints  # These ties connect each variable's copies without a cycle.
 
     def marks(self, original: Mask) -> Mask:
         """Mark the remaining columns of which any copy is marked."""

@@ -20,16 +20,19 @@ from pyomo_steep.program.linear import (
 )
 from pyomo_steep.program.scaling import ordinary_logs
 
+# No bound smaller than this is dropped.
 NEAREST_FAR_BOUND = 1e8
-LOWEST_CEILING = 1e7  # for costs, as the ordinary ones may be hidden in rows that define totals
-FAR_BEYOND = 1e5  # times the largest ordinary bound or cost
-FAINT = 1e-10  # of a coefficient; HiGHS by itself leaves out larger ones
-SLACK_ENTRIES = 2  # a dear column with more entries is a capacity, and no penalty
+# No cost is capped below this, as the ordinary ones may be hidden in rows that define totals.
+LOWEST_CEILING = 1e7
+FAR_BEYOND = 1e5  # A bound or a cost is extreme only at so many times the largest ordinary one.
+FAINT = 1e-10  # A coefficient this small is dropped. HiGHS by itself leaves out larger ones.
+SLACK_ENTRIES = 2  # A dear column with more entries is a capacity, and not a penalty.
+SHORT_ROW_ENTRIES = 2  # A row with more entries keeps its far bounds.
 
 
 class Dropping(IntEnum):
     NONE = 0
-    HUGE = 1  # only the bounds and the penalties
+    HUGE = 1  # Far bounds are dropped and penalties capped, but faint coefficients stay.
     ALL = 2
 
 
@@ -41,9 +44,9 @@ def without_extremes(
         return None
     cost, bounds = _capped_cost(program), _without_far_bounds(program)
     matrix = _without_faint_entries(program.matrix) if dropping is Dropping.ALL else program.matrix
-    tame = LinearProgram(cost, matrix, *bounds, program.offset, program.sense)
+    ordinary = LinearProgram(cost, matrix, *bounds, program.offset, program.sense)
     same = all(map(np.array_equal, (cost, *bounds), (program.cost, *_bounds(program))))
-    return None if same and matrix is program.matrix else tame
+    return None if same and matrix is program.matrix else ordinary
 
 
 def _bounds(program: LinearProgram) -> tuple[Floats, Floats, Floats, Floats]:
@@ -85,11 +88,12 @@ def _largest_ordinary(sizes: Floats) -> float:
 
 def _short_rows(program: LinearProgram) -> Mask:
     """Mark the rows that are little more than a bound. A long one may well add up to much."""
-    short: Mask = np.diff(program.matrix.indptr) <= SLACK_ENTRIES
+    short: Mask = np.diff(program.matrix.indptr) <= SHORT_ROW_ENTRIES
     return short
 
 
 def _opened(lower: Floats, upper: Floats, far: float, chosen: Mask) -> tuple[Floats, Floats]:
-    chosen = chosen & (lower < far) & (upper > -far)  # what must be large is no stand-in
+    # A bound that forces a value to be large does not stand for infinity.
+    chosen = chosen & (lower < far) & (upper > -far)
     floors = np.where(chosen & (lower <= -far), -np.inf, lower)
     return floors, np.where(chosen & (upper >= far), np.inf, upper)

@@ -12,8 +12,11 @@ from pyomo_steep.program.scaling import Scaling
 
 # A smaller distance or dual of a scaled LP is within the tolerance of every solver.
 DUST = 1e-9
-# A correction counts in units so many times finer, and moves nothing by many more than `RANGE`.
-MAGNIFICATION, RANGE = 1e4, 1e2
+# A correction counts in units that are so many times finer.
+MAGNIFICATION = 1e4
+# In those units, a correction's costs are capped at this, and its moves at this plus the value's
+# size.
+RANGE = 1e2
 
 
 def without_dust(program: LinearProgram, solution: Solution, scaling: Scaling) -> Solution:

@@ -15,6 +15,7 @@ from scipy import sparse
 from pyomo_steep.program.big_m import tight_ends
 from pyomo_steep.program.linear import Floats, LinearProgram
 
+# Each new integer takes this factor out of an M.
 RATIO = 2.0**10
 
 

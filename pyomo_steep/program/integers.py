@@ -1,4 +1,4 @@
-"""Integer columns: where they lie, which values they allow, and the LP that a design leaves."""
+"""Integer columns: where they lie, which values they allow, and the LP with them fixed."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from pyomo_steep.program.linear import (
 )
 from pyomo_steep.program.partition import SHARED, Partition, row_span
 
-WHOLE_NUMBER = 1e-9  # a bound so near one stands for it
+WHOLE_NUMBER = 1e-9  # A bound this near a whole number stands for that number.
 # What is left of a side at this share of the terms that moved to it is the last digits' rounding.
 LAST_DIGITS = 4 * float(np.finfo(np.float64).eps)
 # A row of integers alone holds to this share of its terms, however small they are.
@@ -51,17 +51,17 @@ def whole_bounds(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
 def rounded(x: Floats, integer: Mask) -> Floats:
     whole = x.copy()
     whole[integer] = np.round(x[integer])
-    whole += 0.0  # turns -0.0 into 0.0
+    whole += 0.0  # This turns -0.0 into 0.0.
     return whole
 
 
-def with_design(program: LinearProgram, integer: Mask, x: Floats) -> LinearProgram:
+def with_assignment(program: LinearProgram, integer: Mask, x: Floats) -> LinearProgram:
     """Return the LP with the integers fixed at their values in a point."""
-    design = rounded(x, integer)
+    assignment = rounded(x, integer)
     return replace(
         program,
-        col_lower=np.where(integer, design, program.col_lower),
-        col_upper=np.where(integer, design, program.col_upper),
+        col_lower=np.where(integer, assignment, program.col_lower),
+        col_upper=np.where(integer, assignment, program.col_upper),
     )
 
 
@@ -77,7 +77,7 @@ def with_whole_bounds(program: LinearProgram, integer: Mask) -> LinearProgram:
 def substituted(program: LinearProgram, fixed: Mask) -> LinearProgram | None:
     """Move the terms of fixed columns to the sides, where an M cancels and hides nothing.
 
-    Rows and columns keep their places and the rows their duals. None: a row is left that fails.
+    Rows and columns keep their places and the rows their duals. Return None if a row then fails.
     """
     if not fixed.any():
         return program

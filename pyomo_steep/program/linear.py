@@ -44,7 +44,7 @@ class LinearProgram:
     col_lower: Floats
     col_upper: Floats
     offset: float = 0.0
-    sense: int = 1  # 1 minimises, -1 maximises
+    sense: int = 1  # The sense is 1 to minimise, and -1 to maximise.
 
     @property
     def rows(self) -> int:

@@ -1,7 +1,7 @@
 """Rows of integers whose numbers miss a tie by a hair, with that hair made plain to see.
 
 In ``50_000_000 a + 50_000_005 b <= 100_000_000`` the 5 is within a solver's tolerance. HiGHS may
-then take a design for feasible in one step and refuse it in the next, and lose the optimum.
+then take an integer assignment for feasible in one step and not in the next, and lose the optimum.
 """
 
 from __future__ import annotations
@@ -24,9 +24,13 @@ from pyomo_steep.program.linear import (
 )
 from pyomo_steep.program.reach import activity_range
 
-# These count the steps in a row's largest coefficient. Few numbers fit the coarse grid by chance.
-FINEST_GRID, COARSE_GRID = 1000, 64
-HAIR = 1e-5  # A solver can tell a larger share of that coefficient.
+# A row's coefficients are fitted to a grid that divides the largest into at most so many steps.
+FINEST_GRID = 1000
+# Add a widened row for each near tie beside continuous terms, which cannot be widened itself.
+COARSE_GRID = 64
+# A hair is a miss of the grid by at most this share of the row's largest coefficient. A solver can
+# tell a larger one.
+HAIR = 1e-5
 WIDENED = 0.25  # All of a row's hairs together become this share of a step.
 # Beside continuous terms, HiGHS's presolve misjudges even an exact tie of larger coefficients.
 LARGE = 2.0**14
@@ -35,7 +39,7 @@ LARGE = 2.0**14
 def with_ties_widened(
     program: LinearProgram, integer: Mask, grid: int = FINEST_GRID
 ) -> LinearProgram:
-    """Return a model with the same designs. The integers' bounds must be whole."""
+    """Return a model with the same feasible assignments. The integers' bounds must be whole."""
     matrix, row = program.matrix, program.entry_rows()
     reach = np.maximum(np.abs(program.col_lower), np.abs(program.col_upper))
     sizes, largest = np.abs(matrix.data), np.zeros(program.rows)
@@ -94,7 +98,7 @@ def _steps(shares: Floats, grid: int) -> int | None:
 
 
 def _widened(values: Floats, sides: Floats, reach: Floats) -> tuple[Floats, Floats] | None:
-    """All is in steps. The whole steps decide first, and the hairs only break their ties."""
+    """Widen a row given in grid steps. Whole steps decide first, and hairs only break ties."""
     hairs, rounding = values - np.round(values), CANCELLED * float(np.abs(values) @ reach)
     total, whole, finite = float(np.abs(hairs) @ reach), np.round(sides), np.isfinite(sides)
     spare = np.where(finite, sides, 0.0) - np.where(finite, whole, 0.0)

@@ -17,9 +17,9 @@ IGNORED_BITS = 10
 class Pieces:
     """Some entries of a matrix, sorted by row, part and column, and grouped into pieces."""
 
-    entries: Ints  # their positions in the matrix
-    piece: Ints  # the piece of each
-    starts: Ints  # for each piece: where it starts in `entries`
+    entries: Ints  # These are the entries' positions in the matrix.
+    piece: Ints  # Each entry belongs to this piece.
+    starts: Ints  # Each piece starts at this place in `entries`.
     row: Ints
     part: Ints
 

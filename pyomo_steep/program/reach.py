@@ -1,6 +1,6 @@
 """How far each column and row can go in a solution that is worth having.
 
-A price of the wrong sign may be tiny and still matter: what counts is its product with that way.
+A price of the wrong sign may be tiny and still matter: it counts times that distance.
 """
 
 from __future__ import annotations
@@ -14,8 +14,8 @@ from scipy import sparse
 from pyomo_steep.program.linear import CANCELLED, Floats, LinearProgram, Matrix, largest_below
 from pyomo_steep.runtime.slabs import band, row_slabs
 
-PASSES = 6  # over the rows; a bound travels one row further in each, until none is new
-LARGEST_QUANTITY = 1e15  # a larger number stands for infinity, and says nothing of a model's size
+PASSES = 6  # A bound travels one row further in each pass, and at most so many passes are made.
+LARGEST_QUANTITY = 1e15  # A larger number stands for infinity, and says nothing of a model's size.
 
 
 class Reach:
@@ -27,7 +27,7 @@ class Reach:
 
     @cached_property
     def extent(self) -> float:
-        """Return the model's largest quantity, which stands in where nothing limits a way."""
+        """Return the model's largest quantity, which stands in for a bound that is missing."""
         lp = self._program
         bounds = lp.row_lower, lp.row_upper, lp.col_lower, lp.col_upper
         return largest_below(np.nextafter(LARGEST_QUANTITY, np.inf), bounds)
@@ -35,7 +35,7 @@ class Reach:
     def implied(self, cost: float) -> tuple[Floats, Floats]:
         """Return bounds that hold for every feasible point that costs no more than this."""
         if self._implied is None or self._implied[0] < cost:
-            ceiling = cost + abs(cost) + 1  # with room for the bounds of later rounds
+            ceiling = cost + abs(cost) + 1  # The margin lets later rounds reuse these bounds.
             self._implied = ceiling, *_implied(self._program, ceiling)
         return self._implied[1:]
 

@@ -13,7 +13,7 @@ from pyomo_steep.program.pieces import Pieces
 
 
 def resource_form(program: LinearProgram, partition: Partition, span: RowSpan) -> Form:
-    if not span.linking.any():  # the shared columns are all that there is to pin
+    if not span.linking.any():  # Only the shared columns need to be pinned.
         parts, nothing = partition.col_part, np.empty(0, dtype=np.int64)
         return Form("resource", program, span.last, parts, partition.count, nothing, parts)
     return pinned_form("resource", program, partition, span, shared_out=span.linking)
@@ -28,7 +28,7 @@ def pinned_form(
 ) -> Form:
     """Pin whatever each row uses from outside its home: the columns, or the row's piece.
 
-    A row's home is its last part, or the restricted problem if it is shared out.
+    A row's home is its last part, or the master if it is shared out.
     """
     home = np.where(shared_out, MASTER, span.last)
     foreign = foreign_entries(program, partition, span, home)
@@ -36,7 +36,7 @@ def pinned_form(
     origin = np.empty(0, dtype=np.int64)
     if len(foreign):
         by_column = _narrower_as_columns(program, owner, foreign, home)
-        # A part that gave away all its columns would dissolve into the restricted problem.
+        # A part that gave away all its columns would dissolve into the master.
         copied = by_column & ~np.isin(owner, owner[~by_column])
         col_block[by_column & ~copied] = MASTER
         foreign = foreign[col_block[program.matrix.indices[foreign]] != MASTER]
@@ -44,7 +44,7 @@ def pinned_form(
             program, origin, part = _pin_pieces(program, Pieces.of(program, owner, foreign, copied))
             col_block = np.concatenate([col_block, np.full(len(part), MASTER)])
             owner = np.concatenate([owner, part])
-    # A row that is left with pinned columns alone belongs to the restricted problem.
+    # A row that is left with pinned columns alone belongs to the master.
     row_block = row_span(program, col_block).last
     return Form(method, program, row_block, col_block, partition.count, origin, owner)
 

@@ -16,12 +16,22 @@ from pyomo_steep.program.linear import (
     without_entries,
 )
 
-SWEEPS = 12  # the geometric means have settled to well within a factor of two by then
-# The size that counts as 1. It is low, as stand-ins for infinity and penalties are common.
+# After so many sweeps, the geometric means have settled to well within a factor of two.
+SWEEPS = 12
+# The size at this quantile is scaled to 1. It is low, as stand-ins for infinity and penalties are
+# common.
 TYPICAL_QUANTILE = 0.25
-# In powers of two: between neighbouring sizes; below 1 and the largest size; below the largest.
-WIDE_GAP, NEGLIGIBLE, WIDEST_RANGE = 13, 20, 33
-TOLERATED_DRIFT = 4  # powers of two; small beside the margin of the solver's tolerance
+# A gap of more than so many powers of two between neighbouring sizes ends the ordinary ones.
+WIDE_GAP = 13
+# A size is noise if it lies so many powers of two below both 1 and the largest ordinary size.
+NEGLIGIBLE = 20
+# The ordinary sizes span at most so many powers of two.
+WIDEST_RANGE = 33
+# An entry so many powers of two below the largest of its row and of its column sets no scale.
+NEGLIGIBLE_ENTRY = 20
+# A scaling is kept while it is within so many powers of two of the ideal, which the margin of the
+# solver's tolerance allows.
+TOLERATED_DRIFT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +66,7 @@ class Scaling:
     def apply(
         self, program: LinearProgram, earlier: tuple[LinearProgram, LinearProgram] | None = None
     ) -> LinearProgram:
-        """An ``earlier`` program and its scaled version spare a copy of what is unchanged."""
+        """Scale a program, sharing unchanged arrays with an ``earlier`` one's scaled version."""
         matrix, cost = program.matrix, program.cost * self.column / self.objective
         if earlier and earlier[0].matrix is matrix:
             matrix, cost = earlier[1].matrix, or_same(cost, earlier[1].cost)
@@ -89,7 +99,8 @@ def _geometric(program: LinearProgram) -> tuple[Floats, Floats]:
     np.log2(np.abs(matrix.data), out=logs.data)
     row, column = np.ones(program.rows, np.float32), np.ones(program.columns, np.float32)
     row_sum, col_sum = logs @ column, logs.T @ row
-    pattern = logs  # new memory of this size takes longer to map than to fill
+    # The array is reused, as new memory of this size takes longer to map than to fill.
+    pattern = logs
     pattern.data.fill(1.0)
     transposed = pattern.T
     row_count = np.maximum(np.diff(matrix.indptr), 1).astype(np.float32)
@@ -104,14 +115,14 @@ def _geometric(program: LinearProgram) -> tuple[Floats, Floats]:
 def _without_negligible(matrix: Matrix) -> Matrix:
     """Leave out each entry that is negligible in both its row and its column."""
     sizes = np.abs(matrix.data)
-    small = sizes < sizes.max(initial=0.0) * 2.0**-NEGLIGIBLE
+    small = sizes < sizes.max(initial=0.0) * 2.0**-NEGLIGIBLE_ENTRY
     if not small.any():
         return matrix
     row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     of_rows, of_columns = map(np.zeros, matrix.shape)
     np.maximum.at(of_rows, row, sizes)
     np.maximum.at(of_columns, matrix.indices, sizes)
-    small = sizes < np.minimum(of_rows[row], of_columns[matrix.indices]) * 2.0**-NEGLIGIBLE
+    small = sizes < np.minimum(of_rows[row], of_columns[matrix.indices]) * 2.0**-NEGLIGIBLE_ENTRY
     return without_entries(matrix, small)
 
 

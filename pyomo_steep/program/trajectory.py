@@ -13,7 +13,7 @@ from pyomo_steep.program.partition import SHARED, Partition, RowSpan, row_span
 from pyomo_steep.program.pieces import Pieces
 from pyomo_steep.program.resource import foreign_entries, pinned_form
 
-LONG_ROW_STAGES = 3  # a row over fewer stages is an ordinary hand-over
+LONG_ROW_STAGES = 3  # A row over fewer stages is an ordinary hand-over.
 
 
 def trajectory_form(program: LinearProgram, partition: Partition, span: RowSpan) -> Form:
@@ -81,7 +81,7 @@ def _running_totals(
     uses, later = closes & replaced, first[~opens[first]]
     entries = [
         (earlier.row[uses], program.columns + number[total[uses]], factor[uses]),
-        # total = previous total + this stage's piece
+        # Each total is the previous total plus this stage's piece.
         (program.rows + new, program.columns + new, -ones),
         (
             program.rows + number[total[earlier.piece[adding]]],
@@ -108,7 +108,7 @@ class StageState:
     column: int | None
     row: int | None
     value: float
-    marginal: float | None  # the objective's change for one more unit handed on
+    marginal: float | None  # The objective changes by this much for one more unit handed on.
 
 
 def states(

@@ -9,7 +9,8 @@ import numpy as np
 from pyomo_steep.program.check import CHECK_TOLERANCE, PRECISION
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, or_same, without_entries
 
-NOISE = 1e-14  # a coefficient or bound this small is what rounding has left of a 0
+NOISE = 1e-14  # A coefficient or a bound this small is what rounding has left of a 0.
+# An eased side moves at most this far beyond the point that missed it.
 MARGIN = CHECK_TOLERANCE / 10
 
 

@@ -14,18 +14,30 @@ from pyomo_steep.program.linear import CANCELLED, Floats, Ints, LinearProgram, M
 from pyomo_steep.program.reach import activity_range
 from pyomo_steep.program.scaling import NEGLIGIBLE, SWEEPS, TYPICAL_QUANTILE, Scaling, ordinary_logs
 
-# In powers of two: a change that ends the sweeps, and the misfit from which an entry counts less.
-SETTLED, OUTLIER = 0.25, 2.0
+# The sweeps end once no column's factor changes by this many powers of two.
+SETTLED = 0.25
+# An entry that is more than so many powers of two from 1 counts less in the balance.
+OUTLIER = 2.0
 # A least value under this, and negligible beside the limits, is an epsilon for "more than 0".
 EPSILON = 1e-4
-# In powers of two, for the scaled costs: the typical one, the least, and the most it may take.
-TYPICAL_COST, LEAST_COST, LARGE_COST, LARGEST_COST = 4, -7, 30, 50
-# Absolute tolerances suit a model whose units lie between these.
-SMALL_UNIT, LARGE_UNIT = 2.0**-7, 2.0**20
+# The typical cost is scaled to 2 to this power.
+TYPICAL_COST = 4
+# The least cost is scaled to at least 2 to this power, to keep it clear of the dual tolerance.
+LEAST_COST = -7
+# Raising the least cost may take the largest up to 2 to this power.
+LARGE_COST = 30
+# No scaled cost exceeds about 2 to this power.
+LARGEST_COST = 50
+# In a smaller unit, absolute tolerances would hide real violations.
+SMALL_UNIT = 2.0**-7
+# In a larger unit, rounding would exceed absolute tolerances.
+LARGE_UNIT = 2.0**20
+# A row of integers alone is scaled down if a coefficient exceeds 2 to this power.
+LARGEST_COEFFICIENT = 20
 
 
 def natural_units(program: LinearProgram, integer: Mask, lower: Floats, upper: Floats) -> Scaling:
-    """The bounds are the tightest that are known, and may be tighter than the program's."""
+    """Return the model's natural units, given bounds that may be tighter than the program's."""
     flows = program.matrix[:, np.flatnonzero(~integer)]
     row, column = _balanced(flows)
     graph = sparse.block_array([[None, flows], [flows.T, None]], format="csr", dtype=np.float64)
@@ -58,7 +70,7 @@ def _factors_among_integers(program: LinearProgram) -> Floats:
     """Return the factor that each row would need if it held integers alone.
 
     Whole coefficients stay as written, unless they are extreme. Others are brought near 1, since
-    HiGHS's presolve loses designs that fill a row of large fractions exactly.
+    HiGHS's presolve loses assignments that fill a row of large fractions exactly.
     """
     values, row, column = program.matrix.data, program.entry_rows(), program.matrix.indices
     logs, counts = np.log2(np.abs(values)), (program.col_upper - program.col_lower > 1)[column]
@@ -73,7 +85,7 @@ def _factors_among_integers(program: LinearProgram) -> Floats:
     )
     factors = np.where(whole, 0.0, np.maximum(-largest, small - least))
     # An M must not push the count that it switches under the tolerance.
-    most = np.maximum(NEGLIGIBLE - largest, small - least_count)
+    most = np.maximum(LARGEST_COEFFICIENT - largest, small - least_count)
     rounded: Floats = np.exp2(np.round(np.minimum(factors, most)))
     return rounded
 

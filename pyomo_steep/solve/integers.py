@@ -1,4 +1,4 @@
-"""Which search a model with integers gets, and the LP that checks the design that it finds."""
+"""Which search a model with integers gets, and the LP that checks its integer assignment."""
 
 from __future__ import annotations
 
@@ -9,14 +9,19 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_steep.ascent.steps.choice import first_step
-from pyomo_steep.integer.bounds import Closed, GlobalBounds, NoDesign
+from pyomo_steep.integer.bounds import Closed, GlobalBounds, NoAssignment
 from pyomo_steep.integer.memory import SearchMemory
 from pyomo_steep.integer.search import BranchAndCut, Finding
 from pyomo_steep.integer.whole import WholeMip
 from pyomo_steep.program.conditioned import Conditioned
 from pyomo_steep.program.extremes import Dropping
 from pyomo_steep.program.forms import pinning_method
-from pyomo_steep.program.integers import inside_parts, substituted, with_design, with_whole_bounds
+from pyomo_steep.program.integers import (
+    inside_parts,
+    substituted,
+    with_assignment,
+    with_whole_bounds,
+)
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.program.scaling import Scaling
@@ -44,7 +49,7 @@ NO_CAUSE = (
 
 
 class IntegerStrategy:
-    """It serves one solve of a minimisation."""
+    """The order of the searches in one solve of a minimisation with integers."""
 
     def __init__(
         self,
@@ -68,16 +73,17 @@ class IntegerStrategy:
         self._inside = int(np.count_nonzero(inside_parts(program, partition, integer)))
         joined = partition.count > 1 and self._inside <= settings.tuning.few_integers
         self.problem = self._stated(settings, earlier, Dropping.HUGE, integer if joined else None)
-        self._solved: tuple[Floats, Outcome] | None = None  # the last design whose LP was solved
+        # This is the last assignment whose LP was solved, with its outcome.
+        self._solved: tuple[Floats, Outcome] | None = None
         self._finisher = ASCENT
         self._turns = self._searches()
-        self._reason = ""  # It says why the last search gave no answer.
+        self._reason = ""  # This says why the last search gave no answer.
         self._has_given_up = False
-        self._stop: Status | None = None  # with which an LP was stopped
+        self._stop: Status | None = None  # An LP was stopped with this status.
 
     @property
     def point(self) -> Floats | None:
-        """Return the best point, or else a start, whose design a later solve may yet use."""
+        """Return the best point, or else a start, whose assignment a later solve may yet use."""
         best, starts = self._global_bounds.point, self._memory.starts
         return starts[-1] if best is None and starts else best
 
@@ -94,7 +100,7 @@ class IntegerStrategy:
         self._progress.check_limits()
         self._finisher = ASCENT if partition.count > 1 else MIP
         if _is_impossible(program) or (self._tidied.col_lower > self._tidied.col_upper).any():
-            return self._settled(NoDesign()) or self._next()
+            return self._settled(NoAssignment()) or self._next()
         return self._next()
 
     def after(self, turn: Turn[Finding], ending: Finding) -> Turn[Finding] | Outcome:
@@ -108,7 +114,8 @@ class IntegerStrategy:
 
     def attributed(self, outcome: Outcome) -> Outcome:
         self._memory.starts = () if self.point is None else (self.point,)
-        self._turns.close()  # It refers to this object, whose arrays should be freed at once.
+        # The generator refers to this object, whose arrays should be freed at once.
+        self._turns.close()
         whole = self._finisher == MIP and self._plan.blocks > 1
         absorbed = self._plan.blocks if whole else 0
         return replace(outcome, plan=self._plan, absorbed=absorbed, finished_by=self._finisher)
@@ -161,12 +168,12 @@ class IntegerStrategy:
             case Closed(x):
                 if outcome := self._checked(x):
                     return outcome
-                self._reason = "the best design fails the check"
-            case NoDesign() | Suspected():
+                self._reason = "the best integer assignment fails the check"
+            case NoAssignment() | Suspected():
                 if isinstance(finding, Suspected):
                     self._progress.note(f"There may be no optimum, as {finding.reason}.")
                 global_bounds.withdraw_bound()
-                if outcome := self._without_optimum(isinstance(finding, NoDesign)):
+                if outcome := self._without_optimum(isinstance(finding, NoAssignment)):
                     return outcome
                 self._reason = "the search has found no optimum, though the relaxation has one"
             case Failed(reason) | GaveUp(reason):
@@ -200,11 +207,13 @@ class IntegerStrategy:
         self.problem = self._stated(settings, None, Dropping.NONE, self._model[2])
 
     def _checked(self, x: Floats) -> Outcome | None:
-        """Solve the LP that a design leaves, for its duals and for the check of its value."""
+        """Solve the LP with the integers fixed, for its duals and to check its value."""
         global_bounds = self._global_bounds
         if global_bounds.is_contradicted:
             return None
-        self._progress.note("Solving the LP that the best design leaves, for its duals.")
+        self._progress.note(
+            "Solving the LP that the best integer assignment leaves, for its duals."
+        )
         outcome = self._solve_at(x)
         if outcome.status is Status.UNBOUNDED:
             return outcome
@@ -216,11 +225,11 @@ class IntegerStrategy:
         return replace(outcome, bound=self._progress.signed(min(global_bounds.bound, value)))
 
     def _solve_at(self, x: Floats) -> Outcome:
-        """Solve the LP that a design leaves, and offer its point."""
+        """Solve the LP with the integers fixed as in ``x``, and offer its point."""
         (program, _, integer), global_bounds = self._model, self._global_bounds
         if self._solved and np.array_equal(self._solved[0], x[integer]):
             return self._solved[1]
-        fixed = with_design(program, integer, x)
+        fixed = with_assignment(program, integer, x)
         if (left := substituted(fixed, integer)) is None:
             return Outcome(Status.INFEASIBLE, self._plan)
         # As written, the LP can go on in the search's solvers. But an M would cost it digits.
@@ -236,12 +245,12 @@ class IntegerStrategy:
         return outcome
 
     def _holds(self, outcome: Outcome) -> bool:
-        """Tell whether the answer to a design's LP passes in the model's own units too."""
+        """Tell whether the answer to an assignment's LP passes in the model's own units too."""
         feasible = outcome.x is None or self._global_bounds.is_feasible(outcome.x)
         return feasible and outcome.status is not Status.NUMERICAL_TROUBLE
 
-    def _without_optimum(self, no_design: bool) -> Outcome | None:
-        """Let the relaxation say why. None: it and the search disagree."""
+    def _without_optimum(self, no_assignment: bool) -> Outcome | None:
+        """Explain the lack of an optimum by the relaxation, or return None if they disagree."""
         relaxation, plan = self._relaxation, self._plan
         if relaxation.status is Status.INFEASIBLE:
             return relaxation
@@ -250,7 +259,7 @@ class IntegerStrategy:
             return relaxation if feasibility.status is Status.OPTIMAL else feasibility
         if relaxation.status is Status.UNBOUNDED:
             return relaxation
-        if not no_design or self._global_bounds.point is not None:
+        if not no_assignment or self._global_bounds.point is not None:
             return None
         if relaxation.status is Status.OPTIMAL:
             return Outcome(Status.INFEASIBLE, plan, BY_INTEGRALITY)
@@ -265,10 +274,10 @@ class IntegerStrategy:
             return self._lp(self._model[0], not self._is_restated, self._global_bounds.units)
 
     def _feasibility(self) -> Outcome:
-        """With any design at all, a ray of the relaxation is one of the model."""
+        """Look for any feasible assignment, which makes a ray of the relaxation the model's."""
         program, partition, integer = self._model
         model = replace(program, cost=np.zeros(program.columns), offset=0.0), partition, integer
-        self._progress.note("The relaxation is unbounded: looking for any design.")
+        self._progress.note("The relaxation is unbounded: looking for any integer assignment.")
         self._algorithms.close()
         settings, progress = self._settings, self._progress
         strategy = IntegerStrategy(
@@ -278,11 +287,12 @@ class IntegerStrategy:
             return replace(outcome_of(strategy), x=None, duals=None, bound=None)
 
     def _lp(self, program: LinearProgram, like_the_last: bool, units: Scaling) -> Outcome:
-        """An LP that is not like the search's leaves the search's solvers as they are."""
+        """Solve an LP, on the search's own solvers only if it is like the search's LP."""
         old, settings = self.problem, self._settings
         settings = replace(settings, rel_gap=min(settings.rel_gap, Settings.rel_gap), abs_gap=None)
         integer = old.integer if like_the_last and self._finisher == ASCENT else None
-        if integer is not None and not old.simplified:  # the search's solvers are to be used again
+        # The search's solvers fit only an LP that is not presolved.
+        if integer is not None and not old.simplified:
             settings = replace(settings, presolve=False)
         program, earlier = _in_units(program, units), old if like_the_last else None
         problem = Problem.of(program, old.partition, settings, earlier, integer=integer)
@@ -314,7 +324,7 @@ def _is_identity(units: Scaling) -> bool:
 
 
 def _in_units(program: LinearProgram, units: Scaling) -> LinearProgram:
-    """Noise is cleared before it is magnified, but not a fault that an outcome must name."""
+    """Scale an LP with its noise cleared, unless it has a fault that an outcome must name."""
     if _is_identity(units) or _is_impossible(program):
         return program
     return units.apply(without_rounding_faults(program))

@@ -55,7 +55,7 @@ def test_without_a_python_to_start_it_runs_in_this_process(children, monkeypatch
     assert not children
 
 
-def test_a_stop_keeps_the_design_that_a_child_has_found(children, monkeypatch):
+def test_a_stop_keeps_the_assignment_that_a_child_has_found(children, monkeypatch):
     monkeypatch.setattr(highs_mip, "LONG_LP", 0)
     m, optimum = cargo()
     report = solved(m, callback=lambda record: record.incumbent is not None)

@@ -41,8 +41,8 @@ def mills(tagged, quantity=1.0, money=1.0, big=200.0):
     total = sum(price[k] * m.built[k] for k in m.built) + sum(y.cost for y in m.year.values())
     m.cost = pyo.Objective(expr=money * total)
     steep.divisions(m.year) if tagged else steep.divisions(m, by=lambda _: 0)
-    designs = map(np.array, product((False, True), repeat=6))
-    costs = (price @ d + orders.sum(0) @ haul[d].min(0, initial=imports) for d in designs)
+    assignments = map(np.array, product((False, True), repeat=6))
+    costs = (price @ d + orders.sum(0) @ haul[d].min(0, initial=imports) for d in assignments)
     return m, money * min(costs)
 
 

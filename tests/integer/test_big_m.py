@@ -15,7 +15,7 @@ def searches(monkeypatch):
 
     def counted(*arguments):
         runs.append(arguments)
-        assert len(runs) <= 10, "The designs are being tried one by one."
+        assert len(runs) <= 10, "The assignments are being tried one by one."
         return solve_mip(*arguments)
 
     monkeypatch.setattr(whole, "solve_mip", counted)

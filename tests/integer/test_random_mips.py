@@ -46,7 +46,7 @@ def test_default_options_match_highs_also_on_one_block(seed):
 
 @examples(30)
 @given(seeds)
-def test_designs_proposed_by_highs_match_too(seed):
+def test_assignments_proposed_by_highs_match_too(seed):
     program, partition, integer = mixed(seed)
     settings = drawn_settings(seed, tuning=oracle.tuned(tree_work=-1.0))
     assert_matches_highs(
@@ -56,7 +56,7 @@ def test_designs_proposed_by_highs_match_too(seed):
 
 @examples(20)
 @given(seeds)
-@example(80)  # level steps must find room again for the integers that a design has held
+@example(80)  # level steps must find room again for the integers that an assignment has held
 def test_solving_again_after_other_numbers_and_other_domains(seed):
     program, partition, integer = mixed(seed)
     engine, settings = Engine(), replace(drawn_settings(seed), step=["box", "level"][seed % 2 == 0])

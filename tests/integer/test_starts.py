@@ -1,4 +1,4 @@
-"""A known design is never lost, and a start never changes what is proved."""
+"""A known assignment is never lost, and a start never changes what is proved."""
 
 import pyomo.environ as pyo
 import pytest
@@ -16,7 +16,7 @@ def with_values(m):
 
 
 @each_search
-def test_short_solves_leave_the_design_in_a_checkpoint(tagged, tmp_path):
+def test_short_solves_leave_the_assignment_in_a_checkpoint(tagged, tmp_path):
     path, (m, optimum) = tmp_path / "mills.steep", mills(tagged)
     assert_optimum(solved(m, checkpoint=path), optimum)
     for options in *SHORT, {"time_limit": 0}, *SHORT:
@@ -25,7 +25,7 @@ def test_short_solves_leave_the_design_in_a_checkpoint(tagged, tmp_path):
 
 
 @each_search
-def test_a_poor_start_does_not_replace_the_design_in_a_checkpoint(tagged, tmp_path):
+def test_a_poor_start_does_not_replace_the_assignment_in_a_checkpoint(tagged, tmp_path):
     path, (m, optimum) = tmp_path / "mills.steep", mills(tagged)
     solved(m, checkpoint=path)
     m.built.fix(0)
@@ -38,7 +38,9 @@ def test_a_poor_start_does_not_replace_the_design_in_a_checkpoint(tagged, tmp_pa
 
 
 @each_search
-def test_a_design_outlasts_a_short_solve_of_numbers_that_its_point_does_not_fit(tagged, tmp_path):
+def test_an_assignment_outlasts_a_short_solve_of_numbers_that_its_point_does_not_fit(
+    tagged, tmp_path
+):
     path, (m, optimum) = tmp_path / "mills.steep", mills(tagged)
     solved(m, checkpoint=path)
     m.year[0].imported[0].setlb(1e-3)
@@ -62,7 +64,7 @@ def test_a_start_of_integers_alone_is_completed_in_the_first_round(tagged):
 
 
 @each_search
-def test_a_solver_keeps_its_design_through_an_infeasible_edit(tagged):
+def test_a_solver_keeps_its_assignment_through_an_infeasible_edit(tagged):
     (m, optimum), solver = mills(tagged), pyo.SolverFactory("steep_ascent")
     solved(m, solver)
     m.too_many = pyo.Constraint(expr=sum(m.built.values()) >= 7)

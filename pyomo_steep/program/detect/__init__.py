@@ -21,9 +21,11 @@ __all__ = ["Detected", "Hint", "detect"]
 
 # HiGHS solves a smaller program in about the time of a single round.
 MIN_NONZEROS = 2000
-# The search ends at a partition with this many parts, none with more nonzeros than this ...
-ENOUGH_PARTS, ENOUGH_SMALL = 4, 4 * STAGE_NONZEROS
-# ... and, if it comes from a hint, no wider than this: the sparsity could gain little on it.
+# The search ends early only at a partition with at least so many parts.
+ENOUGH_PARTS = 4
+# The search ends early only if no part has more nonzeros than this.
+ENOUGH_SMALL = 4 * STAGE_NONZEROS
+# A hint ends the search only if it is no wider than this, so that the sparsity could gain little.
 ENOUGH_NARROW = 40
 # Parts in the modeller's own terms are easier to read, and worth this factor of estimated work.
 HINT_ADVANTAGE = 2
@@ -33,7 +35,7 @@ HINT_ADVANTAGE = 2
 class Detected:
     partition: Partition
     labels: list[str]
-    description: str  # a sentence for the log
+    description: str  # This is a sentence for the log.
 
 
 @dataclass(frozen=True, eq=False)

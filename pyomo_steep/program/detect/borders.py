@@ -25,18 +25,20 @@ from pyomo_steep.program.partition import SHARED
 
 # A border that holds more of the rows, or of the columns, is much of the model itself.
 BORDER_SHARE = 0.2
-# The widest gaps in the scores that are tried as the border's edge, for rows and for columns.
+# So many of the widest gaps in the scores are tried as the border's edge, for rows and for columns.
 GAPS_TRIED = 4
 # The search for the best edge visits each nonzero at most about this often.
 SEARCH_PASSES = 4
 # A component this much smaller than the typical one may be a loose end of another.
 SMALL_RATIO = 4
-# One this much smaller is a crumb, never a division ...
+# A component this much smaller than the typical one is a crumb, and never a division.
 CRUMB_RATIO = 20
-# ... and crumbs join the restricted problem while they hold at most this share of the nonzeros.
+# Crumbs join the master while they hold at most this share of the nonzeros.
 CRUMB_SHARE = 0.05
-# Steps of a random walk that even out a block but not the whole, and walks taken side by side.
-WALK_STEPS, WALKS = 12, 6
+# So many steps of a random walk even out the values in a block, but not in the whole LP.
+WALK_STEPS = 12
+# So many random walks are taken side by side.
+WALKS = 6
 
 
 def divide(
@@ -79,7 +81,8 @@ def spread(graph: Graph, check: Callable[[], None]) -> Floats:
     edges = graph.both_ways.astype(np.float32)
     share = (1 / np.maximum(graph.degree, 1)).astype(np.float32)[:, None]
     values = np.random.default_rng(0).standard_normal((graph.nodes, WALKS), dtype=np.float32)
-    values[graph.weight == 0] = 0  # walks start on the columns, and are there every second step
+    # Walks start on the columns, and are back there every second step.
+    values[graph.weight == 0] = 0
     for _ in range(WALK_STEPS):
         check()
         on_rows = share * (edges @ values)
@@ -113,7 +116,8 @@ def _divisions(graph: Graph, border: Mask) -> tuple[float, Ints]:
     touching = border[ends[0]] & ~border[ends[1]]
     link, linked = distinct_pairs(ends[0][touching], component[ends[1][touching]], len(sizes))
     marks = np.random.default_rng(0).random(graph.nodes)
-    likeness = sizes + totals(linked, marks[link], len(sizes))  # equal for twins
+    # Components of one size that touch the same border nodes are twins, and get the same number.
+    likeness = sizes + totals(linked, marks[link], len(sizes))
     division = _assigned(sizes, likeness, share_crumbs=bool(border.any()))
 
     inside = division[linked] != SHARED

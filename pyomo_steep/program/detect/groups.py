@@ -27,8 +27,8 @@ PAIRS_PER_STAGE = 2.5
 class Hint:
     """Groups of columns, in the modeller's order, that may be divisions or stages."""
 
-    source: str  # completes "detected from ...", such as "the blocks of plant"
-    col_group: Ints  # SHARED for a column in no group
+    source: str  # This completes "detected from", as "the blocks of plant" does.
+    col_group: Ints  # A column in no group has `SHARED`.
     names: Sequence[str]
 
     def labels(self, col_part: Ints, count: int) -> list[str]:

@@ -12,11 +12,12 @@ from pyomo_steep.program.partition import SHARED, Kind, Partition, row_span
 
 # Rounds grow with the width. Stages bear less, as each hand-over has quantities of its own.
 MAX_WIDTH: dict[Kind, int] = {"divisions": 200, "stages": 100}
-# The restricted problem holds every linking row and shared variable of the divisions.
+# The border has at most so many rows, and as many columns, since the master holds them all.
 MAX_BORDER = 2000
 # Up to this width an interface is cheap, however small the parts are.
 NARROW = 12
-# Beyond it a part must outweigh this many of its cuts, or the cuts are the larger problem.
+# Where the interface is not narrow, a part needs so many nonzeros for each quantity, or its cuts
+# are the larger problem.
 NONZEROS_PER_QUANTITY = 10
 # Few parts save little in each round, so they bear only this much width for each part.
 WIDTH_PER_PART = 20
@@ -24,11 +25,11 @@ WIDTH_PER_PART = 20
 MAX_SHARE = 0.6
 # Each part costs a cut in each round, so more parts than this are packed together.
 MAX_PARTS = 10_000
-# A part's solve takes about its nonzeros to this power ...
+# A part's solve takes about its nonzeros to this power.
 WORK_EXPONENT = 1.5
-# ... and calling a solver and keeping a cut cost about as much as this many more nonzeros.
+# Calling a solver and keeping a cut cost about as much as this many more nonzeros in a part.
 PART_OVERHEAD = 1000
-# Rounds that even the narrowest interface takes; each unit of width adds about one.
+# Even the narrowest interface takes so many rounds, and each unit of width adds about one.
 BASE_ROUNDS = 10
 # A stage keeps about as many cuts as it is wide, each as long, and at this multiple of the cost.
 STAGE_CUT_WEIGHT = 5
@@ -37,9 +38,9 @@ STAGE_CUT_WEIGHT = 5
 @dataclass(frozen=True, eq=False)
 class Candidate:
     partition: Partition
-    sizes: Floats  # each part's nonzeros
-    outside: int  # nonzeros that belong to no part
-    width: int  # about the most coordinated quantities that one part touches
+    sizes: Floats  # These are the nonzeros of each part.
+    outside: int  # So many nonzeros belong to no part.
+    width: int  # This estimates the most coordinated quantities that one part touches.
     linking_rows: int
     shared_columns: int
 

@@ -22,7 +22,8 @@ from pyomo_steep.program.detect.split import (
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED
 
-# A few thousand rows: smaller stages make the restricted problem large, larger ones solve slowly.
+# A stage should have about so many nonzeros. Smaller stages make the restricted problem large, and
+# larger ones solve slowly.
 STAGE_NONZEROS = 12_000
 # A smaller model still gets this many stages, so that several threads have work.
 MIN_STAGES = 5
@@ -34,8 +35,10 @@ WINDOW = 16
 RETRIES = 2
 # Cuts are alike if none is more than this many times as wide as the narrowest.
 UNEVEN = 2
-# What it costs to cut a node. At equal width, pinned columns converge faster than pieces of rows.
-COLUMN_COST, ROW_COST = 4, 5
+# Cutting the graph at a column costs this much.
+COLUMN_COST = 4
+# Cutting it at a row costs more, as pinned columns converge faster than pieces of rows.
+ROW_COST = 5
 # A piece this many times smaller than a stage joins its neighbour.
 SCRAP_RATIO = 8
 # A row or column this many times longer than all the rest spans the stages, as a yearly cap does.
@@ -64,7 +67,7 @@ def staircases(
             cut = _minimum_cuts(rest, level, window, program.rows)
             if not cut.any():
                 if level.max() > 2 * WINDOW * count:
-                    break  # longer stages would not make the windows any longer
+                    break  # Longer stages would not make the windows any longer.
                 continue
             check()
             size = rest.weight.sum() / count
@@ -72,7 +75,7 @@ def staircases(
             col_part[border[program.rows :]] = SHARED
             split = measure(program, "stages", localised(program, col_part))
             yield split
-            if split.count >= 2 * count - 2 > MIN_STAGES:  # a ring is cut on both sides at once
+            if split.count >= 2 * count - 2 > MIN_STAGES:  # A ring is cut on both sides at once.
                 group = packed(split.sizes, size)
                 yield measure(program, "stages", regrouped(split.partition.col_part, group))
             found |= split.pays
@@ -199,7 +202,7 @@ def _stages(graph: Graph, level: Ints, cut: Mask, size: float, rows: int) -> Int
     stage = np.argsort(pieces.contracted(group).depth_first())[group]
     ordered = np.flatnonzero(joined[piece[:rows]])
     if (stage[piece[ordered]] - stage[piece[ordered]].mean()) @ ordered < 0:
-        stage = len(large) - 1 - stage  # modellers write the early rows first
+        stage = len(large) - 1 - stage  # Modellers write the early rows first.
     apart = pieces.weight[~joined]
     few = apart.sum() <= CRUMB_SHARE * pieces.weight.sum()
     stage[~joined] = SHARED if few else len(large) + packed(apart, size)

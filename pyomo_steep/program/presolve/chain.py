@@ -52,11 +52,11 @@ class Rewritten(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    program: LinearProgram  # after all rewrites
-    rows: Ints  # the original index of each of its rows
+    program: LinearProgram  # This is the LP after all rewrites.
+    rows: Ints  # This is the original index of each remaining row.
     columns: Ints
     rewrites: tuple[Rewrite, ...]
-    _pattern: Matrix  # of the original
+    _pattern: Matrix  # This is the original LP's matrix.
 
     @classmethod
     def starting_at(cls, program: LinearProgram) -> Chain:

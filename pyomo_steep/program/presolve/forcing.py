@@ -12,7 +12,7 @@ from pyomo_steep.program.reach import activity_range
 
 
 def forcing_rows(program: LinearProgram) -> Rewritten | None:
-    """Such a row leaves its dual without a limit, and a barrier would drive that far out."""
+    """Remove the forcing rows, whose duals have no limit and would run away under a barrier."""
     least, most = activity_range(program.matrix, program.col_lower, program.col_upper)
     down, up = least == program.row_upper, most == program.row_lower
     forcing = np.flatnonzero((down | up) & (least < most))
@@ -35,8 +35,8 @@ def forcing_rows(program: LinearProgram) -> Rewritten | None:
 class _Forcing:
     rows: Ints
     columns: Ints
-    forcing: Ints  # The next two belong to these rows.
-    signs: Floats  # It is 1 where the upper side forces, and -1 where the lower does.
+    forcing: Ints  # `signs` and `terms` belong to these rows.
+    signs: Floats  # A sign is 1 where the upper side forces, and -1 where the lower does.
     terms: Matrix
 
     def undo_point(self, x: Floats) -> Floats:

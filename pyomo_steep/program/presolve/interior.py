@@ -12,13 +12,15 @@ from pyomo_steep.program.presolve.forcing import forcing_rows
 from pyomo_steep.program.presolve.singletons import singleton_rows
 from pyomo_steep.program.presolve.substitution import Pivots, independent, substitute
 
+# Each rule is repeated at most so many times, as every sweep rebuilds the matrix.
 MOST_SWEEPS = 4
 WORTH_SUBSTITUTING = 0.05  # Fewer equalities than this share of the rows save less than they cost.
-SMALLEST_PIVOT = 1e-3  # It is a share of the other coefficient, whose errors a pivot magnifies.
+# A pivot must be this share of the row's other coefficient, as a small one magnifies errors.
+SMALLEST_PIVOT = 1e-3
 
 
 def with_an_interior(program: LinearProgram, col_part: Ints, presolving: bool) -> Chain:
-    """Without ``presolving``, only that goes which a barrier cannot take at all."""
+    """Presolve for a barrier. Without ``presolving``, remove only what it cannot take at all."""
     chain = Chain.starting_at(program).then(_settled(program))
     if not presolving:
         return chain
@@ -91,7 +93,7 @@ class _Settled:
     rows: Ints
     columns: Ints
     all_rows: int
-    removed: Ints  # The next three belong to these columns.
+    removed: Ints  # `values`, `costs` and `uses` belong to these columns.
     values: Floats
     costs: Floats
     uses: Matrix

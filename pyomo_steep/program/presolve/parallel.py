@@ -29,7 +29,7 @@ class _Parallel:
     rows: Ints
     columns: Ints
     repeats: Ints
-    kept: Ints  # the row that stands for each repeat
+    kept: Ints  # This row stands for each repeat.
     tightest: Tightest
 
     def undo_point(self, x: Floats) -> Floats:

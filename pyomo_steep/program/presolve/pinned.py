@@ -1,7 +1,7 @@
 """Presolve of the pinned blocks, to which the pins are parameters and not columns.
 
 An equality of one or two of a block's own columns is substituted away. Many rows are then left with
-one own column, and the block takes those for bounds. A row with none joins the restricted problem.
+one own column, and the block takes those for bounds. A row with none joins the master.
 """
 
 from __future__ import annotations
@@ -18,13 +18,16 @@ from pyomo_steep.program.presolve.parallel import parallel_rows
 from pyomo_steep.program.presolve.singletons import singleton_rows
 from pyomo_steep.program.presolve.substitution import Pivots, substitute
 
-# Of the blocks' rows must go. A reduced block has more elastic columns, and more Python in a call.
+# Reducing pays only if this share of the blocks' rows can go, as a reduced block has more elastic
+# columns, and more Python in a call.
 WORTH_REDUCING = 0.1
-MOST_SWEEPS = 6  # each removes about half of a chain of equalities
-WORTH_A_SWEEP = 0.01  # of the rows; a sweep rebuilds the whole matrix
+MOST_SWEEPS = 6  # Each sweep removes about half of a chain of equalities, so a few are enough.
+# A sweep rebuilds the whole matrix, so it must have pivots in this share of the rows.
+WORTH_A_SWEEP = 0.01
 # Along a chain the ratios of two coefficients compound, so larger ones are left as rows.
 LARGEST_RATIO = 1e4
-GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples rank a chain's columns as if at random
+# The multiples of this number rank a chain's columns as if at random.
+GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 def worth_reducing(form: Form) -> bool:

@@ -12,7 +12,7 @@ from pyomo_steep.program.presolve.tightest import Tightest
 
 
 def singleton_rows(program: LinearProgram) -> Rewritten | None:
-    """Rows that cannot hold stay, so that the solve runs into them and proves the conflict."""
+    """Turn rows into bounds. Those that cannot hold stay, so that the solve proves a conflict."""
     counts = np.diff(program.matrix.indptr)
     single = np.flatnonzero(counts == 1)
     empty = np.flatnonzero((counts == 0) & (program.row_lower <= 0) & (program.row_upper >= 0))

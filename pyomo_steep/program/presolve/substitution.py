@@ -33,7 +33,7 @@ class Pivots:
 
     rows: Ints
     columns: Ints
-    dropped: Mask  # whether the row goes too
+    dropped: Mask  # This marks the rows that go along with their columns.
 
     def __getitem__(self, chosen: Mask) -> Pivots:
         return Pivots(self.rows[chosen], self.columns[chosen], self.dropped[chosen])
@@ -43,12 +43,12 @@ class Pivots:
 class Definitions:
     """``x[columns] = constant + terms @ x`` by some rows, and what follows for those columns."""
 
-    pivot: Floats  # each column's coefficient in its row
+    pivot: Floats  # This is each column's coefficient in its row.
     constant: Floats
     terms: Matrix
-    floored: Mask  # whether the column needs its lower bound, as the terms' bounds do not imply it
+    floored: Mask  # A column needs its lower bound if the bounds of its terms do not imply it.
     capped: Mask
-    valid: Mask  # whether the row holds as this equation in some optimal solution
+    valid: Mask  # A definition is valid if its row holds as this equation in some optimal solution.
 
     @classmethod
     def of(cls, program: LinearProgram, rows: Ints, columns: Ints) -> Definitions:
@@ -136,8 +136,8 @@ class _Substitution:
     columns: Ints
     pivots: Pivots
     defined: Definitions
-    uses: Matrix  # the removed columns
-    costs: Floats  # theirs
+    uses: Matrix  # These are the removed columns of the matrix.
+    costs: Floats  # These are the costs of the removed columns.
 
     def undo_point(self, x: Floats) -> Floats:
         x = spread(x, self.columns, self.defined.terms.shape[1])

@@ -16,12 +16,12 @@ CROSSING_NOISE = 1e-13
 class Tightest:
     """Limit k says ``lower[k] <= factor[k] * quantity[target[k]] <= upper[k]``."""
 
-    lower: Floats  # of each quantity
+    lower: Floats  # `lower` and `upper` are the tightest bounds of each quantity.
     upper: Floats
-    crossed: Mask  # the quantities whose limits contradict each other
+    crossed: Mask  # This marks the quantities whose limits contradict each other.
     _target: Ints
     _factor: Floats
-    _floors: Ints  # the limits that give their quantity its lower bound
+    _floors: Ints  # These limits give their quantities their lower bounds.
     _ceilings: Ints
 
     @classmethod

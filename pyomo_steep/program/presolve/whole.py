@@ -20,13 +20,14 @@ from pyomo_steep.program.presolve.substitution import Definitions, Pivots, indep
 
 # Definitions nest a few deep. Values that fix each other hour by hour would take a sweep each.
 MOST_SWEEPS = 12
-WORTH_A_SWEEP = 0.01  # of the rows; a sweep rebuilds the whole matrix
+# A sweep rebuilds the whole matrix, so another is worth it if this share of the rows has gone.
+WORTH_A_SWEEP = 0.01
 # Dividing a row by a pivot under this share of its largest entry would magnify rounding.
 SMALLEST_PIVOT = 1e-9
 
 
 def presolve(program: LinearProgram, partition: Partition, kept: Mask | None = None) -> Chain:
-    """The ``kept`` columns stay, as integers must."""
+    """Presolve the whole LP. The ``kept`` columns stay, as integers must."""
     chain = Chain.starting_at(program)
     may_go = np.ones(program.columns, dtype=bool) if kept is None else ~kept
     for _ in range(MOST_SWEEPS):

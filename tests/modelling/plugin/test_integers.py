@@ -28,13 +28,13 @@ def solved(m, solver=None, **options):
     pyo.assert_optimal_termination(solver.solve(with_suffixes(m), **options))
     assert pyo.value(objective(m)) == approx(expected, rel=2e-4)
     assert solver.report.bound == approx(expected, rel=2e-4)
-    design = integers(m)
-    assert all(v.value == round(v.value) for v in design)
-    saved = [(v.lower, v.upper) for v in design]
-    for v in design:
+    assignment = integers(m)
+    assert all(v.value == round(v.value) for v in assignment)
+    saved = [(v.lower, v.upper) for v in assignment]
+    for v in assignment:
         v.bounds = v.value, v.value
     assert_proved_optimal(m)
-    for v, bounds in zip(design, saved, strict=True):
+    for v, bounds in zip(assignment, saved, strict=True):
         v.bounds = bounds
     return solver.report
 
@@ -61,14 +61,14 @@ def test_facility_location_matches_highs_on_any_number_of_threads(caution):
     assert [r.value for r in one.history] == [r.value for r in two.history]
 
 
-def test_designs_that_a_scenario_cannot_live_with_are_cut_off():
+def test_assignments_that_a_scenario_cannot_live_with_are_cut_off():
     m = location.build(10, 2)
     for scenario in m.scenario.values():
         scenario.bought.fix(0)
     solved(m, absorb=False)
 
 
-def test_an_extensive_form_with_tied_copies_gives_the_same_design():
+def test_an_extensive_form_with_tied_copies_gives_the_same_assignment():
     sputils = pytest.importorskip("mpisppy.utils.sputils")
     whole = location.build(6, 3, caution=0)
 
@@ -161,7 +161,7 @@ def test_unbounded_integers_without_a_whole_point_still_end():
 
 @pytest.mark.parametrize("build", [lambda: location.build(10, 1, 0), lambda: commitment(60)])
 @pytest.mark.parametrize("how", ["callback", "Ctrl-C"])
-def test_a_stop_gives_a_design_and_a_valid_bound(build, how):
+def test_a_stop_gives_an_assignment_and_a_valid_bound(build, how):
     m, solver = build(), pyo.SolverFactory("steep_ascent")
     optimum = highs_optimum(m)
 
@@ -205,7 +205,7 @@ def test_solving_again_keeps_the_cuts_and_follows_the_domains():
     assert solved(m, solver, absorb=False).objective < solved(m.clone()).objective + 1e-3
 
 
-def test_a_wide_gap_ends_sooner_and_the_log_shows_design_and_bound():
+def test_a_wide_gap_ends_sooner_and_the_log_shows_assignment_and_bound():
     m, solver, log = location.build(10, 1, 0), pyo.SolverFactory("steep_ascent"), io.StringIO()
     results = solver.solve(m, mip_gap=0.2, absorb=False, tee=log)
     rough = solver.report

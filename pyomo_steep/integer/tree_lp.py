@@ -1,4 +1,4 @@
-"""The restricted problem of a search: the master's rows, and summed cuts on groups of blocks.
+"""The restricted problem of a search's tree: the master, and summed cuts on groups of blocks.
 
 Its columns are the master's, with integers in the model's own units, and then the groups' values.
 """
@@ -17,7 +17,8 @@ from pyomo_steep.program.check import CHECK_TOLERANCE
 from pyomo_steep.program.integers import whole_bounds
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Matrix, with_values
 
-LARGEST_VALUE = 1e5  # in the solver, whose absolute tolerances would be lost in a larger one
+# Values are scaled down to this, as the solver's absolute tolerances would be lost in larger ones.
+LARGEST_VALUE = 1e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +26,16 @@ class Relaxed:
     """The optimum within some bounds on the integers."""
 
     x: Floats
-    bound: float  # that its duals prove
+    bound: float  # The duals prove this bound.
 
 
-class Master:
+class TreeLp:
     def __init__(self, view: View, integers: Ints, groups: int, size: float) -> None:
-        """The function's values are of about this size."""
+        """Build the LP for a function whose values are of about this ``size``."""
         self._view, self.integers, master = view, integers, view.master
         self.unit, self._width = max(1.0, size / LARGEST_VALUE), master.columns
-        self._scale = np.ones(master.columns)  # from these columns to the master's
+        # These factors take this LP's columns to the master's.
+        self._scale = np.ones(master.columns)
         self._scale[integers] = 1 / view.units[integers]
         lower, upper = master.col_lower / self._scale, master.col_upper / self._scale
         lower[integers], upper[integers] = whole_bounds(lower[integers], upper[integers])
@@ -47,8 +49,9 @@ class Master:
             offset=0.0,
         )
         self._solver = Solver(self.program, view.alarm, DUAL_SIMPLEX)
-        self._known: list[bytes] = []  # a print of each cut
-        self._last_used = np.zeros(master.rows)  # the solve in which each row last had a dual
+        self._known: list[bytes] = []  # This holds a fingerprint of each cut.
+        # This is the solve in which each row last had a dual.
+        self._last_used = np.zeros(master.rows)
         self._kept, self.solves = master.rows, 0
         self._take(self.program)
 
@@ -63,7 +66,7 @@ class Master:
         return x[: self._width] * self._scale, x[self._width :] * self.unit
 
     def add(self, sums: Sums | None, for_good: bool = False) -> bool:
-        """Tell whether any of these cuts was new."""
+        """Add the cuts that are new, and tell whether there were any."""
         if sums is None:
             return False
         old, ray = self.program, sums.group == NO_GROUP
@@ -105,7 +108,7 @@ class Master:
             self._take(self.program.with_rows(np.flatnonzero(~idle)))
 
     def solve(self, lower: Floats, upper: Floats) -> Relaxed | None:
-        """Solve with these bounds on the integers. None: no point keeps to them."""
+        """Solve with these bounds on the integers, and return None if that is infeasible."""
         solver, work, program = self._solver, self._view.work, self.program
         self.solves += 1
         solver.set_col_bounds(self.integers, lower, upper)
