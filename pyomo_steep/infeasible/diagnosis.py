@@ -33,18 +33,20 @@ from pyomo_steep.runtime.alarm import Alarm, Stopped
 from pyomo_steep.runtime.work import factorisations_work
 from pyomo_steep.task.problem import Problem
 
+# A violation up to this size may vanish within the tolerance if it is spread over the rows.
 NEAR_MISS = 1e3 * CHECK_TOLERANCE
 
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """With neither a conflict nor a ray, nothing was proved."""
+    """What was proved of an LP. With neither a conflict nor a ray, that is nothing."""
 
     conflict: Ints | None = None
-    weights: Floats | None = None  # of those rows in the proof
+    weights: Floats | None = None  # The conflict's rows have these weights in the proof.
     ray: Floats | None = None
-    eased: LinearProgram | None = None  # feasible, and within the tolerance of the LP itself
-    by_simplex: bool = False  # whether simplex found the conflict in the whole LP
+    # This LP is feasible, and within the tolerance of the given one.
+    eased: LinearProgram | None = None
+    by_simplex: bool = False  # This tells whether simplex found the conflict in the whole LP.
 
 
 class Optimise(Protocol):
@@ -57,9 +59,9 @@ class Optimise(Protocol):
 def diagnose(
     problem: Problem, optimise: Optimise, alarm: Alarm, whole: bool, spent: float
 ) -> Diagnosis:
-    """Simplex may try the ``whole`` LP first, unless the user wants the blocks kept apart.
+    """Look for a conflict or a ray, first by simplex if the ``whole`` LP may be solved.
 
-    What it may cost, then and in shrinking a conflict, grows with the work ``spent`` so far.
+    That try, and the shrinking of a conflict, may cost more as more work has been ``spent``.
     """
     program, scaling, tuning = problem.tidied, Scaling.of(problem.tidied), problem.tuning
     scaled = scaling.apply(program)

@@ -19,8 +19,8 @@ from pyomo_steep.runtime.work import chain_pivots
 class Feasibility:
     """With neither weights nor a point, the work did not suffice or the arithmetic has failed."""
 
-    weights: Floats | None = None  # They prove that the rows conflict.
-    x: Floats | None = None  # It keeps to the rows, as far as simplex can tell.
+    weights: Floats | None = None  # These weights prove that the rows conflict.
+    x: Floats | None = None  # This point satisfies the rows, as far as simplex can tell.
 
 
 def feasibility(program: LinearProgram, alarm: Alarm, most_work: float) -> Feasibility:

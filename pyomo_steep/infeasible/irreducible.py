@@ -18,8 +18,10 @@ from pyomo_steep.runtime.alarm import Alarm, Stopped
 from pyomo_steep.runtime.work import chain_pivots, chain_work
 
 FEWEST_SOLVES = 4  # Leaving rows out is not begun without the work for so many solves.
-# So many parts are searched for a conflict of their own, each with this share of the work.
-SEARCHED_PARTS, PART_SHARE = 4, 1 / 16
+# So many parts are searched for a conflict among their own rows.
+SEARCHED_PARTS = 4
+# The search of one part may take this share of the work.
+PART_SHARE = 1 / 16
 
 
 def irreducible(
@@ -101,7 +103,8 @@ class _Trials:
         weights = feasibility(self._part(rows), self._alarm, most_work).weights
         if weights is None:
             return False
-        # Simplex ends on the first conflict that it meets, which may be a hair and no mistake.
+        # Simplex ends on the first conflict that it meets, which may be too slight to be the
+        # mistake.
         if Proof.of(self._program, rows, weights).excess <= CHECK_TOLERANCE * np.abs(weights).sum():
             return False
         self.weights[:], self._kept[:] = 0.0, False
@@ -118,6 +121,6 @@ class _Trials:
 
 
 def _only(program: LinearProgram, rows: Mask) -> LinearProgram:
-    """Free all other rows."""
+    """Return the LP in which only these rows keep their bounds."""
     lower = np.where(rows, program.row_lower, -np.inf)
     return replace(program, row_lower=lower, row_upper=np.where(rows, program.row_upper, np.inf))

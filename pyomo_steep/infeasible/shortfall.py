@@ -20,8 +20,8 @@ from pyomo_steep.runtime.work import chain_pivots, chain_work
 class Proof:
     """``weights @ bounds`` is positive, and would be at most 0 if all bounds could hold."""
 
-    members: Ints  # rows, and then columns counted on from the last row
-    weights: Floats  # positive for a lower bound
+    members: Ints  # These are rows, and then columns, which are numbered on from the last row.
+    weights: Floats  # A weight is positive for a lower bound, and negative for an upper.
     bounds: Floats
 
     @classmethod

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.scaling import Scaling
 
-# How much further penalties and coordinates may grow once an optimum is known to exist.
+# Penalties and coordinates may grow so many times further once an optimum is known to exist.
 CONFIDENT_PATIENCE = 1e7
 
 
 @dataclass(frozen=True)
 class Attempt:
-    how: str = ""  # for the log
-    confident: bool = True  # whether an optimum is presumed to exist, whatever the ascent meets
-    objective_scale: float = 1.0  # times the usual unit of the objective
+    how: str = ""  # The log describes the attempt in these words.
+    confident: bool = True  # An optimum is then presumed to exist, whatever the ascent meets.
+    objective_scale: float = 1.0  # This multiplies the usual unit of the objective.
     presolve: bool = True
 
     @property

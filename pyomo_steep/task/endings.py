@@ -17,7 +17,7 @@ class GaveUp:
 
 
 class TurnToPrices:
-    """The blocks accept too few pins to find feasible ones. Prices need no such search."""
+    """Feasible pins are too hard to find. Prices need no such search."""
 
 
 class RestoreExtremes:

@@ -12,7 +12,7 @@ from pyomo_steep.program.linear import Ints, Matrix
 
 
 class Fill(NamedTuple):
-    entries: float  # of the factor
+    entries: float  # This counts the nonzeros of the factor.
     flops: float
 
 
@@ -35,7 +35,7 @@ def _minimum_degree(graph: Any) -> Ints:
     size, places = edges.nnz + len(rest), np.arange(edges.nnz)
     ends = np.tile(places, 2), edges.nnz + np.concatenate([edges.row, edges.col])
     incidence = sparse.csc_array((np.ones(2 * edges.nnz), ends), (size, size))
-    # It comes only with a factorisation, here one that drops every entry.
+    # SciPy gives the ordering only with a factorisation, so this one drops every entry.
     factor = linalg.spilu(
         incidence + size * sparse.eye_array(size, format="csc"),
         drop_tol=1.0,
@@ -58,9 +58,8 @@ def column_counts(graph: Any) -> Ints:
     size = graph.shape[0]
     lower = sparse.tril(graph, k=-1, format="coo")
     parent = _elimination_tree(lower)
-    tree = sparse.csr_array((np.ones(size), (parent[:size], np.arange(size))), (size + 1,) * 2)
     place = np.empty(size + 1, dtype=np.int64)
-    walk = _depth_first(parent, tree)
+    walk = _depth_first(parent)
     place[walk] = np.arange(size + 1)
     order = np.lexsort((place[lower.col], lower.row))
     rows, columns = lower.row[order], lower.col[order]
@@ -92,7 +91,7 @@ def _elimination_tree(lower: Any) -> Ints:
     return np.array(parent, dtype=np.int64)
 
 
-def _depth_first(parent: Ints, tree: Any) -> Ints:
+def _depth_first(parent: Ints) -> Ints:
     above, size = parent.tolist(), len(parent) - 1
     below = [1] * (size + 1)
     for node in range(size):

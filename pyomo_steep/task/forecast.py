@@ -15,7 +15,7 @@ from pyomo_steep.task.fill import fill_of
 
 
 class Forecast:
-    """Counting the fill takes time itself, so it waits until a decision turns on it."""
+    """The forecasts for one LP. The fill is slow to count, so that waits until it is needed."""
 
     def __init__(
         self,

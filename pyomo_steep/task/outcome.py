@@ -15,7 +15,7 @@ from pyomo_steep.program.check import Residuals
 from pyomo_steep.program.linear import Floats, Ints
 
 ASCENT, NEWTON, MIP = "ascent", "newton", "mip"
-# By the values of `finished_by`.
+# The log names each value of `finished_by` in these words.
 SOLVER_NAMES = {
     ASCENT: "the ascent",
     NEWTON: "Newton steps",
@@ -33,8 +33,8 @@ class Status(StrEnum):
     UNBOUNDED = "unbounded"
     TIME_LIMIT = "time limit"
     ITERATION_LIMIT = "iteration limit"
-    INTERRUPTED = "interrupted"  # by the callback or by Ctrl-C
-    NUMERICAL_TROUBLE = "numerical trouble"  # no answer passed its check
+    INTERRUPTED = "interrupted"  # The callback or Ctrl-C has stopped the solve.
+    NUMERICAL_TROUBLE = "numerical trouble"  # No answer has passed its check.
 
 
 STOPS = Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED
@@ -45,13 +45,14 @@ STOPS = Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED
 class Round:
     """One round of the ascent. A figure that is not known yet is None."""
 
-    round: int  # from 1
-    value: float | None  # the ascent function at the current point
-    bound: float | None  # the best proven bound on the optimum
-    incumbent: float | None  # the objective of the best feasible solution
-    step: float  # the length of the move to the current point; 0 if the point stayed
-    seconds: float  # since the solve began
-    violation: float | None = None  # of the pins at the current point, in scaled units
+    round: int  # Rounds are numbered from 1.
+    value: float | None  # This is the ascent's function at the current point.
+    bound: float | None  # This is the best proven bound on the optimum.
+    incumbent: float | None  # This is the objective of the best feasible solution.
+    step: float  # This is the length of the last move, or 0 if the point stayed.
+    seconds: float  # The time counts from the start of the solve.
+    # The current point violates the pins by this much, in scaled units.
+    violation: float | None = None
 
     @property
     def gap(self) -> float | None:
@@ -65,17 +66,17 @@ class Round:
 class Plan:
     """How a solve is going to run."""
 
-    method: str  # "price", "resource" or "trajectory"
+    method: str  # The method is "price", "resource" or "trajectory".
     step: str
-    blocks: int  # the model's parts
-    width: int  # the most coordinated quantities that one part touches
-    coordinated: int  # all coordinated quantities
-    resumed: bool  # whether it goes on from the solver's previous solve
-    integers: int = 0  # variables whose whole values are to be found
+    blocks: int  # This counts the model's parts.
+    width: int  # No part touches more coordinated quantities than this.
+    coordinated: int  # This counts all coordinated quantities.
+    resumed: bool  # This tells whether the solve goes on from the solver's previous one.
+    integers: int = 0  # This counts the variables whose whole values are to be found.
 
 
 class Observer(Protocol):
-    """Hears of a solve's progress, always on the calling thread."""
+    """An observer is told of a solve's progress, always on the calling thread."""
 
     def begin(self, plan: Plan) -> None: ...
 
@@ -92,19 +93,21 @@ class Observer(Protocol):
 class Outcome:
     status: Status
     plan: Plan
-    message: str = ""  # more on the status, as a sentence
-    x: Floats | None = None  # feasible wherever it is given
-    duals: Floats | None = None  # given only when optimal
-    objective: float | None = None  # of x
+    message: str = ""  # This sentence says more about the status.
+    x: Floats | None = None  # A point is given only if it is feasible.
+    duals: Floats | None = None  # Duals are given only for an optimum.
+    objective: float | None = None  # This is the objective at `x`.
     bound: float | None = None
-    residuals: Residuals | None = None  # given when optimal
+    residuals: Residuals | None = None  # Residuals are given only for an optimum.
     history: tuple[Round, ...] = ()
-    absorbed: int = 0  # parts that ended inside the restricted problem
-    conflict: Ints | None = None  # when infeasible: rows that cannot all hold
-    weights: Floats | None = None  # of those rows in the proof, unless there is only one to see
-    crossed: Ints | None = None  # when infeasible: columns whose lower bound exceeds the upper
-    ray: Floats | None = None  # when unbounded: an improving direction, of largest entry 1
-    seconds: dict[str, float] = field(default_factory=dict)  # "blocks", "restricted problem"
-    pivots: int = 0  # of simplex, in the blocks
-    work: float = 0.0  # counted, of the ascent
-    finished_by: str | None = None  # what gave the point or the proof, if anything did
+    absorbed: int = 0  # So many parts were absorbed into the master.
+    conflict: Ints | None = None  # In an infeasible LP, these rows cannot all hold.
+    # The conflict's rows have these weights in the proof, unless a row fails by itself.
+    weights: Floats | None = None
+    crossed: Ints | None = None  # These columns have a lower bound above their upper.
+    ray: Floats | None = None  # An unbounded LP improves along this ray, whose largest entry is 1.
+    # The keys are "blocks" and "restricted problem".
+    seconds: dict[str, float] = field(default_factory=dict)
+    pivots: int = 0  # This counts the simplex pivots in the blocks.
+    work: float = 0.0  # This is the counted work of the ascent.
+    finished_by: str | None = None  # This algorithm gave the point or the proof, if any did.

@@ -31,26 +31,30 @@ from pyomo_steep.runtime.tuning import Tuning
 from pyomo_steep.task.endings import RestoreExtremes
 from pyomo_steep.task.settings import Settings
 
-SLIGHT, GROSS_VIOLATION = CHECK_TOLERANCE / 10, CHECK_TOLERANCE * 1e4
+# A smaller value of a column whose huge cost was capped is rounding, and pays no penalty.
+SLIGHT = CHECK_TOLERANCE / 10
+# A point that violates the LP by more than this shows that a dropped number matters.
+GROSS_VIOLATION = CHECK_TOLERANCE * 1e4
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The fields up to `form` are the stages of the LP, in the order in which they are made."""
 
-    original: LinearProgram  # It is a minimisation.
+    original: LinearProgram  # The original LP is always a minimisation.
     partition: Partition
     tidied: LinearProgram  # Bounds that cross by rounding alone are mended.
     solved: LinearProgram  # Extreme numbers are dropped.
     merged: Merged  # Copies of a variable are merged.
     presolved: Chain  # Newton steps and the solvers of the whole LP start from here.
-    coordinated: Form  # It is rewritten for a directive.
+    coordinated: Form  # The LP is rewritten for a directive.
     reduction: Chain  # The pinned blocks are presolved.
     form: Form  # The ascent on cuts solves this.
     rel_gap: float
     abs_gap: float
     tuning: Tuning
-    integer: Mask | None  # the original columns that stay as they are, in the restricted problem
+    # These original columns are integers, which go to the master and which presolve keeps.
+    integer: Mask | None
 
     @classmethod
     def of(
@@ -64,7 +68,7 @@ class Problem:
         integer: Mask | None = None,
         known: str | None = None,
     ) -> Problem:
-        """An earlier problem's presolve is repeated where it can be, to keep the solve warm."""
+        """State an LP, repeating an earlier problem's presolve if possible to stay warm."""
         tidied = tidied or without_rounding_faults(program)
         solved = without_extremes(tidied, dropping) or tidied
         # The paper's rules are there to show its path, which runs on the LP as written.
@@ -213,11 +217,10 @@ class Problem:
         return Reach(self.original)
 
     def _within_bounds(self, x: Floats) -> Floats:
-        if self.has_dropped:  # a huge penalty must not be paid on rounding
+        if self.has_dropped:  # A huge penalty must not be paid on rounding.
             x = np.where((self.solved.cost != self.tidied.cost) & (np.abs(x) <= SLIGHT), 0.0, x)
-        # Adding zero turns -0.0, which users would see printed, into 0.0.
         x = np.clip(x, self.tidied.col_lower, self.tidied.col_upper)
-        x += 0.0
+        x += 0.0  # This turns -0.0, which users would see printed, into 0.0.
         return x
 
 

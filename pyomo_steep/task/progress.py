@@ -15,7 +15,7 @@ from pyomo_steep.task.settings import Settings
 
 
 class Progress:
-    """Takes the values of the minimisation, and keeps records in the model's own sense."""
+    """It takes the values of the minimisation, and keeps records in the model's own sense."""
 
     def __init__(
         self, settings: Settings, observer: Observer | None, alarm: Alarm, sense: int
@@ -27,9 +27,10 @@ class Progress:
         self.history: list[Round] = []
         self.seconds: dict[str, float] = defaultdict(float)
         self.bound = -math.inf
-        self.pivots = 0  # in the blocks
+        self.pivots = 0  # This counts the simplex pivots in the blocks.
         self.work = 0.0
-        self.diagnosing = False  # the rounds of an auxiliary LP say nothing of the objective
+        # This is set during an auxiliary LP, whose rounds say nothing of the objective.
+        self.diagnosing = False
         self._out_of_rounds = self._begun = False
         self.after_round: Callable[[], None] | None = None
         self._shown: tuple[float, float] | None = None

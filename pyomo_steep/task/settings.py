@@ -20,12 +20,13 @@ class Settings:
     step: str = "auto"
     absorb: bool = True
     rel_gap: float = 1e-8
-    time_limit: float | None = None  # seconds from `started`
+    time_limit: float | None = None  # The limit is in seconds from `started`.
     iteration_limit: int | None = None
-    threads: int | None = None  # None or 0: all cores
+    threads: int | None = None  # None or 0 means one thread for each core.
     callback: Callable[[Round], object] | None = None
-    client: Any = None  # a distributed.Client
-    started: float | None = None  # time.perf_counter() when the user's call began; None: now
+    client: Any = None  # This is a `distributed.Client` or None.
+    # This is `time.perf_counter()` when the user's call began, or None for now.
+    started: float | None = None
     presolve: bool = True
     abs_gap: float | None = None
     tuning: Tuning = TUNING
@@ -39,12 +40,12 @@ class Settings:
 
     @property
     def allows_newton(self) -> bool:
-        """Newton steps move prices and shared variables together, and run in this process."""
+        """Tell whether Newton steps may run. They follow no directive, and use no cluster."""
         return not self.rule and self.method == "auto" and self.client is None
 
     @property
     def uses_a_rule_of_the_paper(self) -> bool:
-        """Tell whether the step rule is one of the paper's, under which no pin gives way."""
+        """Tell whether the step rule is one of the paper's, under which no pin is elastic."""
         return self.step in ("breakpoint", "line_search")
 
     @property

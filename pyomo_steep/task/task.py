@@ -70,7 +70,7 @@ class Task:
 
 
 class Algorithm(Protocol[_End_co]):
-    """It records its rounds, and decides by counted work. A limit or Ctrl-C raises `Stopped`."""
+    """An algorithm records its rounds and decides by counted work. A stop raises `Stopped`."""
 
     @property
     def name(self) -> str | None:

@@ -13,19 +13,23 @@ from pyomo_steep.warm.container import Unreadable
 from pyomo_steep.warm.keys import Keys
 from pyomo_steep.warm.saved import Saved
 
-# Writing may take this share of a solve's time, and so many seconds more. As it changes nothing
-# in the solve, it can go by the clock.
-SHARE, ALLOWANCE = 0.02, 0.02
-SECONDS_PER_VARIABLE = 1e-7  # of a first write, for each row and column
+# Writing may take this share of a solve's time. As it changes nothing in the solve, it can go by
+# the clock.
+SHARE = 0.02
+# Writing may take so many seconds beyond its share of the time.
+ALLOWANCE = 0.02
+SECONDS_PER_VARIABLE = 1e-7  # A first write is expected to take this long for each row and column.
 
 
 class Checkpoint:
-    """It lasts from solve to solve, for as long as they name the same file."""
+    """A checkpoint lasts from solve to solve, for as long as they name the same file."""
 
     def __init__(self, name: str, warn: Callable[[str], None]) -> None:
         self.path, self._name, self._warn = Path(os.path.realpath(name)), name, warn
-        self.found: Saved | None = None  # in a file that this object has not written
-        self.order: tuple[Keys, Ints] | None = None  # the keys and the parts that it was saved with
+        # This work was read from a file that this object has not written.
+        self.found: Saved | None = None
+        # The file was saved with these keys and these parts of the columns.
+        self.order: tuple[Keys, Ints] | None = None
         self._signature: tuple[int, ...] | None = None
 
     def open(self) -> None:
@@ -54,7 +58,7 @@ class Checkpoint:
         return not self._failed and self._spent + cost <= allowed
 
     def write(self, gather: Callable[[], Saved | None]) -> None:
-        """A full disk must not cost the solve, so it only brings a warning."""
+        """Write the file. A failure only brings a warning, as it must not cost the solve."""
         started = time.perf_counter()
         if (saved := gather()) is None:
             return

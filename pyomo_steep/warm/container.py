@@ -17,20 +17,21 @@ from numpy.typing import NDArray
 from pyomo_steep.runtime.replacing import replace_files
 
 MAGIC, VERSION = b"\x89STEEP\r\n", 1
-LARGEST_HEADER = 1 << 16  # bytes
+LARGEST_HEADER = 1 << 16  # A header of more bytes than this is taken for damage.
 _START, _CHECKSUM = struct.Struct("<8sII"), struct.Struct("<I")
 _TYPES = {"f8": "<f8", "u8": "<u8", "i4": "<i4", "i1": "i1"}
 
 Facts: TypeAlias = dict[str, Any]
-Pieces: TypeAlias = tuple[str, Sequence[NDArray[Any]]]  # a type, and arrays to be joined
+# This pairs a type with the arrays that are joined under one name.
+Pieces: TypeAlias = tuple[str, Sequence[NDArray[Any]]]
 
 
 class Unreadable(Exception):
-    """Says what is wrong with a file, to follow its name."""
+    """The message says what is wrong with a file, and is written to follow the file's name."""
 
 
 def write(path: Path, facts: Facts, arrays: Mapping[str, Pieces]) -> None:
-    """A kill at any moment leaves the old file or the new."""
+    """Write a checkpoint, so that a kill at any moment leaves the old file or the new."""
     listed = [[name, kind, sum(p.size for p in pieces)] for name, (kind, pieces) in arrays.items()]
     header = json.dumps({"facts": facts, "arrays": listed}).encode()
     start = _START.pack(MAGIC, VERSION, len(header)) + header

@@ -20,6 +20,7 @@ METHODS = ("price", "resource", "trajectory")
 
 
 def write(path: Path, saved: Saved) -> None:
+    # The file format calls the dropping of extreme values "taming".
     facts: Facts = {"turned_to_prices": saved.turned_to_prices, "taming": int(saved.dropping)}
     arrays: dict[str, Pieces] = {
         "row_keys": ("u8", [saved.keys.rows]),

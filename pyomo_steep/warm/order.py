@@ -13,15 +13,18 @@ from pyomo_steep.warm.keys import MISSING, Keys
 
 @dataclass(frozen=True, eq=False)
 class Order:
-    rows: Ints  # the model's own index of each
+    """The permutation that puts a model's rows, columns and parts as a checkpoint has them."""
+
+    rows: Ints  # `rows` and `columns` give the model's own index at each new position.
     columns: Ints
-    parts: Ints  # the new number of each of the model's parts, and last `SHARED`
+    parts: Ints  # This gives each of the model's parts its new number, and ends with `SHARED`.
 
     @classmethod
     def of(cls, keys: Keys, partition: Partition, saved: Keys, saved_parts: Ints) -> Order:
         rows, columns = keys.places_in(saved)
         rank = np.arange(partition.count)
-        if partition.kind == "divisions":  # neighbours may share a solver
+        # The order of divisions matters, as neighbours may share a solver.
+        if partition.kind == "divisions":
             known = (columns != MISSING) & (partition.col_part != SHARED)
             earlier = np.full(partition.count, np.iinfo(np.int64).max)
             np.minimum.at(earlier, partition.col_part[known], saved_parts[columns[known]])

@@ -11,24 +11,25 @@ from pyomo_steep.warm.keys import Keys
 
 @dataclass(frozen=True, eq=False)
 class SavedAscent:
-    """Its rows and columns are those of the form that the ascent solved."""
+    """A saved ascent, whose rows and columns are those of the form that it solved."""
 
     method: str
     keys: Keys
-    row_block: Ints  # -1 for the master
+    row_block: Ints  # The master's rows have the block -1.
     col_block: Ints
     basic_rows: Mask
     basic_columns: Mask
-    point: Floats  # the prices of the master's rows, or the values of its columns
-    penalties: Floats  # of each block, scaled
+    point: Floats  # These are the prices of the master's rows, or the values of its columns.
+    penalties: Floats  # Each block has one penalty, in scaled units.
     absorbed: Mask
-    # For each block and each of its cuts: the point (prices) or the duals (pins) behind it.
+    # Each block has a row for each of its cuts: the point (prices) or the duals (pins) behind it.
     vectors: list[Floats]
     rays: list[Mask]
-    # The same for the cuts of a search for integers, each over all rows.
+    # Each layer holds duals of all rows, from which a search for integers derives a cut for each
+    # block.
     layers: Floats
     layer_rays: Mask
-    radius: float = 0.0  # of its box, if it was not finished
+    radius: float = 0.0  # This is the box's radius if the ascent was unfinished.
 
     @property
     def priced(self) -> bool:
@@ -37,8 +38,8 @@ class SavedAscent:
 
 @dataclass(frozen=True, eq=False)
 class SavedWhole:
-    algorithm: str  # that gave the answer
-    columns: Statuses  # of its basis; empty if it has none
+    algorithm: str  # This algorithm gave the answer.
+    columns: Statuses  # The statuses are empty if the answer has no basis.
     rows: Statuses
 
 
@@ -48,15 +49,15 @@ class Waypoint:
 
     x: Floats
     duals: Floats
-    doubt: float  # It says how far its objective may have been from the optimum.
+    doubt: float  # The point's objective may have been this far from the optimum.
 
 
 @dataclass(frozen=True, eq=False)
 class Saved:
-    keys: Keys  # of the original LP
+    keys: Keys  # These are the keys of the original LP.
     col_part: Ints
-    x: Floats  # empty if there is none
-    duals: Floats  # of the minimisation
+    x: Floats  # This is empty if no point is known.
+    duals: Floats  # These are the duals of the minimisation.
     turned_to_prices: bool
     dropping: int
     ascent: SavedAscent | None

@@ -16,10 +16,10 @@ from pyomo_steep.warm.saved import Saved, SavedWhole, Waypoint
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
-    keys: Keys | None  # They belong to the present LP, and are needed with saved work.
+    keys: Keys | None  # These keys belong to the present LP, and are needed with saved work.
     saved: Saved | None
-    guess: Solution | None  # It has NaN for what is missing.
-    trusted: bool = False  # The guess is then near the optimum, though it may miss its rows.
+    guess: Solution | None  # A guess has NaN for each missing value.
+    trusted: bool = False  # A trusted guess is near the optimum, though it may violate rows.
 
     @cached_property
     def solution(self) -> Solution:
@@ -33,7 +33,7 @@ class WarmStart:
 
     @property
     def whole(self) -> SavedWhole | None:
-        """A new row is basic, and a new column is not."""
+        """Return the saved basis for this LP. A new row is basic, and a new column is not."""
         whole = self.saved and self.saved.whole
         if not whole or not len(whole.columns):
             return whole or None
@@ -46,7 +46,7 @@ class WarmStart:
 
     @property
     def waypoints(self) -> list[Waypoint]:
-        """What is new has a value or a dual of 0."""
+        """Return the saved waypoints for this LP, with 0 for each new value or dual."""
         if not (self.saved and self.saved.waypoints):
             return []
         rows, columns = self._places

@@ -49,9 +49,10 @@ class WholeLp:
         self._option: str | None = None  # All that is kept was made under this value of `whole`.
         self._simplex = Simplex(self._alarm)
         self._interior: str | None = None  # This interior-point solver last had to answer.
-        self._between: tuple[LinearProgram, Solution] | None = None  # Its answer has no basis.
-        self._crosses_over = True  # That ends once it has proved dearer than solving anew.
-        self._forecast: Forecast | None = None  # It belongs to the last LP.
+        # This holds the last LP and its answer, if that lies between vertices and so has no basis.
+        self._between: tuple[LinearProgram, Solution] | None = None
+        self._crosses_over = True  # Crossover is given up once it has cost more than solving anew.
+        self._forecast: Forecast | None = None  # This is the forecast for the last LP.
 
     def begin(self, start: WarmStart, problem: Problem, settings: Settings) -> None:
         """Start from another LP's answer, if that LP was solved whole as this one will be."""
@@ -110,7 +111,8 @@ class WholeLp:
             self._simplex.remember(program, basis_of(saved.columns, saved.rows))
         elif usable:
             self._between = program, Solution(*map(np.nan_to_num, (solution.x, solution.duals)))
-            self._crosses_over = False  # the answer is not this LP's, or else passes as it is
+            # The saved answer is another LP's, or else passes the check as it is.
+            self._crosses_over = False
 
     def _solve(
         self, task: Task, note: Callable[[str], None]
@@ -121,7 +123,9 @@ class WholeLp:
         if self._between and self._interior:
             result = sound_result(task, Scaling.of(task.program), self._between[1])
             if isinstance(result, Checked) and not _is_unfinished(task, result):
-                self._crosses_over |= self._forecast is None  # an inherited answer is now our own
+                # An answer from a warm start has proved to be this LP's, and so is worth a
+                # crossover.
+                self._crosses_over |= self._forecast is None
                 self._forecast = task.forecast
                 return result, self._interior
         reason, last, self._forecast = "", "", task.forecast
@@ -141,7 +145,8 @@ class WholeLp:
                 return self._kept(task, solver.name, answer), solver.name
             except (SolverFailure, SuspectedNoOptimum) as failure:
                 if isinstance(failure, SuspectedNoOptimum) and not task.confident:
-                    raise  # for a proof; without one, the next attempt is confident
+                    # The caller looks for a proof. If it finds none, its next attempt is confident.
+                    raise
                 reason, last, pivoted = str(failure), name, pivoted or solver.name == "simplex"
         raise SolverFailure(f"no algorithm solves the whole LP ({last}: {reason})")
 
@@ -164,7 +169,7 @@ class WholeLp:
             yield simplex if name == "simplex" else INTERIOR_SOLVERS[name](self._alarm)
 
     def _cross_over(self, pivots: int) -> None:
-        """Only a second solve pays for a basis, since most models are solved once."""
+        """Find a basis for the last answer. That waits for a second solve, as most have none."""
         if self._between and self._crosses_over:
             if basis := optimal_basis(*self._between, pivots, self._alarm):
                 self._simplex.remember(self._between[0], basis)

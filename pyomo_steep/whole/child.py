@@ -1,4 +1,4 @@
-"""Runs a script that cannot be interrupted in a process of its own, which can be ended."""
+"""A child process for a script that cannot be interrupted, so that it can be killed."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from typing import Any
 from pyomo_steep.blocks.highs import SolverFailure
 from pyomo_steep.runtime.alarm import Alarm
 
+# The parent checks the alarm this often while it waits for the child.
 POLL_SECONDS = 0.02
 REPLY_MARK = b"\0pyomo-steep reply\0"
 
@@ -36,7 +37,7 @@ def ask_child(script: str, request: object, alarm: Alarm) -> Any:
         raise SolverFailure(f"its process gave no answer ({error})") from None
     try:
         return pickle.loads(reply)
-    except Exception as error:  # a damaged pickle can raise nearly anything
+    except Exception as error:  # A damaged pickle can raise nearly anything.
         raise SolverFailure(f"its process gave no answer ({error})") from None
 
 
@@ -47,7 +48,7 @@ def _run(script: str, request: object, reply: Any, alarm: Alarm) -> int:
         stdout=reply,
         stderr=subprocess.DEVNULL,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, filter(None, sys.path)))},
-        start_new_session=True,  # Ctrl-C is for the parent
+        start_new_session=True,  # Ctrl-C is for the parent.
     )
     assert child.stdin is not None
     try:

@@ -14,7 +14,7 @@ from pyomo_steep.whole.solver import WholeAnswer
 
 @dataclass(frozen=True)
 class HighsInterior:
-    name: str  # "ipx" or "hipo"
+    name: str  # The name is "ipx" or "hipo".
     alarm: Alarm
 
     def solve(self, task: Task) -> WholeAnswer:

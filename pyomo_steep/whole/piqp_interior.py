@@ -22,8 +22,10 @@ from pyomo_steep.whole.solver import WholeAnswer
 
 # Even with full fill, so few rows and columns are solved before a process would have started.
 UNWATCHED_VARIABLES = 400
-# It needs a few dozen, and fewer for a correction. One that has not ended by now has stalled.
-MOST_STEPS, MOST_CORRECTING_STEPS = 150, 30
+# PIQP needs a few dozen steps, so a solve that takes this many has stalled.
+MOST_STEPS = 150
+# A correction starts near its optimum, and has stalled after so many steps.
+MOST_CORRECTING_STEPS = 30
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Piqp:
         raise SolverFailure(claim)
 
     def _corrected(self, scaled: LinearProgram, found: Solution) -> Iterator[Solution]:
-        """PIQP measures an error beside the LP's largest number, and the check beside its own."""
+        """Yield refinements of a near optimum, as PIQP's errors are relative to large numbers."""
         errors = residuals(scaled, found)
         if max(errors.primal, errors.dual, errors.gap) <= CHECK_TOLERANCE * MAGNIFICATION:
             correction, tolerance = Correction.of(scaled, found), CHECK_TOLERANCE
@@ -70,7 +72,7 @@ class Piqp:
     def _run(
         self, program: LinearProgram, tolerance: float, gap: float, steps: int
     ) -> tuple[str, Solution]:
-        from pyomo_steep.whole import piqp_worker  # most solves never need PIQP
+        from pyomo_steep.whole import piqp_worker  # Most solves never need PIQP.
 
         equal = program.row_lower == program.row_upper
         unequal = ~equal & (np.isfinite(program.row_lower) | np.isfinite(program.row_upper))
@@ -92,7 +94,7 @@ class Piqp:
             "eps_duality_gap_abs": gap,
             "eps_duality_gap_rel": gap,
             "max_iter": steps,
-            # By its own loose test of a ray, it gives up on solvable LPs.
+            # By its own loose test of a ray, PIQP gives up on solvable LPs.
             "eps_primal_inf": ROUNDING,
             "eps_dual_inf": ROUNDING,
         }
@@ -110,7 +112,7 @@ class Piqp:
 def _checked(
     task: Task, scaled: LinearProgram, scaling: Scaling, candidate: Solution
 ) -> Checked | RestoreExtremes | None:
-    """In small units anything passes the check, so the well-scaled LP must pass it too."""
+    """Check a candidate, on the well-scaled LP too, since in small units anything passes."""
     gap = max(task.problem.rel_gap, CHECK_TOLERANCE)
     if not residuals(scaled, candidate).within(gap):
         return None

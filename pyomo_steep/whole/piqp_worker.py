@@ -14,7 +14,8 @@ from typing import Any
 
 import piqp
 
-Reply = tuple[str, Any, Any, Any]  # the status, x, and the duals of equalities and of inequalities
+# A reply holds the status, x, and the duals of the equalities and of the inequalities.
+Reply = tuple[str, Any, Any, Any]
 
 
 def solve(data: dict[str, Any], settings: dict[str, float]) -> Reply:
@@ -35,19 +36,19 @@ def _end_with_parent() -> None:
         signal.signal(signal.SIGIO, signal.SIG_DFL)
         fcntl.fcntl(0, fcntl.F_SETOWN, os.getpid())
         fcntl.fcntl(0, fcntl.F_SETFL, os.O_ASYNC)
-        if select.select([0], [], [], 0)[0]:  # it has closed already
+        if select.select([0], [], [], 0)[0]:  # The input has closed already.
             sys.exit(1)
 
 
 def _serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what PIQP prints must not get into the reply
+    os.dup2(2, 1)  # What PIQP prints must not get into the reply.
     mark, request = pickle.load(sys.stdin.buffer)
     _end_with_parent()
     with replies:
         replies.write(mark)
         pickle.dump(solve(*request), replies)
-    os._exit(0)  # a thread or an exit handler from Python's start must not hold up the reply
+    os._exit(0)  # A thread or an exit handler from Python's start must not hold up the reply.
 
 
 if __name__ == "__main__":

@@ -18,15 +18,15 @@ from pyomo_steep.task.endings import RestoreExtremes
 from pyomo_steep.task.task import Task
 from pyomo_steep.whole.solver import WholeAnswer
 
-# Powers of two. An LP this near to well scaled stays as it is, since even uniform factors can send
-# simplex on a path several times as long as the one that the user would get from HiGHS.
+# An LP within so many powers of two of its ideal scaling stays as it is, since even uniform factors
+# can send simplex on a path several times as long as the user would get from HiGHS.
 HIGHS_COPES_WITH = 12
-FINER_OBJECTIVE_SCALE = (
-    2.0**-17
-)  # of the usual unit, for costs that HiGHS's finest tolerance overlooks
+# This share of the objective's usual unit reveals costs that HiGHS's finest tolerance overlooks.
+FINER_OBJECTIVE_SCALE = 2.0**-17
 
 ORDINARY: Options = {"small_matrix_value": 1e-12, "allow_unbounded_or_infeasible": True}
-_BORROWED: Options = ORDINARY | {"simplex_dual_edge_weight_strategy": 1}  # Devex needs no set-up
+# Devex pricing needs no set-up on a borrowed basis.
+_BORROWED: Options = ORDINARY | {"simplex_dual_edge_weight_strategy": 1}
 _EXACT: Options = {
     "primal_feasibility_tolerance": FINEST_TOLERANCE,
     "dual_feasibility_tolerance": FINEST_TOLERANCE,
@@ -34,13 +34,13 @@ _EXACT: Options = {
 
 
 class Simplex:
-    """Keeps its basis for as long as the matrix stays the same."""
+    """Simplex keeps its basis for as long as the matrix stays the same."""
 
     name = "simplex"
 
     def __init__(self, alarm: Alarm) -> None:
         self._alarm = alarm
-        self._program: LinearProgram | None = None  # the last one
+        self._program: LinearProgram | None = None  # The kept basis belongs to this LP.
         self._kept: tuple[Scaling, Solver] | None = None
         self._start: highspy.HighsBasis | None = None
 
@@ -119,7 +119,7 @@ class Simplex:
 
 @dataclass(frozen=True)
 class SimplexSlice:
-    """Only trying shows the pace of simplex. This tries so many pivots."""
+    """Simplex with a limit on its pivots, since only a trial shows how fast it is on an LP."""
 
     simplex: Simplex
     pivots: int
@@ -139,7 +139,7 @@ def scaling_for_highs(program: LinearProgram, ideal: Scaling) -> Scaling:
 def sound_result(
     task: Task, ideal: Scaling, solution: Solution
 ) -> Checked | RestoreExtremes | None:
-    """In small units anything passes the check, so the well-scaled LP must pass it too."""
+    """Check a solution, on the well-scaled LP too, since in small units anything passes."""
     sound = residuals(ideal.apply(task.program), ideal.redo(solution)).within(CHECK_TOLERANCE)
     return task.problem.check(solution, False) if sound else None
 

@@ -15,11 +15,12 @@ from pyomo_steep.task.task import Task
 @dataclass(frozen=True, eq=False)
 class WholeAnswer:
     result: Checked | RestoreExtremes
-    basis: highspy.HighsBasis | None = None  # of the program, if the answer is a vertex
+    # An answer at a vertex has this basis of the task's program.
+    basis: highspy.HighsBasis | None = None
 
 
 class WholeSolver(Protocol):
-    """It must heed the alarm, and rest on counted work and not on the clock."""
+    """A solver must heed the alarm, and decide by counted work and not by the clock."""
 
     @property
     def name(self) -> str:
