@@ -110,7 +110,7 @@ def _nearest(
     program, partition = problem.tidied, problem.partition
     elastic, rows = least_violation(scaled)
     span = row_span(program, partition.col_part)
-    staged = problem.form.method == "trajectory"
+    staged = problem.coordinated.method == "trajectory"
     home = span.last if staged else np.where(span.linking, SHARED, span.last)
     parts = replace(partition, col_part=np.append(partition.col_part, home[rows]))
     if (nearest := optimise(elastic, parts, interior=True)) is None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from time import perf_counter
 
 import numpy as np
@@ -177,10 +178,11 @@ _COMPILING = (
 
 def _spacing(problem: Problem, settings: Settings, step_work: float) -> int:
     """Count the steps from one proof of a bound to the next. A callback hears of each."""
+    step_work = max(step_work, 1e-6)
     check, tuning = CHECK_PER_NONZERO * problem.original.matrix.nnz, settings.tuning
     if settings.callback or check <= tuning.cheap_check:
         return 1
-    return int(np.clip(tuning.check_spacing * check / step_work, 1, tuning.unchecked_steps))
+    return math.ceil(min(tuning.check_spacing * check, tuning.unchecked_work) / step_work)
 
 
 def _fits(waypoint: Waypoint, problem: Problem) -> bool:

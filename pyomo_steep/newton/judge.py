@@ -17,6 +17,7 @@ NEAR = 3e-8  # From this relative doubt, the optimal face can usually be told.
 # A check costs several steps. So a projection gets one only if it leaves no larger error in the
 # scaled LP than this: the first, the second, and then any later one.
 PROMISING = 1e-8, 1e-6, 1e-5
+TELLING = 1e-4  # The first point with this relative doubt gives the history a bound in any case.
 MOST_PROJECTIONS = 16
 NEARLY_FEASIBLE = 1e-6  # A point whose scaled residual is longer is not worth a check either.
 
@@ -31,6 +32,7 @@ class Judge:
         self._least = np.inf
         self.loose: Checked | None = None  # It passes, but some price does not fit its slack.
         self._projections = self._unchecked = 0
+        self._has_proved_near = False
 
     @property
     def has_tried_enough(self) -> bool:
@@ -50,7 +52,10 @@ class Judge:
     def follow(self, iterate: Iterate, errors: Errors) -> None:
         """Bring the bound and the best point up to date, if that is due."""
         self._unchecked += 1
-        if self._unchecked >= self._spacing and errors.dual_objective <= errors.objective:
+        near = errors.doubt <= TELLING * self._interior.gap_scale(errors.objective)
+        due = self._unchecked >= self._spacing or (near and not self._has_proved_near)
+        if due and errors.dual_objective <= errors.objective:
+            self._has_proved_near |= near
             self.prove(iterate.solution(), errors.primal <= NEARLY_FEASIBLE)
 
     def prove(self, point: Solution, may_be_feasible: bool = True) -> None:

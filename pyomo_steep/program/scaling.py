@@ -18,6 +18,8 @@ from pyomo_steep.program.linear import (
 
 # After so many sweeps, the geometric means have settled to well within a factor of two.
 SWEEPS = 12
+# So many give the orders of magnitude, which is enough to tell rounding from a value.
+ROUGH_SWEEPS = 2
 # The size at this quantile is scaled to 1. It is low, as stand-ins for infinity and penalties are
 # common.
 TYPICAL_QUANTILE = 0.25
@@ -43,9 +45,9 @@ class Scaling:
     objective: float
 
     @classmethod
-    def of(cls, program: LinearProgram) -> Scaling:
+    def of(cls, program: LinearProgram, sweeps: int = SWEEPS) -> Scaling:
         """Bring the coefficients, then the typical bound and the typical cost, close to 1."""
-        row, column = _geometric(program)
+        row, column = _geometric(program, sweeps)
         sides = np.concatenate([_sizes(b * row) for b in (program.row_lower, program.row_upper)])
         bounds = np.concatenate(
             [_sizes(b / column) for b in (program.col_lower, program.col_upper)]
@@ -91,7 +93,7 @@ class Scaling:
         return Solution(solution.x * self.column, solution.duals * self.row * self.objective)
 
 
-def _geometric(program: LinearProgram) -> tuple[Floats, Floats]:
+def _geometric(program: LinearProgram, sweeps: int) -> tuple[Floats, Floats]:
     """Return the factors that make the geometric mean of each row and column 1."""
     matrix = _without_negligible(program.matrix)
     # Single precision is ample for exponents that get rounded, and halves the memory to pass over.
@@ -106,7 +108,7 @@ def _geometric(program: LinearProgram) -> tuple[Floats, Floats]:
     row_count = np.maximum(np.diff(matrix.indptr), 1).astype(np.float32)
     col_count = np.maximum(transposed @ row, 1)
     column.fill(0.0)
-    for _ in range(SWEEPS):
+    for _ in range(sweeps):
         row = -(pattern @ column + row_sum) / row_count
         column = -(transposed @ row + col_sum) / col_count
     return np.exp2(np.round(row), dtype=np.float64), np.exp2(np.round(column), dtype=np.float64)

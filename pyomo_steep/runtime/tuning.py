@@ -41,8 +41,8 @@ class Tuning:
     check_spacing: float = 30.0
     # The ascent also checks its bound when its gap has fallen by this factor.
     notable_fall: float = 30.0
-    # Newton steps make a check at least after so many steps.
-    unchecked_steps: int = 15
+    # Newton steps make a check at least after so many seconds of work.
+    unchecked_work: float = 1.5
     # Fitting each price to its slack may add this share to the work.
     finishing_share: float = 0.2
     # That fitting is not ended for its work before the blocks have had so many passes.

@@ -67,7 +67,7 @@ def _by_forecast(task: Task, newton: NewtonSteps) -> Choice:
 
 def _cuts_work(task: Task) -> float:
     """It is infinite where the optimum needs more cuts from a block than an ascent will find."""
-    form = task.problem.form
+    form = task.problem.coordinated
     lp, blocks = form.program, int(np.count_nonzero(form.widths))
     needed = form.coordinated / max(blocks, 1)
     if needed > task.settings.tuning.most_cuts:

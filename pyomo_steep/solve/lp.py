@@ -71,16 +71,22 @@ class LpStrategy:
         self._of_the_diagnosis: Outcome | None = None  # It says who has solved its LPs.
 
     def first(self) -> Next:
-        self._plan = self._planned()
+        program = self.problem.original
+        rows, columns = impossible_rows(program), impossible_columns(program)
+        is_trivial = len(rows) or len(columns) or not program.columns
         try:
-            if outcome := self._by_inspection():
-                return outcome
-            if not self._is_auxiliary:
+            if not (is_trivial or self._is_auxiliary):
                 self._choice = choose(self._task(), self._algorithms)
                 self._began_with_newton = self._choice.newton
-                self._plan = self._planned()
         finally:
+            self._plan = self._planned()
             self._progress.begin(self._plan)
+        if len(rows) or len(columns):
+            crossed = columns if len(columns) else None
+            return Outcome(Status.INFEASIBLE, self._plan, conflict=rows[:1], crossed=crossed)
+        if is_trivial:
+            nothing = Solution(np.empty(0), np.zeros(program.rows))
+            return self._optimal(Checked(nothing, Residuals(0.0, 0.0, 0.0, 0.0), program.offset))
         if self._choice.reason and not self._is_auxiliary:
             self._note(self._choice.reason)
         return self._from_the_top()
@@ -291,17 +297,6 @@ class LpStrategy:
         return Plan(
             form.method, step, problem.partition.count, form.width, form.coordinated, resumed
         )
-
-    def _by_inspection(self) -> Outcome | None:
-        program = self.problem.original
-        rows, columns = impossible_rows(program), impossible_columns(program)
-        if len(rows) or len(columns):
-            crossed = columns if len(columns) else None
-            return Outcome(Status.INFEASIBLE, self._plan, conflict=rows[:1], crossed=crossed)
-        if program.columns:
-            return None
-        nothing = Solution(np.empty(0), np.zeros(program.rows))
-        return self._optimal(Checked(nothing, Residuals(0.0, 0.0, 0.0, 0.0), program.offset))
 
     def _optimal(self, checked: Checked) -> Outcome:
         x, duals = checked.solution.x, checked.solution.duals

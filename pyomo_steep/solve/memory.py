@@ -92,7 +92,7 @@ class Memory:
             kept = (WarmStart(keys, saved, None).solution.x,) if saved else self.search.starts
             self.search.starts = ((start.solution.x,) if guess else ()) + kept
         self._last, self._spare = (model, settings), None
-        self._method, self._first_dropping = problem.form.method, problem.dropping
+        self._method, self._first_dropping = problem.coordinated.method, problem.dropping
         if self._file and keys:
             self._file.order, self._file.found = (keys, model.partition.col_part), None
 

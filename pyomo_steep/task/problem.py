@@ -25,7 +25,7 @@ from pyomo_steep.program.presolve.chain import Chain
 from pyomo_steep.program.presolve.pinned import reduce_blocks, reduced_form, worth_reducing
 from pyomo_steep.program.presolve.whole import presolve, remaining
 from pyomo_steep.program.reach import Reach
-from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.program.scaling import ROUGH_SWEEPS, Scaling
 from pyomo_steep.program.trivial import without_rounding_faults
 from pyomo_steep.runtime.tuning import Tuning
 from pyomo_steep.task.endings import RestoreExtremes
@@ -39,7 +39,7 @@ GROSS_VIOLATION = CHECK_TOLERANCE * 1e4
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The fields up to `form` are the stages of the LP, in the order in which they are made."""
+    """The fields up to `coordinated` are the stages of the LP, in order."""
 
     original: LinearProgram  # The original LP is always a minimisation.
     partition: Partition
@@ -48,8 +48,8 @@ class Problem:
     merged: Merged  # Copies of a variable are merged.
     presolved: Chain  # Newton steps and the solvers of the whole LP start from here.
     coordinated: Form  # The LP is rewritten for a directive.
-    reduction: Chain  # The pinned blocks are presolved.
-    form: Form  # The ascent on cuts solves this.
+    reducing: bool  # It says whether the pinned blocks are presolved too, which gives `form`.
+    earlier_reduction: Chain | None  # The last LP's blocks were presolved by it.
     rel_gap: float
     abs_gap: float
     tuning: Tuning
@@ -92,10 +92,9 @@ class Problem:
         form = coordinate(
             presolved.program, remaining(merged.partition, presolved), settings.method, known
         )
-        reduction, reduced = Chain.starting_at(form.program), form
-        if presolving and not form.priced and worth_reducing(form):
-            reduction, reduced = _reduced(form, earlier)
-        stages = merged, presolved, form, reduction, reduced
+        alike = earlier and np.array_equal(earlier.coordinated.col_block, form.col_block)
+        reusable = earlier.reduction if earlier and alike and earlier._has_reduced else None
+        stages = merged, presolved, form, presolving, reusable
         return cls(
             program,
             partition,
@@ -107,6 +106,28 @@ class Problem:
             settings.tuning,
             integer,
         )
+
+    @property
+    def reduction(self) -> Chain:
+        return self._reduced[0]
+
+    @property
+    def form(self) -> Form:
+        """Return what the ascent on cuts solves. It is made only when that needs it."""
+        return self._reduced[1]
+
+    @cached_property
+    def _reduced(self) -> tuple[Chain, Form]:
+        form, earlier = self.coordinated, self.earlier_reduction
+        if self.reducing and not form.priced and worth_reducing(form):
+            chain = (earlier and earlier.again(form.program)) or reduce_blocks(form)
+            if not (reduced := reduced_form(form, chain)).blockless:
+                return chain, reduced
+        return Chain.starting_at(form.program), form
+
+    @property
+    def _has_reduced(self) -> bool:
+        return "_reduced" in vars(self) and self.form.reduced
 
     @property
     def integer_in_form(self) -> Mask:
@@ -203,7 +224,7 @@ class Problem:
 
     @cached_property
     def _scaling(self) -> Scaling:
-        return Scaling.of(self.solved)
+        return Scaling.of(self.solved, ROUGH_SWEEPS)
 
     def _needs_what_was_dropped(self, x: Floats) -> bool:
         paid = (np.abs(x[self.solved.cost != self.tidied.cost]) > SLIGHT).any()
@@ -231,14 +252,6 @@ def _same_marks(first: Mask | None, second: Mask | None) -> bool:
 def _presolved(merged: Merged, kept: Mask | None, earlier: Problem | None) -> Chain:
     chain = None
     if earlier and np.array_equal(earlier.merged.partition.col_part, merged.partition.col_part):
-        chain = earlier.presolved.again(merged.program) if earlier.simplified else None
+        simplified = earlier.presolved.rewrites or earlier._has_reduced
+        chain = earlier.presolved.again(merged.program) if simplified else None
     return chain or presolve(merged.program, merged.partition, kept)
-
-
-def _reduced(form: Form, earlier: Problem | None) -> tuple[Chain, Form]:
-    chain = None
-    if earlier and np.array_equal(earlier.coordinated.col_block, form.col_block):
-        chain = earlier.reduction.again(form.program) if earlier.form.reduced else None
-    chain = chain or reduce_blocks(form)
-    reduced = reduced_form(form, chain)
-    return (Chain.starting_at(form.program), form) if reduced.blockless else (chain, reduced)

@@ -124,3 +124,13 @@ def test_a_penalty_that_proved_to_matter_is_not_lowered_in_the_next_solve():
         notes = oracle.Notes()
         assert_solved(lp, engine.solve(lp.program, lp.partition, Settings(absorb=False), notes))
         assert any("matters after all" in text for text in notes.texts) == first
+
+
+@pytest.mark.parametrize("step", ["auto", "newton"])
+@pytest.mark.parametrize("size", [1.0, 1e12])
+def test_a_row_in_tiny_units_is_no_noise(size, step):
+    rows = [(-np.inf, [1e-15, 2e-15], 1e-15 * size)]
+    program = oracle.program_of([-3, -4], rows, [(0, 10 * size)] * 2)
+    outcome = oracle.solve(program, oracle.parts(0, 1), absorb=True, step=step)
+    assert outcome.x == pytest.approx([size, 0])
+    assert outcome.duals == pytest.approx([-3e15])

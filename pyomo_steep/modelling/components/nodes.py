@@ -27,6 +27,7 @@ from pyomo.core.expr.numvalue import is_fixed, is_potentially_variable, value
 from pyomo_steep.modelling.components.slots import (
     ARGUMENTS,
     NAMES_ITS_ARGUMENTS,
+    READERS,
     READING,
     SUMMANDS,
     getter,
@@ -82,6 +83,8 @@ def slot(nodes: Collection[Any], name: str) -> Objects:
     if name in ARGUMENTS and not NAMES_ITS_ARGUMENTS:
         arguments = map(attrgetter("_args_"), _listed(nodes))
         return objects(map(itemgetter(ARGUMENTS[name]), arguments), len(nodes))
+    if READING.fast and name in READERS:
+        return objects(READERS[name](_listed(nodes)), len(nodes))
     return objects(map(getter(name), _listed(nodes)), len(nodes))
 
 
@@ -110,14 +113,25 @@ def runs(items: Objects) -> Iterator[tuple[Any, slice]]:
 
 def classify(nodes: Objects) -> Kinds:
     """Return each node's ``NodeKind``, plus ``VARYING`` where it may hold variables."""
-    try:
-        kinds = map(_kind_of_class.__getitem__, map(type, nodes.tolist()))
-        return np.frombuffer(bytes(kinds), np.uint8)
-    except KeyError:
-        for cls, node in dict(zip(map(type, nodes), nodes, strict=True)).items():
-            kind = next((kind for base, kind in _BASES if issubclass(cls, base)), NodeKind.OTHER)
-            _kind_of_class[cls] = kind + VARYING * bool(is_potentially_variable(node))
-        return classify(nodes)
+    classes = list(map(type, nodes.tolist()))
+    if classes and classes.count(classes[0]) == len(classes):
+        return np.full(len(nodes), _kind_of(nodes[0]), np.uint8)
+    # There are few classes, so one comparison of all addresses for each beats a look-up per node.
+    addresses, kinds = identities(classes), np.empty(len(nodes), np.uint8)
+    unknown = np.ones(len(nodes), dtype=bool)
+    while unknown.any():
+        first = int(unknown.argmax())
+        alike = addresses == addresses[first]
+        np.putmask(kinds, alike, _kind_of(nodes[first]))
+        unknown ^= alike
+    return kinds
+
+
+def _kind_of(node: Any) -> int:
+    if (cls := type(node)) not in _kind_of_class:
+        kind = next((kind for base, kind in _BASES if issubclass(cls, base)), NodeKind.OTHER)
+        _kind_of_class[cls] = kind + VARYING * bool(is_potentially_variable(node))
+    return _kind_of_class[cls]
 
 
 def groups(kinds: Kinds) -> Iterator[tuple[int, Mask | slice]]:
@@ -130,9 +144,10 @@ def groups(kinds: Kinds) -> Iterator[tuple[int, Mask | slice]]:
 def summands(sums: Objects) -> tuple[Objects, Ints]:
     """Return the sums' terms one after another, and how many each sum has."""
     listed = sums.tolist()
-    counts = list(map(attrgetter("_nargs"), listed))
-    # Sums share their lists with the longer sums that were built from them.
-    terms = chain.from_iterable(map(islice, map(attrgetter(SUMMANDS), listed), counts))
+    counts, lists = (list(map(attrgetter(name), listed)) for name in ("_nargs", SUMMANDS))
+    # A sum shares its list with the longer sums that were built from it, but most have none.
+    exact = counts == list(map(len, lists))
+    terms = chain.from_iterable(lists if exact else map(islice, lists, counts))
     return objects(terms, sum(counts)), np.array(counts, dtype=np.int64)
 
 
@@ -225,10 +240,12 @@ class Quantities:
 
     @classmethod
     def of(cls, nodes: Objects, missing: float) -> Quantities:
-        mutable = classify(nodes) > NodeKind.NONE
-        numbers = np.ones(len(nodes))
-        numbers[~mutable] = evaluate(nodes[~mutable], missing)
-        return cls(numbers, np.flatnonzero(mutable), nodes[mutable])
+        given = np.flatnonzero(identities(nodes) != id(None))
+        plain = classify(present := nodes[given]) == NodeKind.NUMBER
+        numbers = np.full(len(nodes), missing)
+        numbers[given] = 1.0
+        numbers[given[plain]] = floats(present if plain.all() else present[plain])
+        return cls(numbers, given[~plain], present[~plain])
 
     def given(self) -> Mask:
         """Mark all but the plain infinities."""

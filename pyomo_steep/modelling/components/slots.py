@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from operator import attrgetter, methodcaller
 from typing import Any
@@ -38,6 +38,18 @@ _PUBLIC: dict[str, Callable[[Any], Any]] = {
     "_lb": attrgetter("lower"),
     "_ub": attrgetter("upper"),
     "_value": attrgetter("value"),
+}
+
+
+# Python specialises an attribute that is written out, and reads it thrice as fast as `attrgetter`.
+READERS: dict[str, Callable[[Iterable[Any]], list[Any]]] = {
+    "_l_arg": lambda nodes: [node._l_arg for node in nodes],
+    "_r_arg": lambda nodes: [node._r_arg for node in nodes],
+    "_expr": lambda rows: [row._expr for row in rows],
+    "_component": lambda members: [member._component for member in members],
+    "_lb": lambda variables: [variable._lb for variable in variables],
+    "_ub": lambda variables: [variable._ub for variable in variables],
+    "_domain": lambda variables: [variable._domain for variable in variables],
 }
 
 

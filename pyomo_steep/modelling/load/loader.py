@@ -145,7 +145,10 @@ def _filled(mapping: ComponentMap, column: Column) -> ComponentMap:
     if len(hashers) != 1:
         mapping.update(zip(components, values.tolist(), strict=True))
         return mapping
-    keys = map(hashers.pop(), components)
+    hasher = hashers.pop()
+    # A constraint is its own key, which spares a Python call for each.
+    own = all(hasher(sample) is sample for sample in samples.values())
+    keys = components if own else map(hasher, components)
     with PauseGC():
         mapping._dict.update(zip(keys, zip(components, values.tolist(), strict=True), strict=True))
     return mapping

@@ -48,6 +48,7 @@ from pyomo_steep.modelling.tags.parts import PartFinder, Parts
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Solution
 from pyomo_steep.runtime.alarm import Alarm, Stopped
+from pyomo_steep.runtime.allocator import reuse_large_blocks
 from pyomo_steep.solve.memory import Memory
 from pyomo_steep.solve.model import Model
 from pyomo_steep.solve.solve import solve
@@ -185,6 +186,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         seconds: dict[str, float] = {}
         settings, text = settings_of(config, started), StringIO()
         check_this_pyomo()
+        reuse_large_blocks()
         with ExitStack() as stack:
             streams = [*(config.tee or ()), text]
             if config.logfile is not None:

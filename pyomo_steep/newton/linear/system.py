@@ -65,6 +65,10 @@ class System:
             self._assemble(factor, turns[at_border[family.ports]])
         self._ports, self._owners = np.concatenate(ports), np.concatenate(owners)
 
+        trees = [(len(own.blocks), own.elimination) for own in families] + [(1, analysis.border)]
+        entries = sum(count * tree.entries for count, tree in trees)
+        products = sum(count * tree.products for count, tree in trees)
+        self.products_per_entry = products / (entries + 1)
         self.border_seconds = 0.0
         self.diagonal, self.right = aligned(2, self.size)
         self._factorising = self._tasks(Factor.factorising, self.diagonal)
