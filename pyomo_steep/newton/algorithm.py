@@ -31,7 +31,7 @@ from pyomo_steep.task.settings import Settings
 from pyomo_steep.task.task import Task
 from pyomo_steep.warm.saved import Waypoint
 
-THREADED_WORK = 4e-3  # In a step of less work, waking the threads costs what they save.
+THREADED_WORK = 2e-3  # In a step of less work, waking the threads costs what they save.
 CHECK_PER_NONZERO = 1.5e-7  # This is the work of proving a bound on the original LP.
 
 

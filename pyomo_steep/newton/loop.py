@@ -12,9 +12,9 @@ from pyomo_steep.newton.iterate import WEIGHTS, Errors, Iterate, Leftover, Lengt
 FIRST_REGULARISATION, LEAST_REGULARISATION, MOST_REGULARISATION = 1e-10, 1e-16, 1e-4
 MOST_CENTRING = 0.3  # A step aims at no more than this share of the present gap.
 REFINEMENTS = 2  # A step has at most so many.
-# A corrector costs a solve, and saves a share of the factorisations. So a step may have one, and
+# A corrector costs a solve, and saves a share of the factorisations. So a step may have two, and
 # one more for each of these counts that a factorisation's products for each entry exceed.
-DEAR_FACTORS = 10, 25, 100
+DEAR_FACTORS = 25, 100
 SPREAD = 10.0  # A product of a slack and its dual is central within this factor of the target.
 LONG_STEP = 0.9  # It needs no further corrector. A step goes at least this share of its way.
 NEAREST = 0.9995  # A full step goes this share of its way to the nearest bound.
@@ -45,7 +45,7 @@ def _corrected(iterate: Iterate, gap: float, change: float) -> Lengths:
     target = gap / max(iterate.pairs, 1) * min(MOST_CENTRING, left * left)
     iterate.aim(Lengths(1.0, 1.0), target, target, np.inf)
     lengths = iterate.correct(1.0, 1.0)
-    for _ in range(1 + bisect(DEAR_FACTORS, iterate.system.products_per_entry)):
+    for _ in range(2 + bisect(DEAR_FACTORS, iterate.system.products_per_entry)):
         if min(lengths) > LONG_STEP:
             break
         wanted = Lengths(*(min(1.0, 1.5 * own + 0.4) for own in lengths))
