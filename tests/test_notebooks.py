@@ -50,7 +50,7 @@ FONT_CACHE = "Matplotlib is building the font cache; this may take a moment."
 LIVE = """
 import sys, threading, time
 sys.modules["ipywidgets"] = None
-from pyomo_steep.solve.outcome import Round
+from pyomo_steep.task.outcome import Round
 from pyomo_steep.display import progress
 from pyomo_steep.display.log import Log
 

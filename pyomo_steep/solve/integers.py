@@ -259,7 +259,7 @@ class IntegerStrategy:
             return relaxation if feasibility.status is Status.OPTIMAL else feasibility
         if relaxation.status is Status.UNBOUNDED:
             return relaxation
-        if not no_assignment or self._global_bounds.point is not None:
+        if self._global_bounds.point is not None or not (no_assignment or self._tightening_refutes):
             return None
         if relaxation.status is Status.OPTIMAL:
             return Outcome(Status.INFEASIBLE, plan, BY_INTEGRALITY)
@@ -272,6 +272,15 @@ class IntegerStrategy:
         self._progress.note("Testing whether the relaxation is infeasible or unbounded.")
         with self._progress.showing(-np.inf, self._global_bounds.value):
             return self._lp(self._model[0], not self._is_restated, self._global_bounds.units)
+
+    @cached_property
+    def _tightening_refutes(self) -> bool:
+        """Tell whether the relaxation becomes infeasible with the search's bounds and Ms."""
+        if not self._is_restated:
+            return False
+        with self._progress.showing(-np.inf, np.inf):
+            outcome = self._lp(self._conditioned.program, False, self._global_bounds.units)
+        return outcome.status is Status.INFEASIBLE
 
     def _feasibility(self) -> Outcome:
         """Look for any feasible assignment, which makes a ray of the relaxation the model's."""

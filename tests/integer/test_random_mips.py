@@ -2,7 +2,7 @@
 
 For a long run:
 
-    STEEP_EXAMPLES=5000 STEEP_SEED=1 pytest tests/solve/integer/test_random_mips.py -k search_alone
+    STEEP_EXAMPLES=5000 STEEP_SEED=1 pytest tests/integer/test_random_mips.py -k search_alone
 """
 
 from dataclasses import replace
@@ -28,6 +28,7 @@ def drawn_settings(seed, **options):
 
 @examples(80)
 @given(seeds)
+@example(5479064)  # Only the search's tighter relaxation is infeasible.
 def test_the_search_alone_matches_highs(seed):
     program, partition, integer = mixed(seed)
     outcome = Engine().solve(program, partition, drawn_settings(seed), None, integer)

@@ -109,11 +109,8 @@ def test_another_pyomo_is_read_through_its_public_visitor(change, unchecked, mon
     if change == "a slot is gone":
         monkeypatch.setattr(nodes, "SUMMANDS", "_renamed")
     else:
-        getter = nodes.getter
-        swapped = {"_lb": "_ub", "_ub": "_lb"}
-        monkeypatch.setattr(
-            nodes, "getter", lambda name: getter(swapped.get(name, name) if READING.fast else name)
-        )
+        swapped = {"_lb": nodes.READERS["_ub"], "_ub": nodes.READERS["_lb"]}
+        monkeypatch.setattr(nodes, "READERS", nodes.READERS | swapped)
     m, solver = hydro.build(3), pyo.SolverFactory("steep_ascent")
     solver.solve(m)
     assert pyo.value(m.cost) == pytest.approx(highs_optimum(m)) and solver.report.trajectory

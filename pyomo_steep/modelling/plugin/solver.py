@@ -118,6 +118,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
+        self.__dict__.pop("_engine", None)  # A pickle of release 0.1.0 may hold its warm solvers.
         self.config = config_of(self.CONFIG, state["config"])
         self._options = Bunch(**state["_options"])
         self._begin()
