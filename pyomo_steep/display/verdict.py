@@ -10,6 +10,7 @@ from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.display.page import Grid, Section
 from pyomo_steep.display.suspects import Shortfall
 from pyomo_steep.display.words import OBJECTIVE_DIGITS, counted, error, listed, number
+from pyomo_steep.program.check import PAIR_TOLERANCE
 from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.task.outcome import ASCENT, SOLVER_NAMES, Outcome, Status
 
@@ -62,7 +63,7 @@ def _answer(named: NamedProgram, outcome: Outcome) -> list[tuple[str, str]]:
         lines.append(("Bound", "none was proved" if outcome.bound is None else bound))
     if check := outcome.residuals:
         errors = f"primal {error(check.primal)}, dual {error(check.dual)}, gap {error(check.gap)}"
-        if check.complementarity is not None:
+        if check.complementarity is not None and check.complementarity > PAIR_TOLERANCE:
             errors += f", complementarity {error(check.complementarity)}"
         where = "with the integers fixed" if outcome.plan.integers else "on the original LP"
         lines.append(("Final check", f"{errors} (relative errors {where})"))

@@ -136,6 +136,8 @@ class NewtonSteps:
     def _steps(self, task: Task, interior: Interior, iterate: Iterate, judge: Judge) -> Ending:
         """Only a run that is not confident of an optimum suspects that there is none."""
         problem, progress, confident, watch = task.problem, task.progress, task.confident, Watch()
+        # If no face is found, cuts can finish a small LP. A large one keeps its interior point.
+        unprojected = not (problem.finishes and task.forecast.is_small)
         earlier = [own for own in self.waypoints() if _fits(own, problem)]
         trail = self._trail = Trail(interior, iterate, earlier)
         for errors, lengths in newton_steps(iterate):
@@ -143,7 +145,7 @@ class NewtonSteps:
             trail.see(errors)
             result, step = judge.answer(iterate, errors), min(lengths)
             ended = watch.stalled or judge.has_tried_enough
-            if result := result or (judge.last_answer() if ended else None):
+            if result := result or (judge.last_answer(unprojected) if ended else None):
                 trail.finish()
                 return _recorded(result, problem, progress, step)
             if ended or (watch.diverges and not confident):

@@ -34,34 +34,36 @@ def on_face(iterate: Iterate, tolerance: float) -> Solution | None:
     def unpaid() -> Floats:
         return np.append(program.reduced_costs(duals) * free, np.zeros(program.rows))
 
-    for move in _corrections(iterate.system, missed):
+    for move in _corrections(iterate.system, missed, 1.0):
         x += move[:columns] * free
     if np.abs(missed()).max(initial=0.0) > FAR_OFF * tolerance:
         return None
-    for move in _corrections(iterate.system, unpaid):
+    # Penalties that are never paid may have set the scale, and left the real costs far below 1.
+    unit = min(1.0, np.abs(program.cost[free]).max(initial=0.0)) or 1.0
+    for move in _corrections(iterate.system, unpaid, unit):
         duals += move[columns:] * binding
     duals[np.isinf(np.where(duals > 0, program.row_lower, program.row_upper))] = 0.0
     projected = Solution(np.clip(x, program.col_lower, program.col_upper), duals + 0.0)
-    return projected if _largest_error(iterate, projected) <= tolerance else None
+    return projected if _largest_error(iterate, projected, unit) <= tolerance else None
 
 
-def _corrections(system: System, residual: Callable[[], Floats]) -> Iterator[Floats]:
+def _corrections(system: System, residual: Callable[[], Floats], unit: float) -> Iterator[Floats]:
     """Yield one correction after another, for as long as they make the residual fall fast."""
     before = np.inf
     for _ in range(MOST_CORRECTIONS):
         right = residual()
         size = np.abs(right).max(initial=0.0)
-        if not NEGLIGIBLE < size < before / 3:
+        if not NEGLIGIBLE * unit < size < before / 3:
             return
         before = size
         yield system.solved(right)
 
 
-def _largest_error(iterate: Iterate, point: Solution) -> float:
+def _largest_error(iterate: Iterate, point: Solution, unit: float) -> float:
     """Return the most by which a bound is missed, or a price and its slack are both above 0."""
     program, lower, upper = iterate.program, iterate.lower, iterate.upper
     values = np.append(point.x, program.matrix @ point.x)
     prices = np.append(program.reduced_costs(point.duals), point.duals)
     above, below = values - lower, upper - values
-    loose = np.minimum(np.where(prices > 0, above, below), np.abs(prices))
+    loose = np.minimum(np.where(prices > 0, above, below), np.abs(prices) / unit)
     return float(np.maximum(loose, -np.minimum(above, below)).max(initial=0.0))

@@ -18,7 +18,8 @@ NEAR = 3e-8  # From this relative doubt, the optimal face can usually be told.
 # scaled LP than this: the first, the second, and then any later one.
 PROMISING = 1e-8, 1e-6, 1e-5
 TELLING = 1e-4  # The first point with this relative doubt gives the history a bound in any case.
-MOST_PROJECTIONS = 16
+# The finishing ends after so many projections, or after so many at which the gap had not halved.
+MOST_PROJECTIONS, MOST_IDLE_PROJECTIONS = 30, 8
 NEARLY_FEASIBLE = 1e-6  # A point whose scaled residual is longer is not worth a check either.
 
 
@@ -31,16 +32,18 @@ class Judge:
         self.closest: Solution | None = None  # It has the least doubt of those near the optimum.
         self._least = np.inf
         self.loose: Checked | None = None  # It passes, but some price does not fit its slack.
-        self._projections = self._unchecked = 0
+        self._projections = self._idle = self._unchecked = 0
+        self._gap = np.inf  # This was the gap when it last halved.
         self._has_proved_near = False
 
     @property
     def has_tried_enough(self) -> bool:
-        return self._projections >= MOST_PROJECTIONS
+        return self._projections >= MOST_PROJECTIONS or self._idle >= MOST_IDLE_PROJECTIONS
 
     def afresh(self) -> Judge:
         """Prepare for another run, and keep what has been proved."""
-        self.closest, self._least, self._projections = None, np.inf, 0
+        self.closest, self._projections, self._idle = None, 0, 0
+        self._least = self._gap = np.inf
         return self
 
     def offer(self, x: Floats) -> None:
@@ -69,11 +72,14 @@ class Judge:
         problem, interior = self._problem, self._interior
         scale = interior.gap_scale(errors.objective)
         wanted = max(problem.rel_gap * scale, problem.abs_gap / interior.scaling.objective)
-        if errors.doubt <= NEAR * scale:
+        # In a tiny unit of cost the check calls any point near, so the scaled LP has a say.
+        if errors.doubt <= NEAR * min(scale, 1 + abs(errors.objective)):
             if (merit := errors.doubt / scale + errors.primal) < self._least:
                 self.closest, self._least = iterate.solution(), merit
             point = on_face(iterate, PROMISING[min(self._projections, len(PROMISING) - 1)])
-            self._projections += 1
+            halved = errors.gap < self._gap / 2
+            self._gap = errors.gap if halved else self._gap
+            self._projections, self._idle = self._projections + 1, self._idle + (not halved)
             result = self._checked(point) if point else None
             if isinstance(result, Checked) and not self._suffices(result):
                 self.loose = min(filter(None, (self.loose, result)), key=attrgetter("looseness"))
@@ -89,9 +95,9 @@ class Judge:
         result = self._problem.check(known, final=False)
         return result if isinstance(result, Checked) and self._suffices(result) else None
 
-    def last_answer(self) -> Checked | RestoreExtremes | None:
+    def last_answer(self, unprojected: bool) -> Checked | RestoreExtremes | None:
         """Return the best that passes the check, once no step will bring a better one."""
-        if self.loose or self.closest is None:
+        if self.loose or self.closest is None or not unprojected:
             return self.loose
         return self._checked(self.closest, final=True)
 

@@ -18,8 +18,8 @@ from pyomo_steep.program.linear import (
 )
 
 NOISE = 1e-14  # A coefficient or a bound this small is what rounding has left of a 0.
-# The numbers of a row in tiny units lie within this factor of noise, and of each other.
-TINY_RANGE = 100.0
+# A row of tiny coefficients is no noise if values of at most this size reach its limit.
+PLAUSIBLE = 1e13
 # An eased side moves at most this far beyond the point that missed it.
 MARGIN = CHECK_TOLERANCE / 10
 
@@ -35,14 +35,11 @@ def impossible_rows(program: LinearProgram) -> Ints:
 
 def without_rounding_faults(program: LinearProgram) -> LinearProgram:
     """Clear noise and mend the faults that are too small to count, which scaling could magnify."""
-    matrix, literal = program.matrix, np.zeros(program.rows, dtype=bool)
+    matrix = program.matrix
     if (noise := np.abs(matrix.data) <= NOISE).any():
-        literal = _in_tiny_units(program)
-        matrix = without_entries(matrix, noise & ~program.per_entry(literal))
-    row_lower, row_upper = (
-        np.where(literal, side, _quiet(side)) for side in (program.row_lower, program.row_upper)
-    )
-    row_lower, col_upper = np.minimum(row_lower, row_upper), _quiet(program.col_upper)
+        matrix = without_entries(matrix, noise & ~program.per_entry(_in_tiny_units(program)))
+    row_upper, col_upper = _quiet(program.row_upper), _quiet(program.col_upper)
+    row_lower = np.minimum(_quiet(program.row_lower), row_upper)
     void = (np.diff(matrix.indptr) == 0) & ~_excludes_zero(program)
     return replace(
         program,
@@ -66,14 +63,11 @@ def eased(program: LinearProgram, x: Floats) -> LinearProgram:
 
 
 def _in_tiny_units(program: LinearProgram) -> Mask:
-    """Mark the rows that have only tiny coefficients, and a limit that they are meant to meet.
-
-    A limit of 0, or one that only noise could miss, says nothing of the row's units.
-    """
+    """Mark the rows that have only tiny coefficients, and a limit that those are meant to meet."""
     largest = magnitudes(program.matrix).max(axis=1).toarray().ravel()
     sides = np.abs([program.row_lower, program.row_upper])
-    limited = ((sides >= largest / TINY_RANGE) & np.isfinite(sides)).any(axis=0)
-    marks: Mask = (largest > 0) & (largest <= TINY_RANGE * NOISE) & limited
+    limited = ((sides > NOISE) & (sides <= PLAUSIBLE * largest)).any(axis=0)
+    marks: Mask = (largest <= NOISE) & limited
     return marks
 
 

@@ -65,9 +65,8 @@ class LpStrategy:
         self._later_attempts: Iterator[Attempt] = iter(())
         self._began_with_newton = self._choice.newton
         self._tried: list[Algorithm[Ending]] = []  # They have run on the LP as it is now stated.
-        self._loose: Checked | None = (
-            None  # It is the cuts' answer, while the whole LP finishes it.
-        )
+        # An optimum with a loose price waits here while the whole LP is solved to finish it.
+        self._loose: Checked | None = None
         self._of_the_diagnosis: Outcome | None = None  # It says who has solved its LPs.
 
     def first(self) -> Next:
@@ -98,11 +97,10 @@ class LpStrategy:
             algorithms.cuts.close()
             algorithms.whole.close()
         match ending:
-            case Checked(is_loose=True) if may_absorb and task.problem.finishes:
-                # The whole LP's solvers do not depend on the objective's last digits, as cuts do.
+            case Checked(is_loose=True) if self._has_a_finisher(turn):
                 self._loose = ending
                 self._progress.check_limits()
-                return self._absorbing(task, "the cuts cannot fit each price to its slack")
+                return self._absorbing(task, "a price does not fit its slack yet")
             case Checked():
                 if turn.algorithm is algorithms.whole:
                     algorithms.cuts.close()
@@ -157,6 +155,14 @@ class LpStrategy:
             finished_by=diagnosis.finished_by if proved else name,
         )
 
+    def _has_a_finisher(self, turn: Turn[Ending]) -> bool:
+        """Simplex does not depend on the objective's last digits, as cuts and a barrier do."""
+        task, algorithms = turn.task, self._algorithms
+        if not (task.problem.finishes and task.is_split and self._settings.absorb):
+            return False
+        after_newton = turn.algorithm is algorithms.newton and task.forecast.is_small
+        return after_newton or turn.algorithm is algorithms.cuts
+
     def _from_the_top(self) -> Next:
         self._tried = []
         self._progress.check_limits()
@@ -202,7 +208,7 @@ class LpStrategy:
 
     def _back_to_the_loose_answer(self, loose: Checked) -> Outcome:
         self._algorithms.whole.close()
-        self._tried = [self._algorithms.cuts]
+        self._tried = [own for own in self._tried if own is not self._algorithms.whole]
         return self._optimal(loose)
 
     def _with_more_extremes(self) -> Next:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 from pyomo_steep.newton import watch
@@ -29,6 +29,9 @@ def test_random_lps_match_highs(seed, family, presolve):
 
 @examples(40)
 @given(seeds)
+@example(1186)  # A penalty that is paid closes the gap long before the prices are right.
+@example(1446)  # The costs are tiny, so that every point is within the gap.
+@example(1176)  # A row of noise alone has an ordinary limit.
 def test_wild_lps_are_solved_and_solved_again(seed):
     engine, solvable = Engine(), seed % 8 > 0
     lp = wild(seed) if solvable else hopeless(seed)

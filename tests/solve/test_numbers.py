@@ -127,7 +127,7 @@ def test_a_penalty_that_proved_to_matter_is_not_lowered_in_the_next_solve():
 
 
 @pytest.mark.parametrize("step", ["auto", "newton"])
-@pytest.mark.parametrize("size", [1.0, 1e12])
+@pytest.mark.parametrize("size", [100.0, 1e12])
 def test_a_row_in_tiny_units_is_no_noise(size, step):
     rows = [(-np.inf, [1e-15, 2e-15], 1e-15 * size)]
     program = oracle.program_of([-3, -4], rows, [(0, 10 * size)] * 2)
