@@ -13,6 +13,7 @@ from typing import Protocol
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.check import Residuals
 from pyomo_steep.program.linear import Floats, Ints
+from pyomo_steep.program.ranges import Ranges
 
 ASCENT, NEWTON, MIP = "ascent", "newton", "mip"
 # The log names each value of `finished_by` in these words.
@@ -111,3 +112,4 @@ class Outcome:
     pivots: int = 0  # This counts the simplex pivots in the blocks.
     work: float = 0.0  # This is the counted work of the ascent.
     finished_by: str | None = None  # This algorithm gave the point or the proof, if any did.
+    ranges: Ranges | None = None  # Only an optimal vertex has them.

@@ -32,6 +32,7 @@ class Settings:
     tuning: Tuning = TUNING
     whole: str = "auto"
     mip_gap: float = 1e-4
+    vertex: bool = False  # The answer must then be a basic solution, with its ranges.
 
     @property
     def rule(self) -> str | None:
