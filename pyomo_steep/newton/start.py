@@ -35,7 +35,8 @@ def start_cold(iterate: Iterate) -> None:
         push, lift = push + 0.5 * gap / (z + lift).sum(), lift + 0.5 * gap / t.sum()
     margin = np.minimum(push, (upper - lower) / 2)
     values = np.clip(values, lower + margin, upper - margin)
-    t = iterate.slacks_at(values)
+    # Between near bounds the two duals are huge, and must cancel although the slacks are rounded.
+    t = np.where(margin[nodes] < push, margin[nodes], iterate.slacks_at(values))
     iterate.move_to(values, prices[columns:], z + lift * np.clip(1, 0.1 * push / t, 100 * push / t))
 
 

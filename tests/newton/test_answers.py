@@ -114,3 +114,17 @@ def test_the_lack_of_an_optimum_is_noticed_within_the_steps_of_a_solve(status):
     assert outcome.status == status
     assert_matches_highs(program, outcome)
     assert 0 < sum(record.value is not None for record in outcome.history) <= usual
+
+
+@pytest.mark.parametrize("room", [2e-15, 1e-12, 1e-10])
+@pytest.mark.parametrize("seed", range(3))
+def test_bounds_that_all_but_meet_do_not_spoil_the_start(seed, room):
+    program, partition = energy_system(seed, stages=9, hours=6, solvable=True)
+    x = solve(program, partition).x
+    near = (x > 1) & (np.arange(len(x)) % 5 == 0)
+    lower = np.where(near, x * (1 - room), program.col_lower)
+    program = replace(program, col_lower=lower, col_upper=np.where(near, x, program.col_upper))
+    notes = Notes()
+    outcome = Engine().solve(program, partition, Settings(**NEWTON), notes)
+    assert_matches_highs(program, outcome)
+    assert outcome.finished_by == "newton" and "diverge" not in " ".join(notes.texts)

@@ -17,6 +17,7 @@ MOST_SWEEPS = 4
 WORTH_SUBSTITUTING = 0.05  # Fewer equalities than this share of the rows save less than they cost.
 # A pivot must be this share of the row's other coefficient, as a small one magnifies errors.
 SMALLEST_PIVOT = 1e-3
+NO_ROOM = 1e-13  # Bounds that differ by this share of their size differ by rounding alone.
 
 
 def with_an_interior(program: LinearProgram, col_part: Ints, presolving: bool) -> Chain:
@@ -68,7 +69,8 @@ def _settled(program: LinearProgram) -> Rewritten | None:
     wish = np.where(program.cost == 0, 0.0, np.copysign(np.inf, -program.cost))
     values = np.clip(wish, program.col_lower, program.col_upper)
     unused = np.bincount(held.matrix.indices, minlength=program.columns) == 0
-    gone = (program.col_lower == program.col_upper) | unused & np.isfinite(values)
+    room = program.col_upper - program.col_lower
+    gone = np.isfinite(values) & (unused | (room <= NO_ROOM * np.abs(values)))
     if held is program and not gone.any():
         return None
     columns, removed = np.flatnonzero(~gone), np.flatnonzero(gone)
