@@ -12,10 +12,11 @@ import numpy as np
 
 from pyomo_steep.display.survey import HANDED_ON, LINKING_ROW, SHARED_VARIABLE, Survey
 from pyomo_steep.display.words import counted, listed
-from pyomo_steep.program.forms import coordinate
-from pyomo_steep.program.linear import LinearProgram
+from pyomo_steep.program.detect.sizing import ROUND_SIZES
+from pyomo_steep.program.detect.split import widest
 from pyomo_steep.program.partition import SHARED, Partition
 from pyomo_steep.runtime.tuning import TUNING
+from pyomo_steep.task.outcome import NEWTON
 
 # Rounds grow with the width. Public two-stage models of width up to about 120 still gain from
 # the split; a stock model of width 400 does not.
@@ -30,8 +31,6 @@ FEW_PARTS = 4
 UNBALANCED = 4
 # HiGHS solves a smaller LP whole in well under a second, so no split can save time that matters.
 SMALL_NONZEROS = 10_000
-# These sizes cut hours, days and months at natural places.
-ROUND_SIZES = (1, 2, 3, 4, 6, 7, 8, 12, 24, 48, 96, 168, 336, 672)
 
 _REMEDIES = {
     LINKING_ROW: "Cut the model along an index that keeps these constraints inside one part.",
@@ -41,12 +40,18 @@ _REMEDIES = {
 
 
 class Alternative(NamedTuple):
-    """The split along one of the model's own Sets or Blocks."""
+    """A better split, along one of the model's own Sets or Blocks or as detection finds it."""
 
     kind: str
     blocks: int
     width: int
-    line: str  # This line of code would tag the split.
+    line: str | None  # This line of code would tag the split. Detection needs none.
+
+    def __str__(self) -> str:
+        split = f"{counted(self.blocks, self.kind[:-1])} of width {self.width:,}"
+        if self.line is None:
+            return f"Try it without the tags: the solver then finds {split}."
+        return f"{self.line} gives {split}."
 
 
 @dataclass(frozen=True)
@@ -58,8 +63,8 @@ class Tagging:
     size: int  # The tag makes one part of this many members, labels or blocks.
     # These are the components of integer variables, if too many lie inside parts.
     integers: Sequence[str]
-    # This returns what detection would find without the tag.
-    untagged: Callable[[], tuple[LinearProgram, Partition] | None]
+    # This is expected to solve the split. It is None if the solver should give the split up.
+    algorithm: str | None
     alternatives: Callable[[], list[Alternative]]
 
 
@@ -70,20 +75,16 @@ def advise(survey: Survey, tagging: Tagging) -> list[str]:
     if not survey.named.program.columns:
         return [*advice, "The model has no variables to solve for."]
     if len(filled) < 2:
-        faults = [_one_block(survey, tagging), *_other_cut(survey, tagging)]
+        faults = [_one_block(survey, tagging)]
     else:
         faults = [
-            *(_longer_stages(survey, tagging) or _too_wide(survey, tagging) or _too_many(survey)),
+            *(_longer_stages(survey, tagging) or _poorly_coupled(survey, tagging)),
             *_too_few(survey, tagging),
             *_unbalanced(survey),
-        ]
-    wanted = bool(faults) or tagging.source != "tags"
-    faults += _empty_parts(survey)
-    advice = advice + faults or ["The split looks sound: there is nothing to change."]
-    advice += [
-        f"{option.line} gives {counted(option.blocks, option.kind[:-1])} of width {option.width:,}."
-        for option in (tagging.alternatives() if wanted else [])
-    ]
+        ] or _given_up(survey, tagging)
+    better = tagging.alternatives() if faults else []
+    advice += [*faults, *map(str, better), *_empty_parts(survey)]
+    advice = advice or ["The split looks sound: there is nothing to change."]
     if len(filled) > 1 and survey.named.program.matrix.nnz < SMALL_NONZEROS:
         advice.append("At this size any solver is quick; the split matters once the model grows.")
     return advice
@@ -141,20 +142,39 @@ def _longer_stages(survey: Survey, tagging: Tagging) -> list[str]:
     ]
 
 
-def _too_wide(survey: Survey, tagging: Tagging) -> list[str]:
-    width, typical = survey.form.width, _typical_variables(survey)
+def _poorly_coupled(survey: Survey, tagging: Tagging) -> list[str]:
+    """Newton steps bear far wider parts than cuts do, and any number of them."""
+    width, typical, noun = survey.form.width, _typical_variables(survey), survey.named.noun
+    if tagging.algorithm == NEWTON:
+        nonzeros = median(part.nonzeros for part in survey.parts if part.variables)
+        return (
+            [_too_wide(survey, "Otherwise each step is slow.")] if width > widest(nonzeros) else []
+        )
     thin = typical < FEW_VARIABLES_PER_QUANTITY * width and width > math.isqrt(WIDE)
-    if width <= WIDE and not thin:
+    if width > WIDE or thin:
+        outcome = f"Otherwise expect many rounds, or that the {noun}s are absorbed into one LP."
+        return [_too_wide(survey, outcome)]
+    return _too_many(survey)
+
+
+def _given_up(survey: Survey, tagging: Tagging) -> list[str]:
+    if tagging.algorithm is not None:
         return []
-    cause, noun = survey.causes[0], survey.named.noun
     return [
+        f"At this size, one LP may be solved sooner than the {survey.named.noun}s can agree, and "
+        "the solver then absorbs them. That does no harm."
+    ]
+
+
+def _too_wide(survey: Survey, outcome: str) -> str:
+    width, typical = survey.form.width, _typical_variables(survey)
+    cause, noun = survey.causes[0], survey.named.noun
+    return (
         f"The {'state' if noun == 'stage' else 'coordination'} is wide: one {noun} touches "
         f"{width:,} coordinated quantities, and a typical one has {counted(typical, 'variable')}. "
         f"{cause.component} causes {cause.quantities:,} of them, as {cause.role}s. "
-        f"{_REMEDIES[cause.role]} Otherwise expect many rounds, or that the {noun}s are absorbed "
-        "into one LP.",
-        *_other_cut(survey, tagging),
-    ]
+        f"{_REMEDIES[cause.role]} {outcome}"
+    )
 
 
 def _too_many(survey: Survey) -> list[str]:
@@ -167,23 +187,6 @@ def _too_many(survey: Survey) -> list[str]:
         f"quantities. Tag fewer and larger {noun}s, such as whole branches of a tree. Otherwise "
         f"expect that the {noun}s are absorbed into one LP."
     ]
-
-
-def _other_cut(survey: Survey, tagging: Tagging) -> Iterator[str]:
-    """Tell of a clearly better split that detection finds."""
-    untagged = tagging.untagged() if tagging.source == "tags" else None
-    if untagged is None:
-        return
-    program, found = untagged
-    width = coordinate(program, found).width
-    count = sum(part.variables > 0 for part in survey.parts)
-    # Two stages are narrower than many only because each has a single neighbour.
-    narrower = 2 * width <= survey.form.width and found.count >= min(count, FEW_PARTS)
-    if count < 2 or narrower:
-        yield (
-            f"Try it without the tags: the solver then finds "
-            f"{counted(found.count, found.kind[:-1])} of width {width:,}."
-        )
 
 
 def _too_few(survey: Survey, tagging: Tagging) -> Iterator[str]:

@@ -12,6 +12,7 @@ from pyomo_steep.display.survey import Cause, Coupling, PartSize, Survey
 from pyomo_steep.display.table import Shown, Table, grid
 from pyomo_steep.display.words import counted
 from pyomo_steep.pickles import stored
+from pyomo_steep.task.outcome import NEWTON
 
 
 @stored("structure")
@@ -24,7 +25,8 @@ class Structure(Shown):
     def __init__(self, survey: Survey, tagging: Tagging, remarks: list[str]) -> None:
         named = self._named = survey.named
         self._source = tagging.source
-        self._remarks = remarks
+        expected = ["The solve should take Newton steps."] * (tagging.algorithm == NEWTON)
+        self._remarks = remarks + expected
         self.kind = named.partition.kind
         self.blocks = named.partition.count
         self.method = survey.form.method

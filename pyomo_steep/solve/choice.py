@@ -11,7 +11,7 @@ from pyomo_steep.newton.linear.work import SETUP_PER_NONZERO, least_work
 from pyomo_steep.program.coordinated import MASTER
 from pyomo_steep.runtime.work import pivot_work, simplex_work
 from pyomo_steep.solve.algorithms import Algorithms
-from pyomo_steep.task.outcome import NEWTON
+from pyomo_steep.task.outcome import ASCENT, NEWTON
 from pyomo_steep.task.task import Task
 
 # An ascent solves each block so often, and takes so many pivots for each of its rows. Stages
@@ -20,6 +20,7 @@ PASSES, PIVOTS_PER_ROW = 15, 0.6
 STAGED = 2.5
 # Where Schur complements multiply the work by this, even a wide split is worth trying with cuts.
 SWOLLEN = 30.0
+SLOW_CHAIN = 8  # Stages of this width need some dozens of rounds.
 SPARE = 0.1  # An analysis that may prove needless can take this share of the rival's work.
 
 
@@ -41,7 +42,22 @@ def choose(task: Task, algorithms: Algorithms) -> Choice:
     return _by_forecast(task, algorithms.newton)
 
 
-def _by_forecast(task: Task, newton: NewtonSteps) -> Choice:
+def outlook(task: Task) -> str | None:
+    """Name the algorithm that should solve a split LP, or None if it would give the split up.
+
+    The blocks are not analysed for this, so that nothing is compiled.
+    """
+    if _by_forecast(task, None).newton:
+        return NEWTON
+    tuning, form, whole = task.settings.tuning, task.problem.coordinated, task.forecast
+    # Beside a small LP an ascent has little more than its grace, which a chain soon uses up.
+    if whole.is_small and form.method == "trajectory" and form.width >= SLOW_CHAIN:
+        return None
+    allowed = tuning.grace + tuning.patience * tuning.pivoting_luck * whole.pivoting
+    return ASCENT if _cuts_work(task) <= allowed else None
+
+
+def _by_forecast(task: Task, newton: NewtonSteps | None) -> Choice:
     """Count ever more closely, and only for as long as Newton steps may still be the cheapest."""
     problem, settings = task.problem, task.settings
     program, split = problem.presolved.program, task.is_split
@@ -57,9 +73,9 @@ def _by_forecast(task: Task, newton: NewtonSteps) -> Choice:
     if settings.absorb or not split:
         rivals["simplex on the whole LP"] = task.forecast.pivoting
     name, rival = min(rivals.items(), key=lambda pair: pair[1])
-    if work < rival and split and SETUP_PER_NONZERO * program.matrix.nnz > SPARE * rival:
+    if newton and work < rival and split and SETUP_PER_NONZERO * program.matrix.nnz > SPARE * rival:
         work = max(work, newton.sampled_work(task))
-    if work < rival:
+    if newton and work < rival:
         work = newton.counted_work(task)
     taking = "Taking Newton steps" if work < rival else "Taking no Newton steps"
     return Choice(work < rival, f"{taking}, as {_compared(work, name, rival)}.", work)

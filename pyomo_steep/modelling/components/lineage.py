@@ -21,6 +21,8 @@ from pyomo_steep.program.linear import Ints, Mask
 OUTSIDE = -1
 # This stands for the name of a component that no longer exists.
 DELETED = "(deleted)"
+# This attribute marks the components whose indices are a file's names. Pickled models hold it.
+NAMED_BY_INDEX = "_steep_named_by_index"
 
 
 def parent(member: Any) -> Any:

@@ -14,16 +14,22 @@ from pyomo_steep.display.survey import Survey
 from pyomo_steep.display.words import counted, listed
 from pyomo_steep.modelling.explain.alternatives import alternatives
 from pyomo_steep.modelling.explain.reporting import name_program
-from pyomo_steep.modelling.extract.extraction import Extraction, extract
+from pyomo_steep.modelling.extract.extraction import extract
 from pyomo_steep.modelling.self_check import check_this_pyomo
-from pyomo_steep.modelling.tags.hints import detect_parts
 from pyomo_steep.modelling.tags.parts import find_parts
 from pyomo_steep.modelling.tags.tagging import find_tag
 from pyomo_steep.program.copies import merge_copies
 from pyomo_steep.program.integers import inside_parts
-from pyomo_steep.program.linear import Ints, LinearProgram
-from pyomo_steep.program.partition import Partition, with_strays_placed
+from pyomo_steep.program.linear import Ints
+from pyomo_steep.program.partition import with_strays_placed
+from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.runtime.tuning import TUNING
+from pyomo_steep.solve.choice import outlook
+from pyomo_steep.task.outcome import ASCENT
+from pyomo_steep.task.problem import Problem
+from pyomo_steep.task.progress import Progress
+from pyomo_steep.task.settings import Settings
+from pyomo_steep.task.task import Task
 
 
 def structure(model: Any) -> Structure:
@@ -51,12 +57,13 @@ def structure(model: Any) -> Structure:
     if extraction.undecided.any() and not too_many:
         kept = merged.marks(extraction.undecided)
         merged = merged.sharing(kept)
+    tagged = parts.source == "tags"
     tagging = Tagging(
         parts.source,
         *_set_and_size(model),
         integers=list(dict.fromkeys(integers)),
-        untagged=lambda: _untagged(model, extraction),
-        alternatives=lambda: alternatives(model, extraction),
+        algorithm=ASCENT if extraction.undecided.any() else _algorithm(named),
+        alternatives=lambda: alternatives(model, extraction, named.partition, tagged),
     )
     remaining = NamedProgram(
         merged.program,
@@ -77,12 +84,12 @@ def _set_and_size(model: Any) -> tuple[str | None, int]:
     return index_set.name if declared else None, found[1].size
 
 
-def _untagged(model: Any, extraction: Extraction) -> tuple[LinearProgram, Partition] | None:
-    detected = detect_parts(model, extraction)
-    if detected is None:
+def _algorithm(named: NamedProgram) -> str | None:
+    if named.partition.count < 2 or not named.program.columns:
         return None
-    merged = merge_copies(extraction.program, detected[0])
-    return merged.program, merged.partition
+    settings, program = Settings(), named.program.minimising()
+    progress = Progress(settings, None, Alarm(), program.sense)
+    return outlook(Task(Problem.of(program, named.partition, settings), settings, progress))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 
 from pyomo_steep.formats.dec import MASTER, Dec
-from pyomo_steep.modelling.components.lineage import full_name
+from pyomo_steep.modelling.components.lineage import NAMED_BY_INDEX, full_name
 from pyomo_steep.modelling.tags.tagging import find_tag
 from pyomo_steep.program.linear import Ints
 
-# Pickled models hold these three attributes, so their names must stay.
-# This one marks the components whose indices are the file's names.
-NAMED_BY_INDEX = "_steep_named_by_index"
+# Pickled models hold these two attributes, so their names must stay.
 # This one names the files that were read, which the model may be saved over.
 SOURCE = "_steep_files_as_read"
 _AS_READ = "_steep_rows_as_read"

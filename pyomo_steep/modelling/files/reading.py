@@ -18,7 +18,8 @@ from pyomo_steep.formats.lpfile import LpFile, without_gz
 from pyomo_steep.formats.placing import blocks_of_columns
 from pyomo_steep.formats.reading import read_content
 from pyomo_steep.formats.text import read_text
-from pyomo_steep.modelling.files.origin import NAMED_BY_INDEX, SOURCE, remember_rows
+from pyomo_steep.modelling.components.lineage import NAMED_BY_INDEX
+from pyomo_steep.modelling.files.origin import SOURCE, remember_rows
 from pyomo_steep.modelling.tags.tagging import divisions, stages
 from pyomo_steep.program.linear import Floats, LinearProgram
 from pyomo_steep.program.partition import SHARED

@@ -21,9 +21,9 @@ from pyomo_steep.modelling.components.lineage import in_model, parent
 from pyomo_steep.modelling.components.nodes import runs, slot
 from pyomo_steep.modelling.components.slots import getter
 from pyomo_steep.modelling.stopping import check_limits
-from pyomo_steep.modelling.tags.placement import UNPLACED
 from pyomo_steep.program.linear import Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED, Kind, row_span
+from pyomo_steep.program.placement import UNPLACED
 
 # A guess must fit most of a component's indices and most of the rows that can judge it.
 MAJORITY = 0.5

@@ -16,10 +16,10 @@ from pyomo_steep.modelling.components.lineage import full_name, in_model, surviv
 from pyomo_steep.modelling.components.nodes import identities
 from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.stopping import check_limits
-from pyomo_steep.modelling.tags.placement import UNPLACED
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Ints
 from pyomo_steep.program.partition import SHARED
+from pyomo_steep.program.placement import UNPLACED
 
 
 @stored("label function")

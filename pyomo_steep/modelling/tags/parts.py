@@ -13,11 +13,14 @@ from pyomo_steep.modelling.components.lineage import OUTSIDE, ancestors, enclosi
 from pyomo_steep.modelling.components.nodes import identities
 from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.extract.extraction import Extraction
+from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.modelling.tags.hints import detect_parts
 from pyomo_steep.modelling.tags.indexing import place_by_index
-from pyomo_steep.modelling.tags.placement import place_by_rows
 from pyomo_steep.modelling.tags.tagging import Tag, find_tag, tagged_blocks
-from pyomo_steep.program.partition import SHARED, Partition
+from pyomo_steep.program.hubs import with_hubs_shared
+from pyomo_steep.program.linear import Ints, LinearProgram
+from pyomo_steep.program.partition import SHARED, Kind, Partition
+from pyomo_steep.program.placement import place_by_rows
 from pyomo_steep.warm.keys import MISSING, places
 
 # An edited model keeps its parts while at least this share of its rows stays the same.
@@ -109,15 +112,20 @@ def _tagged(holder: Any, tag: Tag, extraction: Extraction) -> Parts:
         listed = [b for b in tagged_blocks(tag.blocks) if _lies_within(b, holder)]
         member = enclosing(variables, listed)
         member[member == OUTSIDE] = SHARED
-    member = place_by_rows(program, member, tag.kind, tag.size)
 
     labels = []
     name: Callable[[Any], str] = full_name if tag.blocks else str
     for start in range(0, len(listed), tag.size):
         first, last = listed[start], listed[min(start + tag.size, len(listed)) - 1]
         labels.append(name(first) if first is last else f"{name(first)} to {name(last)}")
-    col_part = np.where(member == SHARED, SHARED, member // tag.size)
-    return Parts(Partition(tag.kind, col_part, len(labels)), labels, "tags")
+    return Parts(in_parts(program, member, len(listed), tag.kind, tag.size), labels, "tags")
+
+
+def in_parts(program: LinearProgram, member: Ints, count: int, kind: Kind, size: int) -> Partition:
+    """Make a part of every ``size`` of a tag's members, and share what serves many parts."""
+    part_of, parts = np.arange(count) // size, -(-count // size)
+    col_part = place_by_rows(program, member, part_of, kind, check_limits)
+    return Partition(kind, with_hubs_shared(program, col_part, parts), parts)
 
 
 def _set_members(index_set: Any) -> list[Any]:

@@ -19,6 +19,7 @@ from pyomo_steep.program.detect.split import (
     measure,
     of_useful_size,
     packed,
+    widest,
 )
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED
@@ -102,8 +103,8 @@ def gaps(score: Floats, most: int) -> tuple[Floats, Floats]:
 def _edges_to_try(score: Floats) -> list[float]:
     """Return scores above which the border may lie, the likeliest first."""
     edges, ratios = gaps(score, min(MAX_BORDER, int(BORDER_SHARE * len(score))))
-    widest = edges[np.argsort(-ratios, kind="stable")[:GAPS_TRIED]]
-    return list(dict.fromkeys([np.inf, *widest, *edges[:1]]))
+    chosen = edges[np.argsort(-ratios, kind="stable")[:GAPS_TRIED]]
+    return list(dict.fromkeys([np.inf, *chosen, *edges[:1]]))
 
 
 def _divisions(graph: Graph, border: Mask) -> tuple[float, Ints]:
@@ -124,7 +125,8 @@ def _divisions(graph: Graph, border: Mask) -> tuple[float, Ints]:
     link, linked = distinct_pairs(link[inside], division[linked[inside]], len(sizes))
     joins = np.bincount(link) > 1
     width = int(np.bincount(linked[joins[link]]).max(initial=0))
-    if division.max() < 1 or width > MAX_WIDTH["divisions"]:
+    typical = sizes.sum() / max(division.max() + 1, 1)
+    if division.max() < 1 or width > max(MAX_WIDTH["divisions"], widest(typical)):
         return np.inf, component
     sizes = totals(division + 1, sizes)
     # Charging the whole border keeps a division from being broken up along its own long rows.

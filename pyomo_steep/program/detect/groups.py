@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_steep.program.detect.graph import Graph, distinct_pairs
+from pyomo_steep.program.detect.graph import Graph, distinct_pairs, renumbered
+from pyomo_steep.program.detect.sizing import Profile
 from pyomo_steep.program.detect.split import (
     Candidate,
-    localised,
+    least_size,
     measure,
-    of_useful_size,
     regrouped,
+    with_idle_placed,
 )
-from pyomo_steep.program.detect.staircase import narrow_places, stage_size
 from pyomo_steep.program.linear import Ints, LinearProgram
-from pyomo_steep.program.partition import SHARED, RowSpan, row_span
+from pyomo_steep.program.partition import SHARED, Kind, RowSpan, row_span
+from pyomo_steep.program.placement import UNPLACED, place_by_rows
 
 # Chains, chains with a second lag, rings and trees join at most this many pairs for each part.
 PAIRS_PER_STAGE = 2.5
@@ -28,45 +29,56 @@ class Hint:
     """Groups of columns, in the modeller's order, that may be divisions or stages."""
 
     source: str  # This completes "detected from", as "the blocks of plant" does.
-    col_group: Ints  # A column in no group has `SHARED`.
-    names: Sequence[str]
+    col_group: Ints  # A column in no group has `SHARED`, and is placed by its rows.
+    name: Callable[[int], str] | None = None  # It names a group, if the modeller has.
 
-    def labels(self, col_part: Ints, count: int) -> list[str]:
+    def labels(self, col_part: Ints, count: int) -> list[str] | None:
         """Name each part after its group, or after its first and last."""
+        if (name := self.name) is None:
+            return None
         known = (self.col_group != SHARED) & (col_part != SHARED)
-        first, last = np.full(count, len(self.names)), np.zeros(count, dtype=np.int64)
+        first, last = np.full(count, self.col_group.max()), np.zeros(count, dtype=np.int64)
         np.minimum.at(first, col_part[known], self.col_group[known])
         np.maximum.at(last, col_part[known], self.col_group[known])
         return [
-            self.names[a] if a == b else f"{self.names[a]} to {self.names[b]}"
+            name(a) if a == b else f"{name(a)} to {name(b)}"
             for a, b in zip(first.tolist(), last.tolist(), strict=True)
         ]
 
 
-def from_groups(program: LinearProgram, col_group: Ints) -> Iterator[Candidate]:
-    """Yield the groups as they are and, where they are short stages, joined to longer ones."""
+def from_groups(
+    program: LinearProgram, col_group: Ints, check: Callable[[], None]
+) -> Iterator[Candidate]:
+    """Yield the groups as they are, or joined to alike parts if they are too small."""
+    col_group = renumbered(col_group)
     count = int(col_group.max()) + 1
-    # A variable between two neighbours, such as a stock at the turn of an hour, is a state.
-    col_part = localised(program, col_group, reach=int(count > 2))
-    span = row_span(program, col_part)
-    if not _follow_one_another(span, count):
-        yield of_useful_size(program, measure(program, "divisions", col_part))
+    if count < 2:
         return
-    split = measure(program, "stages", col_part)
-    yield split
+    member = np.where(col_group == SHARED, UNPLACED, col_group)
+    kind = kind_of(program, col_group)
 
-    wanted = round(split.sizes.sum() / stage_size(split.sizes.sum()))
-    if 2 * wanted <= split.count:
-        span = row_span(program, split.partition.col_part)
-        opened = np.bincount(span.first[span.linking], minlength=split.count)
-        closed = np.bincount(span.last[span.linking], minlength=split.count)
-        ends = narrow_places(split.sizes, np.cumsum(opened - closed), wanted)
-        group = np.searchsorted(ends, np.arange(split.count))
-        joined = localised(program, regrouped(split.partition.col_part, group))
-        yield measure(program, "stages", joined)
+    def split(part_of: Ints) -> Candidate:
+        col_part = with_idle_placed(program, place_by_rows(program, member, part_of, kind, check))
+        # Days that are chained within, and joined by nothing but capacities, are divisions.
+        joined = kind == "stages" and part_of[-1] < count - 1
+        return measure(program, kind_of(program, col_part) if joined else kind, col_part)
+
+    if kind == "divisions":
+        yield (single := split(np.arange(count)))
+        if single.sizes.mean() >= least_size(single):
+            return
+    check()
+    yield split(Profile.of(program, col_group).best_parts)
 
 
-def lined_up(program: LinearProgram, split: Candidate | None) -> Iterator[Candidate]:
+def kind_of(program: LinearProgram, col_group: Ints) -> Kind:
+    count = int(col_group.max()) + 1
+    return "stages" if _follow_one_another(row_span(program, col_group), count) else "divisions"
+
+
+def lined_up(
+    program: LinearProgram, split: Candidate | None, check: Callable[[], None]
+) -> Iterator[Candidate]:
     """Yield divisions as they are or, if each is tied to at most two neighbours, as stages."""
     if split is None:
         return
@@ -87,7 +99,7 @@ def lined_up(program: LinearProgram, split: Candidate | None) -> Iterator[Candid
     # Number the ends of the chains first, so that the search starts from them.
     number = np.argsort(np.argsort(neighbours.degree, kind="stable"))
     stage = np.argsort(neighbours.contracted(number).depth_first())[number]
-    yield from from_groups(program, regrouped(col_part, stage))
+    yield from from_groups(program, regrouped(col_part, stage), check)
 
 
 def _follow_one_another(span: RowSpan, count: int) -> bool:

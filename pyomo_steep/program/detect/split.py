@@ -12,6 +12,10 @@ from pyomo_steep.program.partition import SHARED, Kind, Partition, row_span
 
 # Rounds grow with the width. Stages bear less, as each hand-over has quantities of its own.
 MAX_WIDTH: dict[Kind, int] = {"divisions": 200, "stages": 100}
+# An LP with so many nonzeros may get Newton steps, whose rounds do not grow with the width.
+NEWTON_NONZEROS = 50_000
+# They bear a part whose Schur complement has up to so many entries for each of its nonzeros.
+SCHUR_PER_NONZERO = 10
 # The border has at most so many rows, and as many columns, since the master holds them all.
 MAX_BORDER = 2000
 # Up to this width an interface is cheap, however small the parts are.
@@ -50,17 +54,24 @@ class Candidate:
 
     @property
     def pays(self) -> bool:
-        kind = self.partition.kind
-        return (
-            self.count > 1
-            and max(self.sizes.max(), self.outside) <= MAX_SHARE * (self.sizes.sum() + self.outside)
-            and self.width <= min(MAX_WIDTH[kind], WIDTH_PER_PART * self.count)
-            and self.width <= max(NARROW, self.sizes.mean() / NONZEROS_PER_QUANTITY)
-        )
+        nonzeros = self.sizes.sum() + self.outside
+        even = self.count > 1 and max(self.sizes.max(), self.outside) <= MAX_SHARE * nonzeros
+        large = nonzeros >= NEWTON_NONZEROS and self.count > 2
+        return even and (self.suits_cuts or (large and self.width <= widest(self.sizes.mean())))
+
+    @property
+    def suits_cuts(self) -> bool:
+        limit = min(MAX_WIDTH[self.partition.kind], WIDTH_PER_PART * self.count)
+        return self.width <= min(limit, max(NARROW, self.sizes.mean() / NONZEROS_PER_QUANTITY))
 
     @property
     def work(self) -> float:
         return estimated_work(self.partition.kind, self.sizes, self.outside, self.width)
+
+
+def widest(nonzeros: float) -> float:
+    """Return the width that Newton steps bear in a part of this size."""
+    return float(min(np.sqrt(2 * SCHUR_PER_NONZERO * nonzeros), MAX_BORDER))
 
 
 def estimated_work(kind: Kind, sizes: Floats, outside: float, width: int) -> float:
@@ -107,10 +118,15 @@ def measure(program: LinearProgram, kind: Kind, col_part: Ints) -> Candidate:
     )
 
 
-def of_useful_size(program: LinearProgram, split: Candidate) -> Candidate:
-    """Pack divisions together where they are too many, or too small for their interface."""
+def least_size(split: Candidate) -> float:
+    """Return the mean size below which divisions are too many, or too small for their width."""
     needed = NONZEROS_PER_QUANTITY * split.width if split.width > NARROW else 0
-    target = max(needed, split.sizes.sum() / MAX_PARTS)
+    return float(max(needed, split.sizes.sum() / MAX_PARTS))
+
+
+def of_useful_size(program: LinearProgram, split: Candidate) -> Candidate:
+    """Pack divisions together where they are too small."""
+    target = least_size(split)
     if split.sizes.mean() >= target:
         return split
     # Packing may widen the interface, so leave room.
@@ -118,16 +134,18 @@ def of_useful_size(program: LinearProgram, split: Candidate) -> Candidate:
     return measure(program, "divisions", regrouped(split.partition.col_part, group))
 
 
-def localised(program: LinearProgram, col_part: Ints, reach: int = 0) -> Ints:
-    """Move each shared column that only one part's rows use into that part.
-
-    With a ``reach``, the rows may lie in that many following parts as well. A column in no row
-    at all goes with the column before it.
-    """
+def with_idle_placed(program: LinearProgram, col_part: Ints) -> Ints:
+    """Put a column that lies in no row with the column before it."""
     idle = np.bincount(program.matrix.indices, minlength=program.columns) == 0
-    if (idle & (col_part == SHARED)).any():
-        placed = np.where(col_part == SHARED, np.argmax(col_part != SHARED), np.arange(len(idle)))
-        col_part = np.where(idle, col_part[np.maximum.accumulate(placed)], col_part)
+    if not (idle & (col_part == SHARED)).any():
+        return col_part
+    placed = np.where(col_part == SHARED, np.argmax(col_part != SHARED), np.arange(len(idle)))
+    return np.where(idle, col_part[np.maximum.accumulate(placed)], col_part)
+
+
+def localised(program: LinearProgram, col_part: Ints) -> Ints:
+    """Move each shared column that only one part's rows use into that part."""
+    col_part = with_idle_placed(program, col_part)
     entries = np.flatnonzero((col_part == SHARED)[program.matrix.indices])
     if not len(entries):
         return col_part
@@ -137,7 +155,7 @@ def localised(program: LinearProgram, col_part: Ints, reach: int = 0) -> Ints:
     first, last = np.full(program.columns, program.columns), np.full(program.columns, SHARED)
     np.minimum.at(first, columns, parts)
     np.maximum.at(last, columns, parts)
-    return np.where((last != SHARED) & (last - first <= reach), first, col_part)
+    return np.where((last != SHARED) & (first == last), first, col_part)
 
 
 def packed(sizes: Floats, target: float) -> Ints:

@@ -11,7 +11,9 @@ from scipy.sparse import csgraph
 
 from pyomo_steep.program.detect.borders import CRUMB_SHARE, gaps
 from pyomo_steep.program.detect.graph import Graph, renumbered, totals
+from pyomo_steep.program.detect.sizing import MIN_STAGES, narrow_places, stage_size
 from pyomo_steep.program.detect.split import (
+    MAX_BORDER,
     MAX_WIDTH,
     Candidate,
     localised,
@@ -19,14 +21,9 @@ from pyomo_steep.program.detect.split import (
     packed,
     regrouped,
 )
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
+from pyomo_steep.program.linear import Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED
 
-# A stage should have about so many nonzeros. Smaller stages make the restricted problem large, and
-# larger ones solve slowly.
-STAGE_NONZEROS = 12_000
-# A smaller model still gets this many stages, so that several threads have work.
-MIN_STAGES = 5
 # A stage spans at least this many levels, as one period alone is often nearly as deep.
 MIN_LEVELS = 6
 # A cut is sought this many levels to each side: enough to straighten a slanting level.
@@ -45,15 +42,11 @@ SCRAP_RATIO = 8
 OUTLIER_RATIO = 3
 
 
-def stage_size(nonzeros: float) -> float:
-    return min(STAGE_NONZEROS, nonzeros / MIN_STAGES)
-
-
 def staircases(
     program: LinearProgram, graph: Graph, check: Callable[[], None]
 ) -> Iterator[Candidate]:
     """Yield ways to cut the program into stages, until one is plainly good."""
-    long = np.concatenate([_outliers(side) for side in np.split(graph.degree, [program.rows])])
+    long = long_nodes(program, graph)
     for border in (long, np.zeros_like(long)) if long.any() else (long,):
         check()
         rest = graph.without(border)
@@ -86,21 +79,13 @@ def staircases(
             return
 
 
-def narrow_places(sizes: Floats, widths: Ints, count: int) -> Ints:
-    """Choose where to cut a line of items into about equal stages: after narrow items."""
-    filled = np.cumsum(sizes) * (count / sizes.sum())
-    places = []
-    for stage in range(1, count):
-        # A stage may end a quarter of its size early or late.
-        low, high = np.searchsorted(filled, [stage - 0.25, stage + 0.25])
-        near = np.arange(max(low - 1, 0) if low == high else low, min(high + 1, len(sizes)))
-        near = near[np.abs(filled[near] - stage) <= max(0.25, np.abs(filled[near] - stage).min())]
-        places.append(near[np.lexsort([np.abs(filled[near] - stage), widths[near]])[0]])
-    return np.unique(np.array(places, dtype=np.int64))
+def long_nodes(program: LinearProgram, graph: Graph) -> Mask:
+    """Mark the rows and columns that are far longer than the rest, as capacities are."""
+    return np.concatenate([_outliers(side) for side in np.split(graph.degree, [program.rows])])
 
 
 def _outliers(degree: Ints) -> Mask:
-    edges, ratios = gaps(degree.astype(np.float64), MAX_WIDTH["stages"] // 2)
+    edges, ratios = gaps(degree.astype(np.float64), min(MAX_BORDER, len(degree) // 10))
     return np.asarray(degree > edges[ratios >= OUTLIER_RATIO].min(initial=np.inf))
 
 
@@ -128,7 +113,7 @@ def _windows(graph: Graph, level: Ints, count: int) -> Ints:
     """Return the window of levels that each node lies in, or -1: one around each cut to be."""
     reached = level >= 0
     sizes = totals(level[reached], graph.weight[reached])
-    centres = narrow_places(sizes, np.bincount(level[reached]), count)
+    centres = narrow_places(sizes, np.bincount(level[reached]).astype(float), count)
     levels = np.arange(len(sizes))
     nearest = np.searchsorted((centres[:-1] + centres[1:]) / 2, levels)
     # The outer windows stop halfway to the ends, where a cut would be narrow but of no use.

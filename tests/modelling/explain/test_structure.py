@@ -102,7 +102,7 @@ def test_width_is_blamed_on_what_one_stage_touches_not_on_the_total():
 def test_a_poor_tag_is_compared_with_detection():
     m = plants.build(40)
     steep.stages(m, by=lambda v: v.index()[-1])
-    count, width = re.search(r"then finds (\d+) divisions of width (\d+)", advice(m)).groups()
+    count, width = re.search(r"(\d+) divisions of width (\d+)", advice(m)).groups()
     assert int(count) >= 4
     assert int(width) == len(m.resource)
 

@@ -216,12 +216,12 @@ def test_no_split_where_none_pays(name):
 
 def test_the_warehouse_stays_whole_even_with_its_periods_as_a_hint():
     program, tags = tagged(warehouse, 12)
-    assert detect(program, [Hint("periods", tags.col_part, list("abcdefghijkl"))]) is None
+    assert detect(program, [Hint("periods", tags.col_part, str)]) is None
 
 
 def test_a_poor_hint_loses_to_the_sparsity():
     program, tags = tagged(plants, 12)
-    found = detect(program, [Hint("chance", np.arange(program.columns) % 4, list("abcd"))])
+    found = detect(program, [Hint("chance", np.arange(program.columns) % 4, str)])
     assert found.description == (
         "Detected 12 divisions from the sparsity, joined by 20 linking rows."
     )
@@ -240,7 +240,7 @@ def test_any_sparsity_gives_a_well_formed_partition_or_none(seed):
     groups = rng.integers(2, 50)
     group = np.arange(program.columns) * groups // program.columns
     group[rng.random(program.columns) < 0.2] = SHARED
-    for hints in ([], [Hint("position", group, [str(g) for g in range(groups)])]):
+    for hints in ([], [Hint("position", group, str)]):
         if found := detect(program, hints):
             parts = found.partition.col_part
             assert set(parts[parts != SHARED]) == set(range(found.partition.count))
