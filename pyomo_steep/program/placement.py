@@ -55,7 +55,10 @@ def place_by_rows(
         # A stock joins two neighbouring stages.
         reach = 1 if kind == "stages" and len(part_of) > 2 else 0
         span = row_span(program, np.maximum(member, SHARED))
-        first, last, _ = Service.of(program, span, unplaced)
+        first, last, known = Service.of(program, span, unplaced)
+        uses = np.bincount(program.matrix.indices, minlength=program.columns)
+        # A row is solved in the latest stage that it touches, so a state belongs to the earliest.
+        member = np.where(unplaced & (known == uses) & (uses > 0) & (first <= last), first, member)
         member[unplaced & (last - first > reach) & (part_of[first] != part_of[last])] = SHARED
         rows = np.unique(program.entries_in(member == UNPLACED)[1])
         if len(rows):

@@ -32,6 +32,7 @@ Hints = Callable[[LinearProgram, Ints], Iterable[Hint]]
 
 # HiGHS solves a smaller program in about the time of a single round.
 MIN_NONZEROS = 2000
+DENSE = 0.45  # With a larger share of nonzeros, a matrix has no room for three blocks.
 # The search ends early only at a partition with at least so many parts.
 ENOUGH_PARTS = 4
 # It also needs that no part has more nonzeros than this, or that there are so many even parts.
@@ -100,7 +101,7 @@ def detect(
     ``check`` is called every few passes over the matrix, and may raise to end the search. With
     ``for_cuts``, Newton steps are ruled out, and so are the wider splits that only they can use.
     """
-    if program.matrix.nnz < MIN_NONZEROS:
+    if not MIN_NONZEROS <= program.matrix.nnz <= DENSE * program.rows * program.columns:
         return None
     best: _Candidate | None = None
 

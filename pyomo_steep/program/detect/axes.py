@@ -29,6 +29,7 @@ NONZEROS_PER_PAIR, FEWEST_PAIRS, MOST_PAIRS = 50, 4_000, 100_000
 AGREEING_PAIRS, AGREEING_SHARE = 4, 0.3
 MIN_COVER = 0.5  # An axis must index this share of the columns. The rest are placed by their rows.
 MOST_AXES = 6  # Each costs a few passes over the matrix.
+SCATTERED = 0.4  # An axis is no use if this share of the rows join members that are no neighbours.
 LEAST_PARTS = 4  # An axis is judged as if it were cut into at least so many parts.
 
 
@@ -120,6 +121,9 @@ def _axes(program: LinearProgram, indices: Indices) -> Iterator[_Axis]:
         place[order] = np.arange(len(order))
         ends = place[code[pairs]]
         links = rows_per_pair * np.count_nonzero((ends[0] != ends[1]) & (ends.min(axis=0) >= 0))
+        neighbours = np.count_nonzero((np.abs(ends[0] - ends[1]) == 1) & (ends.min(axis=0) >= 0))
+        if links - rows_per_pair * neighbours > SCATTERED * program.rows:
+            continue
         largest = families[np.argsort(-sizes[families], kind="stable")[:MOST_AXES]]
         words = [indices.describe(int(np.argmax(family == f)), int(position[f])) for f in largest]
         name = next((name for name, _ in words if name), None)

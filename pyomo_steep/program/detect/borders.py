@@ -9,6 +9,7 @@ import numpy as np
 
 from pyomo_steep.program.detect.graph import Graph, distinct_pairs, renumbered, totals
 from pyomo_steep.program.detect.split import (
+    BORDER_SHARE,
     MAX_BORDER,
     MAX_SHARE,
     MAX_WIDTH,
@@ -24,8 +25,6 @@ from pyomo_steep.program.detect.split import (
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED
 
-# A border that holds more of the rows, or of the columns, is much of the model itself.
-BORDER_SHARE = 0.2
 # So many of the widest gaps in the scores are tried as the border's edge, for rows and for columns.
 GAPS_TRIED = 4
 # The search for the best edge visits each nonzero at most about this often.
@@ -54,6 +53,9 @@ def divide(
     # What the largest border leaves connected stays so, and shrinks to one node for the search.
     largest = score > np.where(is_row, min(row_edges), min(col_edges))
     node = graph.without(largest).components
+    sizes = totals(node, np.where(largest, 0.0, graph.weight))
+    if sizes.max() > MAX_SHARE * graph.weight.sum():
+        return None
     small = graph.contracted(node)
     small_score, small_is_row = np.full(small.nodes, -np.inf), np.zeros(small.nodes, dtype=bool)
     small_score[node[largest]], small_is_row[node[largest]] = score[largest], is_row[largest]

@@ -20,6 +20,7 @@ STAGE_NONZEROS = 12_000
 MIN_STAGES = 5
 # These lengths cut hours, days and months at natural places.
 ROUND_SIZES = (1, 2, 3, 4, 6, 7, 8, 12, 24, 48, 96, 168, 336, 672)
+DAYS = 1, 12, 24  # A day may have so many members, and stages of whole days are alike.
 # Newton steps take eight alike parts in a batch, and a second batch occupies a second core.
 BATCHES = 8, 16
 # Each doubling or halving of the best size adds its square times this share to the work.
@@ -96,7 +97,10 @@ class Profile:
         ideal = stage_size(self.sizes.sum()) / max(self.sizes.mean(), 1)
         small = np.arange(1, int(members**0.5) + 1)
         small = small[members % small == 0]
-        filling = -(-members // np.array([MIN_STAGES, *BATCHES]))
+        counts = np.array(
+            [MIN_STAGES, *BATCHES, BATCHES[-1] * -(-members // (ideal * BATCHES[-1]))]
+        )
+        filling = [int(day * -(-members // (count * day))) for count in counts for day in DAYS]
         lengths = np.unique([*ROUND_SIZES, *small, *members // small, *filling])
         lengths = lengths[(lengths == 1) | (lengths < members)]
         nearest = np.argsort(np.abs(np.log(lengths / ideal)), kind="stable")[:MOST_CANDIDATES]

@@ -18,6 +18,9 @@ NEWTON_NONZEROS = 50_000
 SCHUR_PER_NONZERO = 10
 # The border has at most so many rows, and as many columns, since the master holds them all.
 MAX_BORDER = 2000
+# A border that holds more of the rows, or of the columns, is much of the model itself. Only a
+# narrow split may have more linking rows, up to `MAX_SHARE`.
+BORDER_SHARE = 0.2
 # Up to this width an interface is cheap, however small the parts are.
 NARROW = 12
 # Where the interface is not narrow, a part needs so many nonzeros for each quantity, or its cuts
@@ -47,6 +50,7 @@ class Candidate:
     width: int  # This estimates the most coordinated quantities that one part touches.
     linking_rows: int
     shared_columns: int
+    linking_share: float  # This share of the rows link parts, and are no mere ties between copies.
 
     @property
     def count(self) -> int:
@@ -56,13 +60,16 @@ class Candidate:
     def pays(self) -> bool:
         nonzeros = self.sizes.sum() + self.outside
         even = self.count > 1 and max(self.sizes.max(), self.outside) <= MAX_SHARE * nonzeros
-        large = nonzeros >= NEWTON_NONZEROS and self.count > 2
+        large = (
+            nonzeros >= NEWTON_NONZEROS and self.count > 2 and self.linking_share <= BORDER_SHARE
+        )
         return even and (self.suits_cuts or (large and self.width <= widest(self.sizes.mean())))
 
     @property
     def suits_cuts(self) -> bool:
         limit = min(MAX_WIDTH[self.partition.kind], WIDTH_PER_PART * self.count)
-        return self.width <= min(limit, max(NARROW, self.sizes.mean() / NONZEROS_PER_QUANTITY))
+        limit = min(limit, max(NARROW, self.sizes.mean() / NONZEROS_PER_QUANTITY))
+        return self.width <= limit and self.linking_share <= MAX_SHARE
 
     @property
     def work(self) -> float:
@@ -115,6 +122,9 @@ def measure(program: LinearProgram, kind: Kind, col_part: Ints) -> Candidate:
         int(widths.max()),
         int(span.linking.sum()),
         int((col_part == SHARED).sum()),
+        float(np.mean(span.linking & (np.diff(program.matrix.indptr) > 2)))
+        if program.rows
+        else 0.0,
     )
 
 
