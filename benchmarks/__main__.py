@@ -19,6 +19,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from benchmarks import tables
 from benchmarks.choices import LIMIT, Choices
 from benchmarks.corpus import GROUPS, USUAL_FOLDER, Corpus
+from benchmarks.frameworks import FRAMEWORKS
 from benchmarks.models import BUILDERS, REGIONS
 from benchmarks.records import OURS, PEERS, PIQP, Options
 from benchmarks.results import Results
@@ -26,6 +27,7 @@ from benchmarks.runner import Runner
 from benchmarks.sections import (
     again,
     cluster,
+    frameworks,
     headline,
     heuristics,
     integers,
@@ -49,6 +51,7 @@ SECTIONS = {
     "threads": threads.run,
     "again": again.run,
     "untagged": untagged.run,
+    "frameworks": frameworks.run,
     "scenarios": scenarios.run,
     "dask": cluster.run,
     "heuristics": heuristics.run,
@@ -114,7 +117,7 @@ def _parse(arguments: Sequence[str] | None) -> tuple[list[str], Choices]:
     given = parser.parse_args(arguments)
 
     corpus = Corpus(given.corpus.resolve())
-    models = [*BUILDERS, *REGIONS, *corpus.names(), *GROUPS, *corpus.large_names()]
+    models = [*BUILDERS, *REGIONS, *FRAMEWORKS, *corpus.names(), *GROUPS, *corpus.large_names()]
     for kind, asked, valid in (
         ("section", given.sections, list(SECTIONS)),
         ("model", given.models, models),

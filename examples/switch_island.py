@@ -34,11 +34,8 @@ VARIABLE = ("solar", "wind")
 def tables(days: int) -> dict[str, tuple[str, Iterable[Iterable[Any]]]]:
     rng, series = np.random.default_rng(0), list(product(PERIODS, range(days)))
     points = list(enumerate(product(PERIODS, range(days), range(24))))
-    clear, windy = rng.uniform(0.3, 1, days), rng.uniform(0, 0.8, (days, 24))
-    yields = {
-        "solar": lambda day, hour: clear[day] * max(0, -np.cos(np.pi * hour / 12)),
-        "wind": lambda day, hour: windy[day, hour],
-    }
+    sun = np.outer(rng.uniform(0.3, 1, days), np.maximum(0, -np.cos(np.pi * np.arange(24) / 12)))
+    yields = {"solar": sun, "wind": rng.uniform(0, 0.8, (days, 24))}
     return {
         "periods": ("INVESTMENT_PERIOD period_start period_end", [(p, p, p + 9) for p in PERIODS]),
         "timeseries": (
@@ -89,7 +86,7 @@ def tables(days: int) -> dict[str, tuple[str, Iterable[Iterable[Any]]]]:
         ),
         "variable_capacity_factors": (
             "GENERATION_PROJECT timepoint gen_max_capacity_factor",
-            [(g, t, round(yields[g](d, h), 3)) for g in VARIABLE for t, (_, d, h) in points],
+            [(g, t, round(yields[g][d, h], 3)) for g in VARIABLE for t, (_, d, h) in points],
         ),
     }
 

@@ -433,3 +433,12 @@ def test_the_check_forgives_only_noise_in_the_price_of_a_far_bound(upper, dual, 
 def test_a_bound_must_not_cut_off_a_feasible_value(sense, bound, valid):
     program = oracle.program_of([1], [(0, [1], 9)], [(0, 9)], sense=sense)
     assert checks.bound_fault(program, bound, 5) == ("" if valid else "bound not valid")
+
+
+@needs_corpus
+@pytest.mark.long
+def test_a_framework_is_raced_through_its_own_solver_call(capsys):
+    assert main(["frameworks", *QUICK, "--models", "pathway"]) == 0
+    (row,) = rows_with("Objectives", capsys.readouterr().out)
+    assert row["Objectives"] == "agree" and int(row["Blocks found"]) == 6
+    assert float(row["`highs`"]) > 0

@@ -122,3 +122,18 @@ def test_another_pyomo_is_read_through_its_public_visitor(change, unchecked, mon
     solve_and_check(m, solver)
     m.less = pyo.Constraint(expr=objective(m).expr <= 150)
     assert solve_and_check(m, solver).blocks == steep.structure(m).blocks == 3
+
+
+def test_switch_solves_untagged_from_its_own_command_line(tmp_path):
+    pytest.importorskip("switch_model")
+    from examples import switch_island
+
+    switch_island.write(tmp_path, days=8)
+    costs = {}
+    for solver in "highs", "steep_ascent":
+        options = "solve", "--solver", solver, "--stream-solver"
+        done = launch(tmp_path, "-m", "switch_model.main", *options)
+        assert done.returncode == 0, done.stderr
+        costs[solver] = float((tmp_path / "outputs" / "total_cost.txt").read_text())
+    assert "from index 2 of DispatchGen" in done.stdout
+    assert costs["steep_ascent"] == pytest.approx(costs["highs"])

@@ -19,7 +19,6 @@ from pyomo_steep.modelling.tags.indexing import place_by_index
 from pyomo_steep.modelling.tags.parts import in_parts
 from pyomo_steep.program.copies import merge_copies
 from pyomo_steep.program.detect.graph import renumbered
-from pyomo_steep.program.detect.groups import kind_of
 from pyomo_steep.program.detect.sizing import Profile
 from pyomo_steep.program.detect.split import NARROW, Candidate, least_size, measure
 from pyomo_steep.program.forms import coordinate
@@ -63,13 +62,14 @@ def _lines(model: Any, extraction: Extraction) -> Iterator[tuple[str | None, Par
         used = renumbered(known)
         if 2 * np.count_nonzero(member >= 0) < program.columns or used.max() < 1:
             continue
-        kind, size = kind_of(program, used), 1
+        profile = Profile.of(program, used)
+        kind, size = profile.kind(np.arange(len(profile.sizes))), 1
         partition = in_parts(program, member, len(component), kind, size)
         single = measure(program, kind, partition.col_part)
         if kind == "stages" or single.sizes.mean() < least_size(single):
             # A tag counts the members of the Set, of which the model may use only every second.
             spacing = int(np.median(np.diff(np.unique(known[known != SHARED]))))
-            size = spacing * Profile.of(program, used).best_length()
+            size = spacing * profile.best_length()
             partition = in_parts(program, member, len(component), kind, size)
         yield _line(component, kind, size), partition
 
@@ -84,7 +84,7 @@ def _placements(model: Any, extraction: Extraction) -> Iterator[tuple[Any, Ints]
         c
         for c in components(model)
         if issubclass(c.ctype, Set | RangeSet) or c.ctype.__name__ == "ContinuousSet"
-        if not c.is_indexed() and c.isfinite() and 1 < len(c) <= len(variables) / 2
+        if not c.is_indexed() and c.isfinite() and 1 < len(c) <= len(variables)
     ]
     # A framework declares hundreds of Sets, and its time is among the longest plain ones.
     sets.sort(key=lambda index_set: (index_set.dimen != 1, -len(index_set)))

@@ -52,7 +52,8 @@ def _runs(model: Any, variables: Sequence[Any]) -> list[_Run]:
     paths: dict[int, tuple[Any, ...]] = {id(model): (), id(None): ()}
     for _, where in runs(slot(variables, "_component")):
         component = variables[where.start].parent_component() if present[where.start] else None
-        unknown, block = [], None if component is None else component.parent_block()
+        block: Any = None if component is None else component.parent_block()
+        unknown = []
         while id(block) not in paths:
             check_limits()
             unknown.append(block)

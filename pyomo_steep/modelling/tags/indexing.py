@@ -9,7 +9,7 @@ cost segments 1, 2, 3 look like hours, but do not meet those hours' variables.
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import repeat
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -93,7 +93,13 @@ def _place(
         if np.mean(members >= 0) > MAJORITY:
             guesses.append(_Guess(family, certain, columns[members >= 0], members[members >= 0]))
     if guesses:
-        _settle(program, member, guesses, len(listed), reach=int(kind == "stages"))
+        # Members that index nothing, such as every second hour, must not part two neighbours.
+        claimed = (own.members for own in guesses)
+        used = np.flatnonzero(np.bincount(np.concatenate([member[member >= 0], *claimed])))
+        member[member >= 0] = np.searchsorted(used, member[member >= 0])
+        guesses = [replace(own, members=np.searchsorted(used, own.members)) for own in guesses]
+        _settle(program, member, guesses, len(used), reach=int(kind == "stages"))
+        member[member >= 0] = used[member[member >= 0]]
     return member
 
 

@@ -17,11 +17,8 @@ from pyomo_steep.program.detect.split import (
     with_idle_placed,
 )
 from pyomo_steep.program.linear import Ints, LinearProgram
-from pyomo_steep.program.partition import SHARED, Kind, RowSpan, row_span
+from pyomo_steep.program.partition import SHARED, row_span
 from pyomo_steep.program.placement import UNPLACED, place_by_rows
-
-# Chains, chains with a second lag, rings and trees join at most this many pairs for each part.
-PAIRS_PER_STAGE = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,25 +52,20 @@ def from_groups(
     if count < 2:
         return
     member = np.where(col_group == SHARED, UNPLACED, col_group)
-    kind = kind_of(program, col_group)
+    profile, singly = Profile.of(program, col_group), np.arange(count)
+    kind = profile.kind(singly)
 
     def split(part_of: Ints) -> Candidate:
         col_part = with_idle_placed(program, place_by_rows(program, member, part_of, kind, check))
         # Days that are chained within, and joined by nothing but capacities, are divisions.
-        joined = kind == "stages" and part_of[-1] < count - 1
-        return measure(program, kind_of(program, col_part) if joined else kind, col_part)
+        return measure(program, profile.kind(part_of) if kind == "stages" else kind, col_part)
 
     if kind == "divisions":
-        yield (single := split(np.arange(count)))
+        yield (single := split(singly))
         if single.sizes.mean() >= least_size(single):
             return
     check()
-    yield split(Profile.of(program, col_group).best_parts)
-
-
-def kind_of(program: LinearProgram, col_group: Ints) -> Kind:
-    count = int(col_group.max()) + 1
-    return "stages" if _follow_one_another(row_span(program, col_group), count) else "divisions"
+    yield split(profile.best_parts)
 
 
 def lined_up(
@@ -100,11 +92,3 @@ def lined_up(
     number = np.argsort(np.argsort(neighbours.degree, kind="stable"))
     stage = np.argsort(neighbours.contracted(number).depth_first())[number]
     yield from from_groups(program, regrouped(col_part, stage), check)
-
-
-def _follow_one_another(span: RowSpan, count: int) -> bool:
-    """Tell whether most groups take over from an earlier one, and not all from the same."""
-    first, last = distinct_pairs(span.first[span.linking], span.last[span.linking], count)
-    neighbours = int((last == first + 1).sum())
-    tree = 2 * len(np.unique(last)) > count and len(first) <= PAIRS_PER_STAGE * count
-    return len(np.unique(first)) > 1 and (tree or 2 * neighbours > count)

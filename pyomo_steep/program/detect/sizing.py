@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_steep.program.detect.graph import totals
-from pyomo_steep.program.detect.split import NEWTON_NONZEROS
+from pyomo_steep.program.detect.graph import distinct_pairs, totals
+from pyomo_steep.program.detect.split import BASE_ROUNDS, BATCH, NEWTON_NONZEROS
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
-from pyomo_steep.program.partition import SHARED, row_span
+from pyomo_steep.program.partition import SHARED, Kind, row_span
 from pyomo_steep.program.placement import Service
 
 # A stage should have about so many nonzeros. Smaller stages make the restricted problem large, and
@@ -18,18 +18,22 @@ from pyomo_steep.program.placement import Service
 STAGE_NONZEROS = 12_000
 # A smaller model still gets this many stages, so that several threads have work.
 MIN_STAGES = 5
+FEWEST_PARTS = 4  # Fewer are narrower only because each has fewer neighbours.
 # These lengths cut hours, days and months at natural places.
 ROUND_SIZES = (1, 2, 3, 4, 6, 7, 8, 12, 24, 48, 96, 168, 336, 672)
 DAYS = 1, 12, 24  # A day may have so many members, and stages of whole days are alike.
-# Newton steps take eight alike parts in a batch, and a second batch occupies a second core.
-BATCHES = 8, 16
+BATCHES = BATCH, 2 * BATCH  # Parts should fill a batch, and a second one for a second core.
 # Each doubling or halving of the best size adds its square times this share to the work.
 OFF_SIZE = 0.05
-ODD_LENGTH = 1.03  # A length that is not round is harder to read, and must save this factor.
+# A length that is not round is harder to read, and must save this factor. It is the smaller one if
+# the length leaves no rest.
+ODD_LENGTH, EVEN_LENGTH = 1.03, 1.005
 # A part's Schur complement costs as much as so many nonzeros for each square and cube of its width.
 PER_SQUARE, PER_CUBE = 0.12, 5e-4
 THIN = 4  # A member at either end with so many times fewer nonzeros is only a store's extra level.
 MOST_CANDIDATES = 40
+# Chains, chains with a second lag, rings and trees join at most this many pairs for each part.
+PAIRS_PER_STAGE = 2.5
 
 
 def stage_size(nonzeros: float) -> float:
@@ -54,7 +58,7 @@ class Profile:
         """A column without a member has `SHARED`."""
         members, span = int(member.max()) + 1, row_span(program, member)
         uses = np.bincount(program.matrix.indices, minlength=program.columns)
-        sizes = np.bincount(member + 1, uses, members + 1)[1:]
+        sizes = totals(member + 1, uses.astype(float), members + 1)[1:]
         service, linking = Service.of(program, span, member == SHARED), span.linking
         serving = service.earliest < service.latest
         first = np.append(span.first[linking], service.earliest[serving])
@@ -63,7 +67,8 @@ class Profile:
         long = entries > np.sqrt(last - first)
         keys, count = np.unique((first * members + last) * 2 + long, return_counts=True)
         sizes = sizes * (program.matrix.nnz / max(sizes.sum(), 1))
-        return cls(sizes, *np.divmod(keys // 2, members), count, keys % 2 == 1)
+        first, last = np.divmod(keys // 2, members)
+        return cls(sizes, first, last, count, keys % 2 == 1)
 
     @property
     def least_work(self) -> float:
@@ -73,6 +78,15 @@ class Profile:
     def best_parts(self) -> Ints:
         """Return the part of each member."""
         return self._best[1]
+
+    def kind(self, part_of: Ints) -> Kind:
+        """Parts are stages if most take over from an earlier one, and not all from the same."""
+        count, first, last = int(part_of[-1]) + 1, part_of[self.first], part_of[self.last]
+        first, last = distinct_pairs(first[first < last], last[first < last], count)
+        neighbours = int((last == first + 1).sum())
+        tree = 2 * len(np.unique(last)) > count and len(first) <= PAIRS_PER_STAGE * count
+        chained = len(np.unique(first)) > 1 and (tree or 2 * neighbours > count)
+        return "stages" if chained else "divisions"
 
     def best_length(self) -> int:
         """Return the best of the lengths that a tag could give."""
@@ -102,12 +116,12 @@ class Profile:
         )
         filling = [int(day * -(-members // (count * day))) for count in counts for day in DAYS]
         lengths = np.unique([*ROUND_SIZES, *small, *members // small, *filling])
-        lengths = lengths[(lengths == 1) | (lengths < members)]
+        lengths = lengths[(lengths == 1) | ((FEWEST_PARTS - 1) * lengths < members)]
         nearest = np.argsort(np.abs(np.log(lengths / ideal)), kind="stable")[:MOST_CANDIDATES]
         return [int(length) for length in lengths[nearest]]
 
     def _work(self, part_of: Ints, length: int) -> float:
-        """Estimate the work of a round, in nonzeros. Alike parts cost as much as their union."""
+        """Estimate the work, counted in nonzeros. Alike parts cost as much as their union."""
         count, nonzeros = int(part_of[-1]) + 1, self.sizes.sum()
         starts = np.searchsorted(part_of, np.arange(count))
         union = np.zeros(len(part_of))
@@ -120,7 +134,10 @@ class Profile:
         off = np.log2(nonzeros / count / stage_size(nonzeros))
         widths = self._widths(part_of, count)
         work = blocks * (1 + OFF_SIZE * off**2) + widths**2 @ (PER_SQUARE + PER_CUBE * widths)
-        return float(work) * (1.0 if length in ROUND_SIZES else ODD_LENGTH)
+        if nonzeros < NEWTON_NONZEROS:
+            work *= 1 + widths.max() / BASE_ROUNDS
+        odd = EVEN_LENGTH if 0 <= len(part_of) - count * length <= 1 else ODD_LENGTH
+        return float(work) * (1.0 if length in ROUND_SIZES else odd)
 
     def _widths(self, part_of: Ints, count: int) -> Floats:
         first, last = part_of[self.first], part_of[self.last]

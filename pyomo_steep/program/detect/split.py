@@ -14,6 +14,7 @@ from pyomo_steep.program.partition import SHARED, Kind, Partition, row_span
 MAX_WIDTH: dict[Kind, int] = {"divisions": 200, "stages": 100}
 # An LP with so many nonzeros may get Newton steps, whose rounds do not grow with the width.
 NEWTON_NONZEROS = 50_000
+BATCH = 8  # They take so many alike parts at once, in the same time as fewer.
 # They bear a part whose Schur complement has up to so many entries for each of its nonzeros.
 SCHUR_PER_NONZERO = 10
 # The border has at most so many rows, and as many columns, since the master holds them all.
@@ -73,7 +74,9 @@ class Candidate:
 
     @property
     def work(self) -> float:
-        return estimated_work(self.partition.kind, self.sizes, self.outside, self.width)
+        work = estimated_work(self.partition.kind, self.sizes, self.outside, self.width)
+        large = self.sizes.sum() >= NEWTON_NONZEROS
+        return work * max(1.0, BATCH / self.count) if large else work
 
 
 def widest(nonzeros: float) -> float:

@@ -76,7 +76,7 @@ def test_hours_are_joined_into_stages_with_a_capacity_shared():
     m.cycle = pyo.Constraint(expr=m.level[0] == m.level[1000])
     partition, labels, _ = detected(m)
     assert (partition.kind, partition.count) == ("stages", 6)
-    assert labels[0].startswith("hours[0] to ") and labels[-1].endswith(" to hours[999]")
+    assert labels[0].startswith("hours[0] to ") and labels[-1].endswith(" to hours[1000]")
     assert np.flatnonzero(partition.col_part == SHARED).tolist() == [0]
 
 

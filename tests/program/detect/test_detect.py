@@ -204,7 +204,7 @@ UNSPLITTABLE = {
     "dominant": lambda rng: sparse.block_diag([random_rows(rng, 900, 900, 8), blocks(rng, 4)]),
     "wide border": lambda rng: sparse.vstack([blocks(rng, 30), random_rows(rng, 350, 1800, 100)]),
     "few and wide": lambda rng: sparse.vstack([blocks(rng, 2, 400, 400), np.ones((60, 800))]),
-    "wide state": lambda rng: chained(rng, [(t, t + 1) for t in range(19)], 150, rows=300),
+    "wide state": lambda rng: chained(rng, [(t, t + 1) for t in range(17)], 150, rows=300),
     "grid": lambda rng: grid(130),
 }
 
