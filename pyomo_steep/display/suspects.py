@@ -16,6 +16,8 @@ from pyomo_steep.program.linear import Floats, Ints
 ODD = 3.0
 # The deviation counts as at least this share of the median, since siblings are often all equal.
 LEAST_DEVIATION = 0.1
+# Odd bounds are ranked first only if together they make this share of the conflict's excess.
+TELLING = 0.25
 # A variable's bound is listed if it is at least this suspect, beside the likeliest.
 WORTH_LISTING = 0.5
 
@@ -43,6 +45,7 @@ def suspects(named: NamedProgram, rows: Ints, weights: Floats | None) -> Suspect
         return Suspects(rows, [_shortfall(named, rows[0], bound, upper if lower > upper else 0.0)])
     proof = Proof.of(program, rows, weights)
     oddity, weight = _oddity(named, proof), np.abs(proof.weights * proof.bounds)
+    oddity *= oddity.sum() >= TELLING
     order = np.lexsort((-weight, -oddity))
     measure = oddity if oddity.any() else weight
     listed = (proof.members < program.rows) | (measure > WORTH_LISTING * measure.max())

@@ -14,9 +14,9 @@ import numpy as np
 
 from pyomo_steep.blocks.highs import LpStatus, Solver, SolverFailure
 from pyomo_steep.infeasible.feasibility import Feasibility, feasibility
-from pyomo_steep.infeasible.irreducible import irreducible
+from pyomo_steep.infeasible.irreducible import Leads, irreducible
 from pyomo_steep.infeasible.shortfall import Proof
-from pyomo_steep.program.certificates import cleaned, least_violation, shortest_ray
+from pyomo_steep.program.certificates import cleaned, least_violation, refined, shortest_ray
 from pyomo_steep.program.check import (
     CHECK_TOLERANCE,
     PRECISION,
@@ -27,6 +27,7 @@ from pyomo_steep.program.check import (
 from pyomo_steep.program.cones import recession
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Solution
 from pyomo_steep.program.partition import SHARED, Partition, row_span
+from pyomo_steep.program.reach import activity_range
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.program.trivial import eased
 from pyomo_steep.runtime.alarm import Alarm, Stopped
@@ -66,13 +67,23 @@ def diagnose(
     program, scaling, tuning = problem.tidied, Scaling.of(problem.tidied), problem.tuning
     scaled = scaling.apply(program)
 
-    def conflict(weights: Floats, by_simplex: bool) -> Diagnosis:
+    def conflict(weights: Floats, by_simplex: bool, x: Floats | None = None) -> Diagnosis:
         work = max(tuning.conflict_work, factorisations_work(program.matrix.nnz, 0.0), spent)
-        parts = row_span(program, problem.partition.col_part).last
-        weights = irreducible(scaled, weights, parts, alarm, (work, tuning.conflict_work))
+        span = row_span(program, problem.partition.col_part)
+        parts = np.where(span.last - span.first > 1, SHARED, span.last)
+        gravity = np.abs(weights)
+        if x is not None:
+            # All rows that the nearest point misses weigh alike, so the largest misses go first.
+            activity = scaled.matrix @ (x / scaling.column)
+            gravity = np.abs(activity - np.clip(activity, scaled.row_lower, scaled.row_upper))
+        weights = irreducible(
+            scaled, weights, Leads(parts, gravity), alarm, (work, tuning.conflict_work)
+        )
         weights *= scaling.row
         return Diagnosis(np.flatnonzero(weights), weights[weights != 0], by_simplex=by_simplex)
 
+    if (single := _out_of_reach(scaled)).any() and _is_plain(program, single * scaling.row):
+        return conflict(single, by_simplex=True)
     trial = max(tuning.refuting_work, tuning.refuting_share * spent)
     first = feasibility(scaled, alarm, trial) if whole else Feasibility()
     if first.weights is not None and _is_plain(program, first.weights * scaling.row):
@@ -85,14 +96,28 @@ def diagnose(
         if ray is None:
             return Diagnosis(eased=eased(program, x))
         return Diagnosis(ray=ray * scaling.column / np.abs(ray * scaling.column).max())
-    if duals is not None and proves_infeasible(scaled, duals):
-        return conflict(duals, by_simplex=False)
+    if duals is not None and duals.any():
+        duals = duals if proves_infeasible(scaled, duals) else refined(scaled, duals)
+        if proves_infeasible(scaled, duals):
+            return conflict(duals, by_simplex=False, x=x)
     # Scaling can shrink a real excess over a huge budget to less than any solver's tolerance.
     for lp, units in ((scaled, scaling.row), (program, np.ones(program.rows))) if whole else ():
         weights = feasibility(lp, alarm, np.inf).weights
         if weights is not None and _is_plain(program, weights * units):
             return conflict(weights * units / scaling.row, by_simplex=True)
     return Diagnosis()
+
+
+def _out_of_reach(program: LinearProgram) -> Floats:
+    """Return a weight for the row that the columns' bounds alone keep furthest from its own."""
+    least, most = activity_range(program.matrix, program.col_lower, program.col_upper)
+    with np.errstate(invalid="ignore"):
+        misses = np.nan_to_num([program.row_lower - most, least - program.row_upper], nan=0.0)
+    weights = np.zeros(program.rows)
+    if misses.max(initial=0.0) > 0:
+        side, row = np.unravel_index(misses.argmax(), misses.shape)
+        weights[row] = -1.0 if side else 1.0
+    return weights
 
 
 def _is_plain(program: LinearProgram, weights: Floats) -> bool:

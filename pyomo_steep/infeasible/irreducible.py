@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from pyomo_steep.program.certificates import cleaned, least_violation
 from pyomo_steep.program.check import CHECK_TOLERANCE, proves_infeasible
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.needed import needed_rows
+from pyomo_steep.program.partition import SHARED
 from pyomo_steep.runtime.alarm import Alarm, Stopped
 from pyomo_steep.runtime.work import chain_pivots, chain_work
 
@@ -22,20 +24,29 @@ FEWEST_SOLVES = 4  # Leaving rows out is not begun without the work for so many 
 SEARCHED_PARTS = 4
 # The search of one part may take this share of the work.
 PART_SHARE = 1 / 16
+# A conflict with so many rows for each pivot that can be afforded is not searched whole.
+HOPELESS = 2
+
+
+class Leads(NamedTuple):
+    """Where to look for a small conflict. Both go by rows."""
+
+    parts: Ints  # A row over many parts has `SHARED`, and joins every search.
+    gravity: Floats  # The parts with most of this are searched first.
 
 
 def irreducible(
-    program: LinearProgram, proof: Floats, parts: Ints, alarm: Alarm, work: tuple[float, float]
+    program: LinearProgram, proof: Floats, leads: Leads, alarm: Alarm, work: tuple[float, float]
 ) -> Floats:
     """Return weights of fewer rows that prove a conflict and, if the work allows, are all needed.
 
-    Simplex picks a single conflict out of many, if it can among the rows of one of the ``parts``.
-    Then rows are left out, by halves and at last one by one, since other bounds may make up for
-    them. Each of the two phases has its own ``work``.
+    Simplex picks a single conflict out of many, if it can among the rows of a few parts.
+    Then rows are left out, by halves and at last one by one, since other bounds
+    may make up for them. Each of the two phases has its own ``work``.
     """
     trials, conflict = _Trials(program, proof, alarm, work[1]), np.flatnonzero(proof)
     with suppress(Stopped, SolverFailure):
-        trials.pick_one(parts, work[0])
+        trials.pick_one(leads, work[0])
         if trials.can_go_on:
             trials.try_without(conflict[:0])
         chunk = len(conflict)
@@ -72,14 +83,22 @@ class _Trials:
     def doubtful(self, rows: Ints) -> Ints:
         return rows.compress(self._kept[rows] & ~self._needed[rows])
 
-    def pick_one(self, parts: Ints, work: float) -> None:
+    def pick_one(self, leads: Leads, work: float) -> None:
+        """Search the heaviest parts singly, then the heaviest with its neighbours, then all."""
         conflict, share = self.conflict, PART_SHARE * work
-        labels, own = np.unique(parts[conflict], return_inverse=True)
-        heaviest = np.argsort(-np.bincount(own, np.abs(self.weights[conflict])), kind="stable")
-        for label in heaviest[:SEARCHED_PARTS] if len(labels) > 1 else ():
-            if self._narrows_to(conflict[own == label], share):
-                return
-        self._narrows_to(conflict, work)
+        own = leads.parts[conflict]
+        weights = np.bincount(own + 1, leads.gravity[conflict])[1:]
+        heaviest = np.argsort(-weights, kind="stable")[
+            : min(SEARCHED_PARTS, np.count_nonzero(weights))
+        ]
+        if len(heaviest) and len(np.unique(own[own != SHARED])) > 1:
+            for part, reach in *((part, 0) for part in heaviest), (heaviest[0], 1):
+                near = (np.abs(own - part) <= reach) | (own == SHARED)
+                if self._narrows_to(conflict[near], share * (1 + 3 * reach)):
+                    return
+        # Simplex needs about a pivot for each row of the conflict that it ends on.
+        if len(conflict) <= HOPELESS * chain_pivots(work):
+            self._narrows_to(conflict, work)
 
     def try_without(self, left_out: Ints) -> None:
         if self._loaded is None or 2 * self._kept.sum() < len(self._loaded[0]):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import lsqr, norm
 
 from pyomo_steep.program.cones import tangent_bounds
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram
@@ -11,11 +12,32 @@ from pyomo_steep.program.linear import Floats, Ints, LinearProgram
 # An entry of a certificate within -1..1 is rounding below this, which is well under the solvers'
 # tolerance.
 ROUNDED_AWAY = 1e-11
+NEARLY_CANCELLED = 1e-7  # A sum within this share of its terms is 0 but for a solver's tolerance.
+REFINING_STEPS = 200
 
 
 def cleaned(values: Floats) -> Floats:
     """Clear the rounding from a certificate."""
     return np.where(np.abs(values) > ROUNDED_AWAY, values, 0.0)
+
+
+def refined(program: LinearProgram, weights: Floats) -> Floats:
+    """Correct the last digits of a conflict's weights, so that what should cancel does.
+
+    Each weight moves in proportion to its size, and so keeps its sign.
+    """
+    rows = np.flatnonzero(weights)
+    terms = sparse.csc_array(sparse.diags_array(weights[rows]) @ program.matrix[rows])
+    sums, sizes = terms.sum(axis=0), abs(terms).sum(axis=0)
+    cancelling = np.flatnonzero((np.abs(sums) <= NEARLY_CANCELLED * sizes) & (sizes > 0))
+    if not len(cancelling):
+        return weights
+    lengths = norm(terms[:, cancelling], axis=0)
+    equations = sparse.diags_array(1 / lengths) @ terms[:, cancelling].T
+    shares = lsqr(equations, -sums[cancelling] / lengths, iter_lim=REFINING_STEPS)[0]
+    better = weights.copy()
+    better[rows] *= 1 + shares
+    return better
 
 
 def least_violation(program: LinearProgram) -> tuple[LinearProgram, Ints]:

@@ -12,6 +12,8 @@ from examples import hydro, plants, seasonal
 from pyomo_steep.blocks.highs import Solver
 from pyomo_steep.infeasible import irreducible as shrinking
 from pyomo_steep.modelling.extract.extraction import extract
+from pyomo_steep.program.certificates import refined
+from pyomo_steep.program.check import proves_infeasible
 from pyomo_steep.program.linear import LinearProgram
 from pyomo_steep.program.partition import Partition
 from pyomo_steep.runtime.alarm import Alarm
@@ -35,7 +37,8 @@ def cascade(reservoirs, hours):
 
 def shrunk(program, rows, alarm, most_work=INF):
     marks, parts = np.isin(np.arange(program.rows), rows).astype(float), np.zeros(program.rows, int)
-    return np.flatnonzero(shrinking.irreducible(program, marks, parts, alarm, (most_work,) * 2))
+    leads = shrinking.Leads(parts, marks)
+    return np.flatnonzero(shrinking.irreducible(program, marks, leads, alarm, (most_work,) * 2))
 
 
 def counting_solves(monkeypatch):
@@ -167,3 +170,27 @@ def test_a_conflict_through_every_hour_takes_few_pivots_and_names_the_bounds(mon
     assert {own.name for own in report.shortfall[:2]} == {"capacity[wind]", "capacity[solar]"}
     assert sum(pivots) < m.nconstraints() / 2
     assert len(str(report).splitlines()) < 60
+
+
+def test_weights_that_cancel_only_to_a_solvers_tolerance_are_refined():
+    program, _ = cascade(1, 300)
+    rough = 1 + 1e-9 * np.random.default_rng(0).standard_normal(program.rows)
+    program = replace(program, col_upper=np.where(program.col_lower > 0, program.col_upper, INF))
+    assert not proves_infeasible(program, -rough)
+    assert proves_infeasible(program, refined(program, -rough))
+
+
+def test_a_row_that_its_columns_bounds_defeat_is_named_without_a_search(monkeypatch):
+    solves, m = counting_solves(monkeypatch), seasonal.build(2)
+    m.co2_cap = -1
+    solver = pyo.SolverFactory("steep_ascent")
+    solver.solve(m, load_solutions=False)
+    assert [row.name for row in solver.report.conflict] == ["co2"] and len(solves) <= 1
+
+
+def test_a_budget_is_blamed_before_hours_whose_demand_is_a_little_high():
+    m = seasonal.build(6)
+    m.budget = pyo.Constraint(expr=m.investment <= 4e6)
+    solver = pyo.SolverFactory("steep_ascent")
+    solver.solve(m, load_solutions=False)
+    assert solver.report.shortfall[0].name == "budget"
