@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pyomo_steep.display.naming import NamedProgram
+from pyomo_steep.display.naming import NamedProgram, Names
 from pyomo_steep.display.table import NOISE
 from pyomo_steep.pickles import stored
+from pyomo_steep.program.copies import merge_copies
+from pyomo_steep.program.cycles import KindOf, unrolled
 from pyomo_steep.program.linear import Floats, Ints
 from pyomo_steep.program.partition import SHARED, row_span
 from pyomo_steep.program.trajectory import states
@@ -123,26 +125,38 @@ def costs(named: NamedProgram, x: Floats, duals: Floats | None) -> list[Cost]:
 
 
 def shared_values(named: NamedProgram, x: Floats) -> list[SharedValue]:
-    columns = np.flatnonzero(named.partition.col_part == SHARED).tolist()
-    return [SharedValue(named.columns.name(j), float(x[j]) + 0.0) for j in columns]
+    """List the variables of no part, and one name for each set of copies that equalities tie."""
+    merged = merge_copies(named.program, named.partition)
+    columns = merged.namesakes(named.partition)[merged.partition.col_part == SHARED]
+    return [SharedValue(named.columns.name(j), float(x[j]) + 0.0) for j in sorted(columns.tolist())]
 
 
 def trajectory(named: NamedProgram, x: Floats, duals: Floats | None) -> list[StateValue]:
+    cycles = unrolled(named.program, named.partition, _kind(named.rows), _kind(named.columns))
+    merged = merge_copies(cycles.program, cycles.partition)
+    is_copy = merged.partition.col_part[merged.target] == SHARED
     records = []
-    for state in states(named.program, named.partition, x, duals):
-        names = named.rows if state.column is None else named.columns
-        index = state.row if state.column is None else state.column
-        assert index is not None
-        records.append(
-            StateValue(
-                named.label(state.stage),
-                names.name(index) + (" so far" if state.column is None else ""),
-                names.component(index),
-                state.value + 0.0,
-                None if state.marginal is None else state.marginal + 0.0,
+    for state in states(cycles.program, cycles.partition, x[cycles.original], duals):
+        if state.column is None:
+            assert state.row is not None
+            name, component = (
+                f"{named.rows.name(state.row)} so far",
+                named.rows.component(state.row),
             )
-        )
+        elif is_copy[state.column]:
+            continue  # A capacity that is tied from stage to stage is one shared variable.
+        else:
+            column = int(cycles.original[state.column])
+            name, component = named.columns.name(column), named.columns.component(column)
+        marginal = None if state.marginal is None else state.marginal + 0.0
+        stage = named.label(state.stage)
+        records.append(StateValue(stage, name, component, state.value + 0.0, marginal))
     return records
+
+
+def _kind(names: Names) -> KindOf:
+    """Leave out the blocks around a component, as each stage may have one of its own name."""
+    return lambda index: names.component(index).rpartition(".")[2]
 
 
 def _uses(named: NamedProgram, x: Floats) -> tuple[Ints, Ints, Floats]:

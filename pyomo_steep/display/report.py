@@ -81,7 +81,7 @@ class Report(Shown):
 
     @cached_property
     def shared(self) -> Table[SharedValue]:
-        """The value of each variable that belongs to no part."""
+        """The value of each variable that belongs to no part, or has a tied copy in several."""
         return self._table(
             SharedValue._fields, lambda named, x, _: accounts.shared_values(named, x)
         )

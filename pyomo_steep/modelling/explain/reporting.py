@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -18,13 +19,14 @@ from pyomo_steep.display.report import Report
 from pyomo_steep.display.suspects import Shortfall, suspects
 from pyomo_steep.display.table import ROWS_ALONE
 from pyomo_steep.display.verdict import ray_columns
-from pyomo_steep.display.words import number, printable
+from pyomo_steep.display.words import listed, number, printable
 from pyomo_steep.modelling.components.lineage import Lineage, full_name
 from pyomo_steep.modelling.extract.extraction import Extraction
 from pyomo_steep.modelling.tags.parts import Parts
 from pyomo_steep.pickles import stored
+from pyomo_steep.program.integers import inside_parts
 from pyomo_steep.program.linear import Ints
-from pyomo_steep.program.partition import Partition
+from pyomo_steep.program.partition import Partition, with_strays_placed
 from pyomo_steep.task.outcome import Outcome, Status
 
 
@@ -59,6 +61,20 @@ def build_report(
 def unread_report(outcome: Outcome, seconds: dict[str, float]) -> Report:
     named = name_program(Extraction.empty(), Parts(Partition.single(0), ["model"], "none"))
     return _UnreadReport(named, outcome, seconds, _Conflict(), _Ray(), [])
+
+
+def integers_inside(extraction: Extraction, parts: Parts) -> str:
+    """Return a sentence on the integers that serve one part alone; empty if there are none."""
+    program, integer = extraction.program, extraction.undecided
+    if parts.partition.count <= 1 or not integer.any():
+        return ""
+    inside = inside_parts(program, with_strays_placed(program, parts.partition), integer)
+    if not inside.any():
+        return ""
+    component = _names_of(extraction.variables).component
+    counts = Counter(map(component, np.flatnonzero(inside).tolist()))
+    shares = listed([f"{count:,} of {name}" for name, count in counts.most_common()])
+    return f"Integer variables lie inside the {parts.partition.kind}: {shares}."
 
 
 def name_program(extraction: Extraction, parts: Parts) -> NamedProgram:

@@ -29,7 +29,7 @@ from pyomo_steep.display.report import Report
 from pyomo_steep.display.verdict import ray_columns
 from pyomo_steep.executors.choice import reservation
 from pyomo_steep.modelling.errors import names
-from pyomo_steep.modelling.explain.reporting import build_report, unread_report
+from pyomo_steep.modelling.explain.reporting import build_report, integers_inside, unread_report
 from pyomo_steep.modelling.extract.extraction import Extraction, Extractor
 from pyomo_steep.modelling.extract.identity import Identifier
 from pyomo_steep.modelling.extract.limits import range_warning
@@ -279,6 +279,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         file: Checkpoint | None,
     ) -> Outcome:
         log.note(parts.note)
+        log.note(integers_inside(extraction, parts))
         if warning := range_warning(extraction.program, extraction.constraints):
             logger.warning(warning)
             log.note(warning)
