@@ -24,6 +24,7 @@ ADDED_FIELDS: list[tuple[int, str, str, Any]] = [
     (1, "report", "shortfall", []),
     (1, "round", "violation", None),
     (2, "residuals", "complementarity", None),
+    (3, "report", "_frames", None),
 ]
 VERSION = max(version for version, *_ in ADDED_FIELDS)
 

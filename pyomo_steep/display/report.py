@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 from pyomo_steep.display import accounts, verdict
 from pyomo_steep.display.accounts import Allocation, Cost, Price, SharedValue, StateValue
@@ -26,6 +26,13 @@ _TONES: dict[Status, Tone] = {
 }
 
 
+class FrameSource(Protocol):
+    def frame(self, component: Any) -> Any: ...
+
+    def by_name(self) -> FrameSource:
+        """Return the same figures without the model."""
+
+
 @stored("report")
 class Report(Shown):
     """The account of one solve. Print it, leave it last in a notebook cell, or call ``plot()``.
@@ -43,7 +50,9 @@ class Report(Shown):
         conflict: list[Any],
         ray: Mapping[Any, float],
         shortfalls: list[Shortfall],
+        frames: FrameSource | None,
     ) -> None:
+        self._frames = frames
         self._named = named
         self._outcome = outcome
         self._noun = named.noun
@@ -93,6 +102,20 @@ class Report(Shown):
             return Table(StateValue._fields)
         return self._table(StateValue._fields, accounts.trajectory)
 
+    def frame(self, component: Any) -> Any:
+        """Return a pandas DataFrame of this solve's figures, indexed as the component is.
+
+        A ``Var`` has the columns value, rc, lower and upper, and a ``Constraint`` has body, dual,
+        slack, lower and upper. ``vertex=True`` adds cost_from and cost_to, or bound_from and
+        bound_to. A member, a slice or a Reference will do too. What the solve has not found is NaN.
+        """
+        if self._frames is None:
+            raise ValueError(
+                "This report has no frames, as it was stored by an earlier release of pyomo-steep. "
+                "Solve the model again to get them."
+            )
+        return self._frames.frame(component)
+
     def plot(self, ax: Any = None, *, kind: str | None = None) -> Any:
         """Draw the convergence, and the prices or the trajectory; return the matplotlib axes.
 
@@ -108,7 +131,7 @@ class Report(Shown):
         for name, member in vars(Report).items():
             if isinstance(member, cached_property):
                 getattr(self, name)
-        state = dict(self.__dict__)
+        state = self.__dict__ | {"_frames": self._frames and self._frames.by_name()}
         if (named := state.pop("_named", None)) is not None:
             outcome = state.pop("_outcome")
             rows = [] if outcome.conflict is None else outcome.conflict.tolist()

@@ -105,6 +105,19 @@ class Lineage:
         outer = [_local(owner) + "[*]" * (owner is not block) for owner, block in around]
         return ".".join([*outer, _local(own)])
 
+    def component_name(self, position: int) -> str:
+        *around, (own, _) = self._levels(position)
+        return _spelled([*around, (own, own)])
+
+    def models(self) -> list[Any]:
+        """List the outermost blocks, as they were."""
+        homes = self._homes.values()
+        return [
+            block
+            for block, owner in homes
+            if owner is not None and self._homes[id(owner)][0] is None
+        ]
+
     def starts(self) -> list[int]:
         """List the positions at which another component begins."""
         return [where.start for _, where in runs(self._references)]

@@ -21,6 +21,7 @@ from pyomo_steep.display.table import ROWS_ALONE
 from pyomo_steep.display.verdict import ray_columns
 from pyomo_steep.display.words import listed, number, printable
 from pyomo_steep.modelling.components.lineage import Lineage, full_name
+from pyomo_steep.modelling.explain.frames import ModelFrames
 from pyomo_steep.modelling.extract.extraction import Extraction
 from pyomo_steep.modelling.tags.parts import Parts
 from pyomo_steep.pickles import stored
@@ -31,9 +32,16 @@ from pyomo_steep.task.outcome import Outcome, Status
 
 
 def build_report(
-    extraction: Extraction, parts: Parts, outcome: Outcome, seconds: dict[str, float]
+    extraction: Extraction,
+    parts: Parts,
+    outcome: Outcome,
+    seconds: dict[str, float],
+    ranged: bool = False,
 ) -> Report:
-    """Return the report of a solve, without yet naming or adding up anything."""
+    """Return the report of a solve, without yet naming or adding up anything.
+
+    The frames of a solve that was asked for ranges have their columns, even if it has found none.
+    """
     # The solver may reuse its arrays in the next solve.
     x, duals = (None if v is None else v.copy() for v in (outcome.x, outcome.duals))
     if outcome.status is Status.UNBOUNDED:
@@ -48,19 +56,14 @@ def build_report(
     if outcome.ray is not None:
         for column in ray_columns(outcome.ray).tolist():
             ray[extraction.variables[column]] = float(outcome.ray[column])
-    return Report(
-        named,
-        replace(outcome, x=x, duals=duals),
-        {**outcome.seconds, **seconds},
-        conflict,
-        ray,
-        shortfalls,
-    )
+    outcome, ranged = replace(outcome, x=x, duals=duals), ranged or outcome.ranges is not None
+    frames = _frames_of(extraction, named, outcome, ranged)
+    return Report(named, outcome, outcome.seconds | seconds, conflict, ray, shortfalls, frames)
 
 
 def unread_report(outcome: Outcome, seconds: dict[str, float]) -> Report:
     named = name_program(Extraction.empty(), Parts(Partition.single(0), ["model"], "none"))
-    return _UnreadReport(named, outcome, seconds, _Conflict(), _Ray(), [])
+    return _UnreadReport(named, outcome, seconds, _Conflict(), _Ray(), [], _NoFrames())
 
 
 def integers_inside(extraction: Extraction, parts: Parts) -> str:
@@ -92,26 +95,35 @@ def _names_of(members: Any) -> Names:
     return _ComponentNames(members) if isinstance(members, list) else members
 
 
+def _frames_of(extraction: Extraction, named: NamedProgram, outcome: Outcome, ranged: bool) -> Any:
+    """The scenarios have their own way to their figures, too."""
+    rows: Any = named.rows
+    columns: Any = named.columns
+    if not isinstance(rows, _ComponentNames):
+        return rows.frames(outcome, ranged)
+    return ModelFrames(extraction, (rows.lineage, columns.lineage), outcome, ranged)
+
+
 class _ComponentNames:
     """Names the constraints or the variables of a model when asked."""
 
     def __init__(self, members: Sequence[Any]) -> None:
         with PauseGC():
-            self._lineage = Lineage(members)
+            self.lineage = Lineage(members)
         self._count = len(members)
         self._families: dict[int, str] = {}
 
     def name(self, index: int) -> str:
-        return self._lineage.name(index)
+        return self.lineage.name(index)
 
     def component(self, index: int) -> str:
-        key = id(self._lineage.component(index))
+        key = id(self.lineage.component(index))
         if key not in self._families:
-            self._families[key] = self._lineage.family(index)
+            self._families[key] = self.lineage.family(index)
         return self._families[key]
 
     def families(self) -> Ints:
-        starts = self._lineage.starts()
+        starts = self.lineage.starts()
         numbers = np.unique([self.component(start) for start in starts], return_inverse=True)[1]
         return np.repeat(numbers, np.diff([*starts, self._count])).astype(np.int64)
 
@@ -122,6 +134,15 @@ class _UnreadReport(Report):
     @cached_property
     def _full_page(self) -> Page:
         return Page(f"steep_ascent: {self.status}", self._verdict(), "doubtful")
+
+
+@stored("no frames")
+class _NoFrames:
+    def frame(self, component: Any) -> Any:
+        raise ValueError("This report has no frames, as the solve stopped while it read the model.")
+
+    def by_name(self) -> _NoFrames:
+        return self
 
 
 @stored("conflict")

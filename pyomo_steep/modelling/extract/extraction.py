@@ -10,13 +10,14 @@ from pyomo.common.gc_manager import PauseGC
 from scipy import sparse
 
 from pyomo_steep.modelling.components.inventory import Inventory, take_inventory
-from pyomo_steep.modelling.components.nodes import Objects, identical, identities, objects
+from pyomo_steep.modelling.components.nodes import Objects, evaluate, identical, identities, objects
 from pyomo_steep.modelling.components.slots import READING
 from pyomo_steep.modelling.extract.columns import read_columns, screen_domains
 from pyomo_steep.modelling.extract.dynamics import screen_derivatives
 from pyomo_steep.modelling.extract.limits import screen_numbers, screen_size, without_far_bounds
 from pyomo_steep.modelling.extract.rows import Rows
 from pyomo_steep.modelling.extract.visiting import VisitedRows
+from pyomo_steep.modelling.extract.written import AsWritten
 from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.integers import undecided
@@ -57,6 +58,10 @@ class Extraction:
     folded: Folded
     suffixes: list[Any]  # These are the suffixes that import, with the outermost first.
     lifted: Lifted
+    written: AsWritten | None = None  # Only a report reads it, so no pickle holds it.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "written"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -120,10 +125,10 @@ class Extractor:
         folded = self._to_fold(variables, columns.fixed)
         kept = ~folded
 
-        lower, upper = without_far_bounds(values.lower, values.upper)
+        sides = without_far_bounds(values.lower, values.upper)
         fixed_part = values.matrix[:, used[folded]]
         constants = values.constants + fixed_part @ columns.lower[folded]
-        lower, upper = without_far_bounds(*(_less(side, constants[:-1]) for side in (lower, upper)))
+        lower, upper = without_far_bounds(*(_less(side, constants[:-1]) for side in sides))
         limited = (lower != -np.inf) | (upper != np.inf)
         bounded, unlimited = np.flatnonzero(limited), np.flatnonzero(rows.has_limit & ~limited)
         constraints = rows.constraints
@@ -150,6 +155,16 @@ class Extractor:
             _less(values.lower[unlimited], constants[unlimited]),
             _less(values.upper[unlimited], constants[unlimited]),
         )
+        others = np.flatnonzero(~limited)
+        order = np.append(bounded, others)
+        written = AsWritten(
+            sides[0][order],
+            sides[1][order],
+            constants[order],
+            [rows.constraints[row] for row in others.tolist()],
+            matrix[others],
+            *_fixed_among(rows.table.variables()[~values.used]),
+        )
         listed = variables[kept].tolist()
         screen_numbers(program, listed, constraints, rows.objective)
         return Extraction(
@@ -166,6 +181,7 @@ class Extractor:
             ),
             inventory.suffixes,
             lifted,
+            written,
         )
 
     def _to_fold(self, variables: Objects, fixed: Mask) -> Mask:
@@ -174,6 +190,12 @@ class Extractor:
             columns = identities(self._variables)
             folded[fixed] = ~np.isin(identities(variables[fixed]), columns, assume_unique=True)
         return folded
+
+
+def _fixed_among(variables: Objects) -> tuple[list[Any], Floats]:
+    values = evaluate(variables)  # Only a fixed variable has a value here.
+    fixed = ~np.isnan(values)
+    return variables[fixed].tolist(), values[fixed]
 
 
 def _less(bounds: Floats, constants: Floats) -> Floats:

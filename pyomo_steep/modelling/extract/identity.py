@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_steep.modelling.components.lineage import DELETED, full_name
-from pyomo_steep.modelling.components.nodes import identical, identities, objects, runs, slot
+from pyomo_steep.modelling.components.lineage import Lineage
+from pyomo_steep.modelling.components.nodes import identical, identities, objects, slot
 from pyomo_steep.modelling.extract.extraction import Extraction
 from pyomo_steep.warm.keys import Key, Keys, distinct, mixed
 
@@ -33,12 +33,15 @@ class Identifier:
         return Keys(*found)
 
 
-def name_keys(members: Sequence[Any]) -> Key:
-    """Hash each member's component and the texts of its index. Checkpoints rely on how."""
-    stretches = [where for _, where in runs(slot(members, "_component"))]
-    components = (members[where.start].parent_component() for where in stretches)
-    names = (DELETED if component is None else full_name(component) for component in components)
-    keys = np.repeat(text_keys(names), [where.stop - where.start for where in stretches])
+def name_keys(members: Sequence[Any], lineage: Lineage | None = None) -> Key:
+    """Hash each member's component and the texts of its index. Checkpoints and reports rely on how.
+
+    With an earlier ``lineage`` of the members, those that were deleted since keep their keys.
+    """
+    lineage = lineage or Lineage(members)
+    firsts = lineage.starts()
+    counts = np.diff(np.array([*firsts, len(members)]))
+    keys = np.repeat(text_keys(map(lineage.component_name, firsts)), counts)
 
     indices = [i if type(i) is tuple else (i,) for i in slot(members, "_index").tolist()]
     lengths = np.fromiter(map(len, indices), np.int64, len(indices))

@@ -217,7 +217,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
                 with _timed(timer, "loading", seconds):
                     loader = _loaded(model, extraction, outcome, config.load_solutions)
                 seconds["total"] = perf_counter() - started
-                self.report = build_report(extraction, parts, outcome, seconds)
+                self.report = build_report(extraction, parts, outcome, seconds, settings.vertex)
             log.finish(self.report)
 
         results = self._results(outcome, loader, extraction)

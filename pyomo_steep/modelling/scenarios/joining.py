@@ -15,8 +15,8 @@ from pyomo_steep.modelling.errors import ModelError
 from pyomo_steep.modelling.extract.identity import text_keys
 from pyomo_steep.modelling.extract.limits import screen_size
 from pyomo_steep.modelling.scenarios.declared import Probability, declared_weights
-from pyomo_steep.modelling.scenarios.reading import Families, Scenario
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
+from pyomo_steep.modelling.scenarios.reading import Families, Fixed, Scenario
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, or_same
 from pyomo_steep.program.partition import SHARED, Partition
 from pyomo_steep.warm.keys import MISSING, Key, Keys, mixed
 
@@ -47,6 +47,10 @@ class Share:
     originals: Ints
     constant: float
     probability: Probability  # The probability is also None where the caller gave weights.
+    keys: Key  # The scenario has these keys for the shared columns.
+    # These are the constants in the bodies of its own rows and of its repeats, if it has any.
+    constants: tuple[Floats, Floats] | None
+    fixed: Fixed | None  # Their terms go by the scenario's own rows.
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +79,11 @@ class Joined:
 
 def scoped(name: Any, keys: Key) -> Key:
     """Tell one scenario's keys from those of the others."""
-    return mixed(text_keys([repr(name)]), keys)
+    return mixed(scope_of(name), keys)
+
+
+def scope_of(name: Any) -> Key:
+    return text_keys([repr(name)])
 
 
 def joined(
@@ -167,7 +175,21 @@ class _Joiner:
         self._integer.add(scenario.integer[own])
         repeats = keys.rows[~kept], originals[~kept]
         shared = self._in_order(name, scenario, np.argsort(order))
-        self.shares.append(Share(*shared, *repeats, program.offset, scenario.probability))
+        shared_keys, constants = scenario.shared_keys[np.argsort(order)], scenario.constants
+        if self.shares:
+            shared_keys = or_same(shared_keys, self.shares[-1].keys)
+        fixed = scenario.fixed
+        self.shares.append(
+            Share(
+                *shared,
+                *repeats,
+                program.offset,
+                scenario.probability,
+                shared_keys,
+                (constants[kept], constants[~kept]) if constants.any() else None,
+                fixed and replace(fixed, terms=fixed.terms[:, np.flatnonzero(kept)]),
+            )
+        )
 
     def finish(self, weights: Floats) -> Joined:
         rows, columns = (side.finish(len(weights)) for side in (self._rows, self._columns))

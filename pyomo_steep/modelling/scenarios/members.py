@@ -13,7 +13,9 @@ from pyomo_steep.modelling.errors import ModelError, names
 from pyomo_steep.modelling.extract.extraction import Extraction
 from pyomo_steep.modelling.scenarios.joining import Joined, scoped
 from pyomo_steep.modelling.scenarios.reading import Built, Recipe
+from pyomo_steep.modelling.scenarios.tables import ScenarioFrames
 from pyomo_steep.program.linear import Ints
+from pyomo_steep.task.outcome import Outcome
 from pyomo_steep.warm.keys import MISSING, places
 
 
@@ -88,6 +90,9 @@ class Members:
 
     def families(self) -> Ints:
         return self._side.family
+
+    def frames(self, outcome: Outcome, ranged: bool) -> ScenarioFrames:
+        return ScenarioFrames(self._scenarios.names, self._scenarios.lp, outcome, ranged)
 
     def _scenario_of(self, index: int) -> int:
         return int(np.searchsorted(self._side.starts, index, side="right")) - 1

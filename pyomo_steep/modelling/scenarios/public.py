@@ -13,10 +13,11 @@ from pyomo.core.base import Suffix
 
 from pyomo_steep.modelling.components.inventory import import_suffixes
 from pyomo_steep.modelling.errors import ModelError
+from pyomo_steep.modelling.explain.frames import SCOPE
 from pyomo_steep.modelling.extract.extraction import Extraction
 from pyomo_steep.modelling.load.loader import Loader
 from pyomo_steep.modelling.scenarios.comparing import differences
-from pyomo_steep.modelling.scenarios.joining import Joined, joined
+from pyomo_steep.modelling.scenarios.joining import Joined, joined, scope_of
 from pyomo_steep.modelling.scenarios.members import Rebuilt, another_model, as_extraction, rebuilt
 from pyomo_steep.modelling.scenarios.reading import Recipe, Scenario
 from pyomo_steep.modelling.stopping import check_limits
@@ -97,6 +98,7 @@ class Scenarios:
         for change in differences(found, self._numbers[name], self._lp):
             raise another_model(name, f"it differs in {change}")
         model, extraction = found.built.model, found.built.extraction
+        vars(model)[SCOPE] = int(scope_of(name)[0])
         weight = self._lp.weights[self._numbers[name]]
         weighted = replace(
             extraction,

@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 from pyomo.core.base import Var
 from pyomo.core.base.var import VarData
+from scipy import sparse
 
 from pyomo_steep.modelling.components.lineage import Lineage, full_name, in_model, surviving
 from pyomo_steep.modelling.components.nodes import identities, objects
 from pyomo_steep.modelling.errors import ModelError, names
 from pyomo_steep.modelling.extract.columns import read_columns, screen_domains
-from pyomo_steep.modelling.extract.extraction import Extraction, extract
+from pyomo_steep.modelling.extract.extraction import Extraction, Folded, extract
 from pyomo_steep.modelling.extract.identity import name_keys
 from pyomo_steep.modelling.extract.limits import without_far_bounds
+from pyomo_steep.modelling.extract.written import AsWritten
 from pyomo_steep.modelling.scenarios.declared import (
     Probability,
     declared_probability,
@@ -25,9 +27,9 @@ from pyomo_steep.modelling.scenarios.declared import (
     tied_variables,
 )
 from pyomo_steep.modelling.self_check import check_this_pyomo
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix
 from pyomo_steep.runtime.alarm import Stopped
-from pyomo_steep.warm.keys import MISSING, Keys, places
+from pyomo_steep.warm.keys import MISSING, Key, Keys, places
 
 # Each entry has a component's name, and the number of its consecutive members.
 Families = list[tuple[str, int]]
@@ -54,6 +56,16 @@ class Built:
 
 
 @dataclass(frozen=True, eq=False)
+class Fixed:
+    """A scenario's fixed variables, which its LP holds as constants."""
+
+    keys: Key
+    values: Floats
+    cost: Floats
+    terms: Matrix  # The matrix has a row for each variable, and a column for each of the LP's rows.
+
+
+@dataclass(frozen=True, eq=False)
 class Scenario:
     program: LinearProgram
     integer: Mask
@@ -64,6 +76,10 @@ class Scenario:
     ties: list[str]  # Scenarios share the variables whose ties are equal.
     shared: Floats  # The function `shared_columns` gives these numbers.
     probability: Probability
+    # Only a report's frames need the rest.
+    shared_keys: Key
+    constants: Floats  # These have moved from the rows' bodies into their bounds.
+    fixed: Fixed | None
 
 
 @dataclass(frozen=True)
@@ -96,6 +112,8 @@ class Recipe:
         with _blaming(name):
             shared = shared_columns(built)
         extraction, shared_names = built.extraction, list(map(full_name, built.shared))
+        written = extraction.written
+        assert written is not None
         return Scenario(
             extraction.program,
             extraction.integer,
@@ -106,6 +124,9 @@ class Recipe:
             built.ties or shared_names,
             shared,
             built.probability,
+            name_keys(built.shared),
+            written.constants[: extraction.program.rows],
+            _fixed(extraction.folded, written, built.shared),
         )
 
 
@@ -127,6 +148,19 @@ def shared_columns(built: Built) -> Floats:
     screen_domains(variables, columns)
     cost[at[at != MISSING]] = built.extraction.program.cost[at != MISSING]
     return np.array([*without_far_bounds(columns.lower, columns.upper), columns.discrete, cost])
+
+
+def _fixed(folded: Folded, written: AsWritten, shared: list[Any]) -> Fixed | None:
+    """A shared variable is a column of the joined LP even if it is fixed, and so is left out."""
+    variables = objects(folded.variables + written.idle)
+    own = np.flatnonzero(~np.isin(identities(variables), identities(shared)))
+    if not len(own):
+        return None
+    terms = sparse.csr_array(folded.matrix.T)
+    terms.resize(len(variables), terms.shape[1])
+    values = np.append(folded.values, written.idle_values)
+    cost = np.pad(folded.cost, (0, len(written.idle)))
+    return Fixed(name_keys(variables[own].tolist()), values[own], cost[own], terms[own])
 
 
 def _screen_owners(variables: list[Any], model: Any) -> None:
