@@ -7,7 +7,7 @@ from benchmarks.records import CUTS, NEWTON, OWN_PIQP, PIQP, Measurement
 NOTHING = "-"
 NAMES = {"simplex": "Simplex", "ipx": "IPX", "hipo": "HiPO", PIQP: "PIQP"}
 NAMES |= {NEWTON: "Newton steps", CUTS: "Cuts", OWN_PIQP: "Our PIQP"}
-_SPLIT = ("extraction", "blocks", "restricted problem", "loading")
+_SPLIT = ("extraction", "newton", "blocks", "restricted problem", "whole LP", "loading")
 DETAILS = (
     "Time, s",
     "Rounds",
@@ -15,8 +15,10 @@ DETAILS = (
     "Absorbed",
     "Peak, MB",
     "Extraction, s",
+    "Newton, s",
     "Blocks, s",
     "Restricted, s",
+    "Whole LP, s",
     "Loading, s",
     "Other, s",
     "Answer",
@@ -41,7 +43,7 @@ def details(done: Measurement) -> list[str]:
     """Return the cells under `DETAILS`."""
     split = [NOTHING] * (len(_SPLIT) + 1)
     if done.split:
-        named = [done.split[name] for name in _SPLIT]
+        named = [done.split.get(name, 0.0) for name in _SPLIT]
         split = [f"{part:.2f}" for part in (*named, done.seconds - sum(named))]
     work = count(done.rounds), count(done.pivots)
     return [seconds(done), *work, absorbed(done), megabytes(done), *split, answer(done)]

@@ -23,6 +23,7 @@ from pyomo_steep.program.coordinated import Form
 from pyomo_steep.program.linear import Floats, same_pattern
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.task.activities import Activity
 from pyomo_steep.task.endings import Ending, Enough, Failed
 from pyomo_steep.task.outcome import ASCENT
 from pyomo_steep.task.problem import Problem
@@ -49,6 +50,7 @@ class Ascent:
 
 class AscentOnCuts:
     name = ASCENT
+    activity = Activity.ASCENT
 
     def __init__(self, alarm: Alarm) -> None:
         self._alarm = alarm

@@ -16,7 +16,7 @@ from pyomo_steep.display.suspects import Shortfall
 from pyomo_steep.display.table import Record, Shown, Table, grid
 from pyomo_steep.display.words import counted
 from pyomo_steep.pickles import stored
-from pyomo_steep.task.outcome import Outcome, Round, Status
+from pyomo_steep.task.outcome import NEWTON, SOLVER_NAMES, Outcome, Round, Status
 
 _TONES: dict[Status, Tone] = {
     Status.OPTIMAL: "good",
@@ -158,8 +158,10 @@ class Report(Shown):
     def _full_page(self) -> Page:
         plan = self._outcome.plan
         summary, *causes = self._verdict()
+        steps = f"{plan.method} directive with {plan.step} steps"
         method = (
-            f"{plan.method} directive with {plan.step} steps on {counted(plan.blocks, self._noun)};"
+            f"{SOLVER_NAMES[NEWTON] if plan.step == NEWTON else steps}"
+            f" on {counted(plan.blocks, self._noun)};"
             f" {counted(plan.coordinated, 'coordinated quantity')}, width {plan.width:,}"
         )
         if plan.blocks <= 1:

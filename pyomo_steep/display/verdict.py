@@ -9,6 +9,7 @@ import numpy as np
 from pyomo_steep.display.naming import NamedProgram
 from pyomo_steep.display.page import Grid, Section
 from pyomo_steep.display.suspects import Shortfall
+from pyomo_steep.display.timing import time_line
 from pyomo_steep.display.words import OBJECTIVE_DIGITS, counted, error, listed, number
 from pyomo_steep.program.check import PAIR_TOLERANCE
 from pyomo_steep.program.linear import Floats, Ints
@@ -17,8 +18,6 @@ from pyomo_steep.task.outcome import ASCENT, SOLVER_NAMES, Outcome, Status
 # This many constraints of a conflict, or variables of a ray, fill about one screen.
 MOST_CULPRITS = 40
 LIKELIEST = 3
-
-_PHASES = ("extraction", "blocks", "restricted problem", "loading")
 
 
 def facts(named: NamedProgram, outcome: Outcome, seconds: dict[str, float]) -> Section:
@@ -32,7 +31,7 @@ def facts(named: NamedProgram, outcome: Outcome, seconds: dict[str, float]) -> S
     if outcome.finished_by and (outcome.finished_by != ASCENT or outcome.absorbed):
         lines.append(("Finished by", SOLVER_NAMES[outcome.finished_by]))
     if seconds:
-        lines.append(("Time", _time_spent(seconds)))
+        lines.append(("Time", time_line(seconds)))
     return Section(facts=lines)
 
 
@@ -76,16 +75,6 @@ def _absorbing(named: NamedProgram, outcome: Outcome) -> str:
         return f"{outcome.absorbed:,} of {parts} ended whole inside the restricted problem"
     whole = "the model is one block" if outcome.plan.blocks == 1 else f"all {parts}"
     return f"{whole}: the whole {'model' if outcome.plan.integers else 'LP'} went to one solver"
-
-
-def _time_spent(seconds: dict[str, float]) -> str:
-    order = dict.fromkeys([*_PHASES, *seconds])
-    phases = {name: seconds[name] for name in order if name in seconds and name != "total"}
-    total = seconds.get("total", sum(phases.values()))
-    phases["other"] = phases.get("other", 0.0) + max(0.0, total - sum(phases.values()))
-    decimals = 2 if total < 10 else 1
-    shares = ", ".join(f"{name} {spent:.{decimals}f}" for name, spent in phases.items())
-    return f"{total:.{decimals}f} s: {shares}"
 
 
 def _conflict(named: NamedProgram, rows: Ints) -> Section:

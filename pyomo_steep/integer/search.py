@@ -27,6 +27,7 @@ from pyomo_steep.integer.rough import AtOneAssignment, Rough
 from pyomo_steep.integer.tree_lp import TreeLp
 from pyomo_steep.program.linear import Floats, LinearProgram, Solution
 from pyomo_steep.program.reach import LARGEST_QUANTITY
+from pyomo_steep.task.activities import Activity
 from pyomo_steep.task.endings import Enough, Failed, GaveUp, Suspected
 from pyomo_steep.task.outcome import ASCENT
 from pyomo_steep.task.task import Task
@@ -40,6 +41,7 @@ class BranchAndCut:
     global_bounds: GlobalBounds
     memory: SearchMemory
     name: str = ASCENT
+    activity = Activity.ASCENT
 
     def run(self, task: Task) -> Finding:
         try:

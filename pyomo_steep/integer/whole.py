@@ -7,7 +7,6 @@ integer assignment passes the check, and the tree is one node. Otherwise the tre
 from __future__ import annotations
 
 import heapq
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import count
@@ -23,6 +22,7 @@ from pyomo_steep.program.check import CHECK_TOLERANCE
 from pyomo_steep.program.conditioned import Conditioned
 from pyomo_steep.program.integers import rounded, substituted
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask, magnitudes
+from pyomo_steep.task.activities import Activity
 from pyomo_steep.task.endings import Failed, Suspected
 from pyomo_steep.task.outcome import MIP, Outcome, Status
 from pyomo_steep.task.task import Task
@@ -40,15 +40,10 @@ class WholeMip:
     starts: Iterable[Floats]
     careful: bool
     name: str = MIP
+    activity = Activity.MIP
 
     def run(self, task: Task) -> Closed | NoAssignment | Suspected | Failed:
-        seconds, started = task.progress.seconds, time.perf_counter()
-        before = sum(seconds.values())
-        try:
-            return _Tree(self, task).run(self.starts)
-        finally:
-            of_lps = sum(seconds.values()) - before
-            seconds["restricted problem"] += time.perf_counter() - started - of_lps
+        return _Tree(self, task).run(self.starts)
 
 
 class _Tree:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from time import perf_counter
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from pyomo_steep.program.check import Checked
 from pyomo_steep.program.linear import Floats, Solution, all_indices
 from pyomo_steep.runtime.alarm import Alarm, Stopped
 from pyomo_steep.runtime.slabs import cores
+from pyomo_steep.task.activities import Activity
 from pyomo_steep.task.endings import Ending, GaveUp, RestoreExtremes, Suspected
 from pyomo_steep.task.outcome import NEWTON
 from pyomo_steep.task.problem import Problem
@@ -39,6 +39,7 @@ class NewtonSteps:
     """It keeps the analysis for as long as the blocks keep their pattern."""
 
     name = NEWTON
+    activity = Activity.NEWTON
 
     def __init__(self, alarm: Alarm) -> None:
         self._alarm = alarm
@@ -84,25 +85,20 @@ class NewtonSteps:
 
     def run(self, task: Task) -> Ending:
         problem, settings, progress = task.problem, task.settings, task.progress
-        analysis, interior = self._analysed(task), self._interior
+        with progress.busy_with(Activity.ANALYSIS):
+            analysis, interior = self._analysed(task), self._interior
         assert interior is not None
         if analysis.work == np.inf:
             return GaveUp("their factors would be too large")
         judge = self._judge = Judge(interior, _spacing(problem, settings, analysis.work))
         if checked := self._still_optimal(problem, judge):
             return _recorded(checked, problem, progress, 0.0)
-        started = perf_counter()
         system = self._system = self._system or System(analysis)
         threads = (settings.threads or cores()) if analysis.work >= THREADED_WORK else 1
-        try:
-            with system.workers.running(threads), np.errstate(all="ignore"):
-                system.load(interior.program.matrix)
-                iterate = Iterate(system, interior.program)
-                return self._steps(task, interior, iterate, judge)
-        finally:
-            border, system.border_seconds = system.border_seconds, 0.0
-            progress.seconds["restricted problem"] += border
-            progress.seconds["blocks"] += perf_counter() - started - border
+        with system.workers.running(threads), np.errstate(all="ignore"):
+            system.load(interior.program.matrix)
+            iterate = Iterate(system, interior.program)
+            return self._steps(task, interior, iterate, judge)
 
     def salvage(self) -> tuple[Floats | None, float]:
         """After a stop, return the best feasible point if there is one, and the best bound."""
@@ -123,7 +119,6 @@ class NewtonSteps:
 
     def _load_kernels(self, progress: Progress) -> None:
         machine_code.load(lambda: progress.note(_COMPILING), self._alarm.check)
-        progress.working("analysing the blocks")
 
     def _still_optimal(self, problem: Problem, judge: Judge) -> Checked | None:
         known = self._known

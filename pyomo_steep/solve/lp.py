@@ -24,6 +24,7 @@ from pyomo_steep.program.trivial import impossible_columns, impossible_rows
 from pyomo_steep.solve.algorithms import Algorithms
 from pyomo_steep.solve.choice import Choice, choose
 from pyomo_steep.solve.turns import Turn, in_turns
+from pyomo_steep.task.activities import Activity
 from pyomo_steep.task.attempts import CONFIDENT, FIRST, LAST_RESORTS, Attempt
 from pyomo_steep.task.endings import (
     Ending,
@@ -75,7 +76,8 @@ class LpStrategy:
         is_trivial = len(rows) or len(columns) or not program.columns
         try:
             if not (is_trivial or self._is_auxiliary):
-                self._choice = choose(self._task(), self._algorithms)
+                with self._progress.busy_with(Activity.ANALYSIS):
+                    self._choice = choose(self._task(), self._algorithms)
                 self._began_with_newton = self._choice.newton
         finally:
             self._plan = self._planned()
@@ -222,7 +224,8 @@ class LpStrategy:
         self._note(f"Testing whether the model is infeasible or unbounded, as {reason}.")
         progress.diagnosing = True
         whole = self._settings.absorb or self._plan.blocks <= 1
-        found = diagnose(self.problem, self._auxiliary, progress.alarm, whole, progress.work)
+        with progress.busy_with(Activity.DIAGNOSIS):
+            found = diagnose(self.problem, self._auxiliary, progress.alarm, whole, progress.work)
         if found.by_simplex:
             earlier = self._of_the_diagnosis or Outcome(Status.INFEASIBLE, self._plan)
             self._of_the_diagnosis = replace(earlier, finished_by="simplex")

@@ -13,6 +13,7 @@ from pyomo_steep.solve.lp import LpStrategy
 from pyomo_steep.solve.memory import Memory
 from pyomo_steep.solve.model import Model, in_own_order
 from pyomo_steep.solve.turns import Strategy, outcome_of
+from pyomo_steep.task.activities import Activity
 from pyomo_steep.task.outcome import Observer, Outcome
 from pyomo_steep.task.progress import Progress
 from pyomo_steep.task.settings import Settings
@@ -49,7 +50,8 @@ def _solve(
     try:
         with memory.alarm.hearing_ctrl_c(), sharing_slabs(settings.threads), serial_blas():
             memory.recall(model, checkpoint)
-            strategy = _strategy(model, settings, memory, progress)
+            with progress.busy_with(Activity.PRESOLVE):
+                strategy = _strategy(model, settings, memory, progress)
             memory.begin(model, settings, strategy.problem)
             progress.after_round = lambda: memory.after_round(strategy.point)
             outcome = outcome_of(strategy)

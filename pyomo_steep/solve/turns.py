@@ -46,7 +46,9 @@ def in_turns(strategy: Strategy[_End]) -> Outcome:
     """A limit or Ctrl-C raises `Stopped`."""
     turn = strategy.first()
     while isinstance(turn, Turn):
-        turn = strategy.after(turn, turn.algorithm.run(turn.task))
+        with turn.task.progress.busy_with(turn.algorithm.activity):
+            ending = turn.algorithm.run(turn.task)
+        turn = strategy.after(turn, ending)
     return turn
 
 

@@ -107,7 +107,7 @@ class Outcome:
     weights: Floats | None = None
     crossed: Ints | None = None  # These columns have a lower bound above their upper.
     ray: Floats | None = None  # An unbounded LP improves along this ray, whose largest entry is 1.
-    # The keys are "blocks" and "restricted problem".
+    # No time is booked twice. The keys are "blocks", "restricted problem" and those of `Activity`.
     seconds: dict[str, float] = field(default_factory=dict)
     pivots: int = 0  # This counts the simplex pivots in the blocks.
     work: float = 0.0  # This is the counted work of the ascent.

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 
 from pyomo_steep.runtime.alarm import Alarm, Stopped
 from pyomo_steep.runtime.work import WorkCounter
+from pyomo_steep.task.activities import Activity
 from pyomo_steep.task.outcome import Observer, Plan, Round, Status
 from pyomo_steep.task.settings import Settings
 
@@ -34,6 +35,8 @@ class Progress:
         self._out_of_rounds = self._begun = False
         self.after_round: Callable[[], None] | None = None
         self._shown: tuple[float, float] | None = None
+        self._activities: list[Activity] = []  # Each serves the one before it.
+        self._phase = ""  # The observer has last heard of this.
 
     @property
     def stop_status(self) -> Status:
@@ -56,11 +59,26 @@ class Progress:
         finally:
             self._shown = outer
 
+    @contextmanager
+    def busy_with(self, activity: Activity) -> Iterator[None]:
+        """Book to an activity all of this time that is not booked to something within it."""
+        started, booked = time.perf_counter(), sum(self.seconds.values())
+        self._activities.append(activity)
+        try:
+            self._name_the_activity()
+            yield
+        finally:
+            self._activities.pop()
+            within = sum(self.seconds.values()) - booked
+            self.seconds[activity.key] += max(0.0, time.perf_counter() - started - within)
+        self._name_the_activity()
+
     def note(self, text: str) -> None:
         if self._observer:
             self._observer.note(text)
 
     def working(self, phase: str, value: float = math.nan, violation: float = 0.0) -> None:
+        self._phase = phase
         if self._observer:
             self._observer.working(phase, self.signed(value), violation)
 
@@ -78,6 +96,7 @@ class Progress:
         shown = figures[0], figures[1], figures[2]
         record = Round(len(self.history) + 1, *shown, step, self._elapsed(), violation)
         self.history.append(record)
+        self._name_the_activity()  # A round ends whatever has led up to it.
         if self._observer:
             self._observer.round(record)
         if self.after_round and not self.diagnosing:
@@ -100,6 +119,10 @@ class Progress:
 
     def signed(self, value: float) -> float | None:
         return self._sense * float(value) if math.isfinite(value) else None
+
+    def _name_the_activity(self) -> None:
+        if self._activities and self._activities[-1].words != self._phase:
+            self.working(self._activities[-1].words)
 
     def _elapsed(self) -> float:
         return time.perf_counter() - self._started

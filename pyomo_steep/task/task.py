@@ -10,6 +10,7 @@ from typing import Protocol, TypeVar
 from pyomo_steep.program.linear import LinearProgram, Solution
 from pyomo_steep.program.presolve.chain import Chain
 from pyomo_steep.program.presolve.whole import presolve, remaining
+from pyomo_steep.task.activities import Activity
 from pyomo_steep.task.attempts import FIRST, Attempt
 from pyomo_steep.task.forecast import Forecast
 from pyomo_steep.task.problem import Problem
@@ -75,5 +76,9 @@ class Algorithm(Protocol[_End_co]):
     @property
     def name(self) -> str | None:
         """Return what `report.finished_by` says if the last run has given the answer."""
+
+    @property
+    def activity(self) -> Activity:
+        """Return what the time of a run is booked to."""
 
     def run(self, task: Task) -> _End_co: ...

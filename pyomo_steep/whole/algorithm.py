@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -14,6 +13,7 @@ from pyomo_steep.program.check import Checked
 from pyomo_steep.program.linear import LinearProgram, Solution, same_matrix
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.task.activities import Activity
 from pyomo_steep.task.endings import Ending, Failed, RestoreExtremes, Suspected
 from pyomo_steep.task.forecast import Forecast
 from pyomo_steep.task.outcome import SOLVER_NAMES
@@ -39,6 +39,8 @@ INTERIOR_SOLVERS: dict[str, Callable[[Alarm], WholeSolver]] = {
 
 class WholeLp:
     """While the matrix stays the same, simplex goes on from any solver's answer."""
+
+    activity = Activity.WHOLE_LP
 
     def __init__(self, alarm: Alarm) -> None:
         self._alarm = alarm
@@ -75,17 +77,12 @@ class WholeLp:
         if self._option != task.settings.whole:
             self.close()
         self.name, self._option, progress = None, task.settings.whole, task.progress
-        progress.working("solving the whole LP")
-        started = time.perf_counter()
         try:
             result, self.name = self._solve(task, progress.note)
         except SolverFailure as failure:
             return Failed(str(failure))
         except SuspectedNoOptimum as suspicion:
             return Suspected(str(suspicion))
-        finally:
-            place = "restricted problem" if task.is_split else "blocks"
-            progress.seconds[place] += time.perf_counter() - started
         if isinstance(result, Checked):
             value = task.problem.original.objective(result.solution.x)
             progress.record(value, result.bound, value, 0.0)

@@ -3,6 +3,7 @@ import os
 import select
 import threading
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -55,12 +56,13 @@ def test_quick_rounds_are_throttled_but_the_first_and_last_are_written():
     assert rounds_in(stream.getvalue()) == [1, 257, 513, 769, 1000]
 
 
-def test_an_hour_of_rounds_fits_on_two_screens():
+def test_lines_become_rarer_but_stay_within_half_a_minute():
     stream = io.StringIO()
     log = Log([stream])
     for k in range(1, 3601):
         log.round(Round(k, None, None, None, 0.0, float(k)))
-    assert 30 < len(rounds_in(stream.getvalue())) < 80
+    pauses = np.diff(rounds_in(stream.getvalue())).tolist()
+    assert pauses == sorted(pauses) and (pauses[0], pauses[-1]) == (1, 30)
 
 
 def test_a_round_that_closes_much_of_the_gap_is_written():

@@ -26,6 +26,7 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo_steep.blocks.highs import release_threads
 from pyomo_steep.display.log import Log
 from pyomo_steep.display.report import Report
+from pyomo_steep.display.timing import time_table
 from pyomo_steep.display.verdict import ray_columns
 from pyomo_steep.executors.choice import reservation
 from pyomo_steep.modelling.errors import names
@@ -192,7 +193,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
             streams = [*(config.tee or ()), text]
             if config.logfile is not None:
                 streams.append(stack.enter_context(open(config.logfile, "w", encoding="utf-8")))
-            log = stack.enter_context(Log(streams, config.rel_gap))
+            log = stack.enter_context(Log(streams, config.rel_gap, followed=len(streams) > 1))
             log.working("reading the model")
             stack.enter_context(reservation(settings))
             stack.callback(release_threads)  # Building the report runs HiGHS too.
@@ -214,6 +215,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
                 with _timed(timer, "ascent", {}), older_objects_set_aside():
                     known = self._known_of(model, extraction, config)
                     outcome = self._ascend(extraction, parts, settings, log, *known, file)
+                log.working("loading the answer")
                 with _timed(timer, "loading", seconds):
                     loader = _loaded(model, extraction, outcome, config.load_solutions)
                 seconds["total"] = perf_counter() - started
@@ -228,7 +230,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         results.timing_info.timer = timer
         results.value()  # Pyomo cannot pickle an entry that was never read.
         if config.report_timing:
-            print(timer)
+            print(time_table(self.report.seconds))
         summary = _summary(outcome, extraction, self.report)
         _raise_if_asked(config, results, summary)
         return Solved(results, None if isinstance(read, Status) else extraction, summary)

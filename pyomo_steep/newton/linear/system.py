@@ -12,7 +12,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 from itertools import accumulate
-from time import perf_counter
 
 import numpy as np
 
@@ -69,7 +68,6 @@ class System:
         entries = sum(count * tree.entries for count, tree in trees)
         products = sum(count * tree.products for count, tree in trees)
         self.products_per_entry = products / (entries + 1)
-        self.border_seconds = 0.0
         self.diagonal, self.right = aligned(2, self.size)
         self._factorising = self._tasks(Factor.factorising, self.diagonal)
         self._forward, self._backward = (
@@ -86,21 +84,17 @@ class System:
         """Factorise with the present `diagonal`."""
         *blocks, border = self._factorising
         self.workers.run([partial(_factorised, task) for task in blocks])
-        started = perf_counter()
         self._border.values.fill(0.0)
         for task in self._assembling:
             task()
         border(NOISE, 1)
-        self.border_seconds += perf_counter() - started
 
     def solve(self) -> None:
         """Replace `right` by the solution for it."""
         self.workers.run(self._forward[:-1])
-        started = perf_counter()
         self._gather(self.right)
         self._forward[-1]()
         self._backward[-1]()
-        self.border_seconds += perf_counter() - started
         self.right[self._ports] = self.right[self._owners]
         self.workers.run(self._backward[:-1])
         self.right[self._ports] = 0.0
