@@ -13,7 +13,7 @@ FENCE = re.compile(r"^(?P<indent> *)```(?P<language>\w*) *\n(?P<code>.*?)^ *``` 
 COMMENTED_PRINT = re.compile(r"^ *print\(.*\)(?:  # (?P<beside>.*)|(?P<below>(?:\n *# .*)+))", re.M)
 NUMBER = r"-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?"
 # The clock and the solver's path to its answer are no part of what a page promises.
-INCIDENTAL = re.compile(r"^Time .*|, after [\d,]+ rounds?| with \w+ steps", re.M)
+INCIDENTAL = re.compile(r"^Time .*(?:\n {13}.*)*|, after [\d,]+ rounds?| with \w+ steps", re.M)
 # A page gives seven digits, and writes 0 for a rounding error.
 RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-6, 1e-7
 

@@ -23,8 +23,11 @@ LONGEST_LABEL, LONGEST_IN_LEGEND = 36, 52
 MOST_TICKS = 9
 
 
-def new_axes(panels: int, width: float, height: float) -> list[Axes]:
-    """Return axes side by side in a new figure, each of this size in inches."""
+def new_axes(panels: int, width: float, height: float, margin: float = 0.0) -> list[Axes]:
+    """Return axes of this size side by side in a new figure, which has a margin for legends.
+
+    The sizes are in inches.
+    """
     try:
         from matplotlib import pyplot
     except ImportError as error:
@@ -33,7 +36,7 @@ def new_axes(panels: int, width: float, height: float) -> list[Axes]:
             "To add it now: pip install matplotlib"
         ) from error
     _, axes = pyplot.subplots(
-        1, panels, figsize=(panels * width, height), layout="constrained", squeeze=False
+        1, panels, figsize=(panels * width + margin, height), layout="constrained", squeeze=False
     )
     return list(axes[0])
 
@@ -43,6 +46,23 @@ def given_axes(ax: Any) -> list[Axes]:
     axes = list(np.ravel(np.asarray(ax, dtype=object)))
     if not axes or not all(hasattr(one, "imshow") for one in axes):
         raise TypeError(f"ax must be matplotlib axes, not {shortened(repr(ax), 60)}")
+    return axes
+
+
+def stacked(ax: Axes, heights: Sequence[float], share_x: bool = True) -> list[Axes]:
+    """Divide the room of one axes among several, one below another. It stays as the first."""
+    if len(heights) <= 1:
+        return [ax]
+    figure, room = ax.figure, ax.get_subplotspec()
+    if room is None:  # These axes were placed by hand, and so lie in no grid.
+        left, bottom, right, top = ax.get_position().extents
+        room = figure.add_gridspec(1, 1, left=left, bottom=bottom, right=right, top=top)[0]
+    rows = room.subgridspec(len(heights), 1, height_ratios=heights)
+    ax.set_subplotspec(rows[0])
+    shared = ax if share_x else None
+    axes = [ax, *(figure.add_subplot(rows[k], sharex=shared) for k in range(1, len(heights)))]
+    for upper in axes[:-1]:
+        upper.tick_params(labelbottom=not share_x)
     return axes
 
 
@@ -62,9 +82,9 @@ def name_some_parts(ax: Axes, places: Sequence[float], names: Sequence[str]) -> 
     name_ticks(ax.xaxis, places[::step], names[::step], **slant)
 
 
-def plain_numbers(axis: Axis) -> None:
+def plain_numbers(axis: Axis, unit: float = 1.0) -> None:
     """Write the ticks in full: an offset in the corner is easily missed."""
-    axis.set_major_formatter(lambda value, _: number(value, digits=9))
+    axis.set_major_formatter(lambda value, _: number(value / unit, digits=9))
 
 
 def legend(ax: Axes, handles: Sequence[Artist], names: Sequence[str], **style: Any) -> None:
@@ -74,12 +94,15 @@ def legend(ax: Axes, handles: Sequence[Artist], names: Sequence[str], **style: A
         text.set(text=name, parse_math=False)
 
 
-def legend_below(ax: Axes, handles: Sequence[Artist], names: Sequence[str]) -> None:
-    """Put it under the slanted ticks, where long names cover neither the lines nor each other."""
-    tick = max((len(text.get_text()) for text in ax.get_xticklabels()), default=0)
-    columns = 2 if 2 * max(map(len, names)) < LONGEST_IN_LEGEND - 10 else 1
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 2 + tick / 3}
-    legend(ax, handles, names, ncols=columns, frameon=False, **place)
+def legend_beside(ax: Axes, handles: Sequence[Artist], names: Sequence[str]) -> None:
+    """Put it to the right, where long names cover neither the lines nor each other."""
+    place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
+    legend(ax, handles, names, frameon=False, labelspacing=0.25, handlelength=1.2, **place)
+
+
+def legend_inches(names: Sequence[str]) -> float:
+    """Return about how wide a legend of these names is."""
+    return 0.5 + 0.07 * max(map(len, labels(names, LONGEST_IN_LEGEND))) if names else 0.0
 
 
 def say(ax: Axes, text: str) -> None:

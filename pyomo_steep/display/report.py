@@ -131,7 +131,7 @@ class Report(Shown):
         for name, member in vars(Report).items():
             if isinstance(member, cached_property):
                 getattr(self, name)
-        state = self.__dict__ | {"_frames": self._frames and self._frames.by_name()}
+        state: dict[str, Any] = self.__dict__ | {"_frames": self._frames and self._frames.by_name()}
         if (named := state.pop("_named", None)) is not None:
             outcome = state.pop("_outcome")
             rows = [] if outcome.conflict is None else outcome.conflict.tolist()

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import heapq
+import re
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -18,14 +20,18 @@ from pyomo_steep.display.accounts import (
     importance,
 )
 from pyomo_steep.display.canvas import BLUE, COLOURS, GREEN, GREY, ORANGE
-from pyomo_steep.display.series import dearest, follow_states
+from pyomo_steep.display.series import Series, by_size, follow_states, like_groups
 from pyomo_steep.program.linear import Floats
 from pyomo_steep.task.outcome import Round
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-PANEL_INCHES, LEGEND_INCHES = (4.6, 3.8), 1.2
+_Bar = tuple[str, float]
+
+PANEL_INCHES = 4.2, 4.2
+# A panel is divided among at most so many axes. Those of states need this height each, in inches.
+MOST_AXES, AXES_INCHES = 4, 1.5
 # More bars than this leave no room for their names.
 MOST_BARS = 20
 # More points than this on a line merge, so they go unmarked.
@@ -33,6 +39,9 @@ MOST_MARKERS = 40
 # An early objective this many times further from the last than most are is left off the plot:
 # it would flatten all the others.
 OUTLIER_FACTOR = 10
+# A smaller error is drawn as this one, so that the last round leaves room for all the others.
+CLOSED = 1e-12
+_UNITS = (1e9, ", billions"), (1e6, ", millions")
 
 
 class Plottable(Protocol):
@@ -40,6 +49,8 @@ class Plottable(Protocol):
 
     @property
     def status(self) -> str: ...
+    @property
+    def objective(self) -> float | None: ...
     @property
     def history(self) -> Sequence[Round]: ...
     @property
@@ -58,14 +69,24 @@ def plot_report(report: Plottable, ax: Any, kind: str | None) -> Any:
     if kind is not None and kind not in _PANELS:
         raise ValueError(f"unknown kind {kind!r}; the kinds are {', '.join(_PANELS)}")
     kinds = _default_kinds(report) if kind is None else [kind]
-    width, height = PANEL_INCHES
-    height += LEGEND_INCHES * bool({"trajectory", "marginals"} & set(kinds))
-    axes = canvas.new_axes(len(kinds), width, height) if ax is None else canvas.given_axes(ax)
+    axes = _new_axes(report, kinds) if ax is None else canvas.given_axes(ax)
+    kinds = kinds[: len(axes)]
     for one, name in zip(axes, kinds, strict=False):
-        _PANELS[name](one, report)
+        if name == "trajectory" and "marginals" in kinds:
+            _trajectory(one, report, named=False)  # The next panel's legends serve both.
+        else:
+            _PANELS[name](one, report)
     if ax is not None:
         return ax
     return np.array(axes) if kind is None else axes[0]
+
+
+def _new_axes(report: Plottable, kinds: list[str]) -> list[Axes]:
+    width, height = PANEL_INCHES
+    groups = _state_groups(report)[0] if {"trajectory", "marginals"} & set(kinds) else []
+    margin = max((canvas.legend_inches([name for name, _ in own]) for own in groups), default=0.0)
+    height = max(height, 1 + AXES_INCHES * len(groups))
+    return canvas.new_axes(len(kinds), width if len(kinds) > 1 else 1.3 * width, height, margin)
 
 
 def _default_kinds(report: Plottable) -> list[str]:
@@ -80,17 +101,26 @@ def _default_kinds(report: Plottable) -> list[str]:
 
 
 def _convergence(ax: Axes, report: Plottable) -> None:
+    """Draw the gap, and below it the objectives, on whose scale all but its first digit hides."""
     ax.set_title("Convergence")
+    figures = ((record.value, record.bound, record.incumbent) for record in report.history)
+    if all(figure is None for three in figures for figure in three):
+        canvas.say(ax, f"{report.status}: no objective by round")
+        return
+    upper, lower = canvas.stacked(ax, [3, 2])
+    _errors(upper, report)
+    _objectives(lower, report)
+    upper.set_xlabel("")
+
+
+def _objectives(ax: Axes, report: Plottable) -> None:
     lines = {
         name: _floats([getattr(record, name) for record in report.history])
         for name in ("value", "bound", "incumbent")
     }
     known = np.concatenate([values[np.isfinite(values)] for values in lines.values()])
-    if not len(known):
-        canvas.say(ax, f"{report.status}: no objective by round")
-        return
     styles: dict[str, dict[str, Any]] = {
-        "value": {"label": "ascent function", "color": GREY, "linestyle": ":"},
+        "value": {"label": "at the round's point", "color": GREY, "linestyle": ":"},
         "bound": {"label": "proven bound", "color": ORANGE},
         "incumbent": {"label": "best feasible", "color": BLUE},
     }
@@ -104,32 +134,62 @@ def _convergence(ax: Axes, report: Plottable) -> None:
     if len(near) < len(known):
         margin = 0.08 * np.ptp(near)
         ax.set_ylim(near.min() - margin, near.max() + margin)
-    canvas.plain_numbers(ax.yaxis)
-    ax.set_ylabel("objective")
-    ax.legend(fontsize="small")
+    size = max(map(abs, ax.get_ylim()))
+    unit, word = next((pair for pair in _UNITS if size >= pair[0]), (1.0, ""))
+    canvas.plain_numbers(ax.yaxis, unit)
+    ax.set_ylabel(f"objective{word}")
+    ax.locator_params(axis="y", nbins=4)
+    ax.legend(fontsize="x-small")
 
 
 def _gap(ax: Axes, report: Plottable) -> None:
     ax.set_title("Relative gap")
-    # A gap of zero has no logarithm.
-    gaps = _floats([record.gap or None for record in report.history])
-    if not np.isfinite(gaps).any():
-        canvas.say(ax, "no round had an open gap")
+    _errors(ax, report)
+
+
+def _errors(ax: Axes, report: Plottable) -> None:
+    """Draw the gap on a log scale, and what shows progress before a feasible point gives one."""
+    history = report.history
+    gaps, values = _floats([r.gap for r in history]), _floats([r.value for r in history])
+    best = (
+        report.objective if report.status == "optimal" and report.objective is not None else np.nan
+    )
+    distances = np.abs(values - best) / max(1.0, abs(best))
+    violations = _floats([record.violation or None for record in history])
+    # An error of zero has no logarithm, and one below rounding means nothing.
+    lines = [
+        (np.maximum(distances, CLOSED), "gap to the optimum", GREY, ":"),
+        (np.maximum(violations, CLOSED), "violation", GREEN, "--"),
+        (np.maximum(gaps, CLOSED), "proven gap", BLUE, "-"),
+    ]
+    rounds = _round_axis(ax, report)
+    for errors, label, colour, style in lines:
+        if np.isfinite(errors).any():
+            marker = _marker(errors) if style == "-" or np.isfinite(errors).sum() == 1 else ""
+            ax.semilogy(rounds, errors, style, color=colour, label=label, marker=marker, ms=3)
+    if not ax.lines:
+        ax.text(0.5, 0.5, "no round had a gap", ha="center", transform=ax.transAxes, color=GREY)
+        ax.set_yticks([])
         return
-    ax.semilogy(_round_axis(ax, report), gaps, color=BLUE, marker=_marker(gaps), markersize=3)
+    ax.set_ylabel("relative error")
+    ax.grid(axis="y", alpha=0.3)
+    ax.legend(fontsize="x-small")
 
 
 def _prices(ax: Axes, report: Plottable) -> None:
-    rows = [row for row in report.prices if row.price is not None]
-    shown = heapq.nlargest(MOST_BARS, rows, key=importance) if len(rows) > MOST_BARS else rows
-    bars = [(row.constraint, row.price or 0.0) for row in shown]
-    _bars(
-        ax, _title("Prices", len(shown), len(rows), "largest"), bars, ORANGE, "objective per unit"
-    )
+    rows = sorted((r for r in report.prices if r.price is not None), key=importance, reverse=True)
+    bars = [(row.constraint, row.price or 0.0) for row in rows]
+    _bars(ax, "Prices", bars, bars[:MOST_BARS], ORANGE, "objective per unit")
 
 
 def _shared(ax: Axes, report: Plottable) -> None:
-    _bars(ax, "Shared variables", report.shared, GREEN, "value")
+    """Where not all fit, each component shows its largest before any shows a second."""
+    turns: dict[_Bar, int] = {}
+    for bars in _by_component(report.shared):
+        turns |= {bar: turn for turn, bar in enumerate(sorted(bars, key=lambda b: -abs(b[1])))}
+    kept = set(heapq.nsmallest(MOST_BARS, turns, key=lambda b: (not b[1], turns[b], -abs(b[1]))))
+    shown = [bar for bar in report.shared if bar in kept]
+    _bars(ax, "Shared variables", report.shared, shown, GREEN, "value")
 
 
 def _allocations(ax: Axes, report: Plottable) -> None:
@@ -163,52 +223,87 @@ def _allocations(ax: Axes, report: Plottable) -> None:
     canvas.name_some_parts(ax, range(len(report.costs)), [cost.part for cost in report.costs])
 
 
-def _trajectory(ax: Axes, report: Plottable) -> None:
-    _state_lines(ax, report, "Trajectory", lambda state: state.value)
-    ax.set_ylabel("state at the stage's end")
+def _trajectory(ax: Axes, report: Plottable, named: bool = True) -> None:
+    _state_lines(ax, report, "Trajectory", "at the stage's end", lambda state: state.value, named)
 
 
 def _marginals(ax: Axes, report: Plottable) -> None:
-    _state_lines(ax, report, "Marginal values", lambda state: state.marginal)
-    ax.set_ylabel("objective per extra unit")
+    _state_lines(ax, report, "Marginal values", "objective per unit", lambda s: s.marginal, True)
+
+
+def _state_groups(report: Plottable) -> tuple[list[list[Series]], int]:
+    """Return the states to draw on each axes, and the number of all states."""
+    series = follow_states(report.trajectory)
+    return like_groups(series, MOST_AXES, len(COLOURS)), len(series)
 
 
 def _state_lines(
-    ax: Axes, report: Plottable, title: str, height: Callable[[StateValue], float | None]
+    ax: Axes,
+    report: Plottable,
+    title: str,
+    unit: str,
+    height: Callable[[StateValue], float | None],
+    named: bool,
 ) -> None:
-    series = follow_states(report.trajectory)
-    shown = dearest(series, len(COLOURS))
-    ax.set_title(_title(title, len(shown), len(series), "dearest"))
-    if all(height(state) is None for _, states in shown for state in states):
+    groups, count = _state_groups(report)
+    ax.set_title(_title(title, sum(map(len, groups)), count, "dearest"))
+    if all(height(state) is None for state in report.trajectory):
         canvas.say(ax, "none to show")
         return
     stages = list(dict.fromkeys(state.stage for state in report.trajectory))
     place = {stage: i for i, stage in enumerate(stages)}
-    handles = []
-    for (_, states), colour in zip(shown, COLOURS, strict=False):
-        heights = _floats([height(state) for state in states])
-        places = [place[state.stage] for state in states]
-        handles += ax.plot(places, heights, color=colour, marker=_marker(heights), markersize=3)
-    canvas.name_some_parts(ax, range(len(stages)), stages)
-    canvas.plain_numbers(ax.yaxis)
-    canvas.legend_below(ax, handles, [name for name, _ in shown])
+    axes = canvas.stacked(ax, [max(4, len(group)) for group in groups])
+    for one, group in zip(axes, groups, strict=True):
+        for (_, states), colour in zip(group, COLOURS, strict=False):
+            heights = _floats([height(state) for state in states])
+            places = [place[state.stage] for state in states]
+            one.plot(places, heights, color=colour, marker=_marker(heights), markersize=3)
+        _without_rounding(one)
+        one.locator_params(axis="y", nbins=4)
+        canvas.plain_numbers(one.yaxis)
+        if named:
+            canvas.legend_beside(one, list(one.lines), [name for name, _ in group])
+    axes[(len(axes) - 1) // 2].set_ylabel(unit)
+    canvas.name_some_parts(axes[-1], range(len(stages)), stages)
 
 
-def _bars(ax: Axes, title: str, bars: Sequence[tuple[str, float]], colour: str, unit: str) -> None:
-    shown = bars
-    if len(bars) > MOST_BARS:
-        shown = heapq.nlargest(MOST_BARS, bars, key=lambda bar: abs(bar[1]))
+def _without_rounding(ax: Axes) -> None:
+    """Keep a level line level, as matplotlib would spread its last digits over the whole axis."""
+    low, high = ax.dataLim.intervaly
+    size = max(abs(low), abs(high))
+    if 0 < high - low < 1e-6 * size:
+        ax.set_ylim(low - 0.05 * size, high + 0.05 * size)
+
+
+def _by_component(bars: Sequence[_Bar]) -> list[list[_Bar]]:
+    components = defaultdict(list)
+    for bar in bars:
+        components[re.sub(r"\[.*?\]", "", bar[0])].append(bar)
+    return list(components.values())
+
+
+def _bars(
+    ax: Axes, title: str, bars: Sequence[_Bar], shown: Sequence[_Bar], colour: str, unit: str
+) -> None:
+    """Give components of unlike size their own axes."""
     ax.set_title(_title(title, len(shown), len(bars), "largest"))
     if not shown:
         canvas.say(ax, "none to show")
         return
-    ax.barh(range(len(shown)), [value for _, value in shown], color=colour, height=0.7)
-    canvas.name_ticks(ax.yaxis, range(len(shown)), [name for name, _ in shown], fontsize="small")
-    spare = max(0, 5 - len(shown)) / 2  # A lone bar should not fill the panel.
-    ax.set_ylim(len(shown) - 0.4 + spare, -0.6 - spare)
-    ax.locator_params(axis="x", nbins=5)
-    canvas.plain_numbers(ax.xaxis)
-    ax.set_xlabel(unit)
+    alike = by_size(_by_component(shown), lambda own: max(abs(value) for _, value in own))
+    groups = [[bar for component in group for bar in component] for group in alike]
+    if len(groups) > MOST_AXES:
+        groups[MOST_AXES - 1 :] = [[bar for group in groups[MOST_AXES - 1 :] for bar in group]]
+    spare = max(0, 5 - len(shown)) / 2 / len(groups)  # A lone bar should not fill the panel.
+    axes = canvas.stacked(ax, [len(group) + 2 * spare for group in groups], share_x=False)
+    for one, group in zip(axes, groups, strict=True):
+        places, names = range(len(group)), [name for name, _ in group]
+        one.barh(places, [value for _, value in group], color=colour, height=0.7)
+        canvas.name_ticks(one.yaxis, places, names, fontsize="small")
+        one.set_ylim(len(group) - 0.4 + spare, -0.6 - spare)
+        one.locator_params(axis="x", nbins=4)
+        canvas.plain_numbers(one.xaxis)
+    axes[-1].set_xlabel(unit)
 
 
 def _round_axis(ax: Axes, report: Plottable) -> list[int]:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Sequence
+from typing import TypeAlias, TypeVar
 
 from pyomo_steep.display.accounts import StateValue
 
 Series: TypeAlias = tuple[str, list[StateValue]]
+_Thing = TypeVar("_Thing")
 
-# A state worth less than this share of the dearest would only clutter a crowded plot.
-NEGLIGIBLE_WORTH = 1e-4
+# A line or a bar can still be read beside one that is so many times as large.
+LIKE_SIZES = 15
 
 _SEPARATORS = re.compile(r"([\[\],])")
 
@@ -37,12 +38,42 @@ def ranks_in_turn(trajectory: Sequence[StateValue]) -> dict[int, tuple[int, floa
     return ranks
 
 
-def dearest(series: list[Series], most: int) -> list[Series]:
-    """Where not all states fit in a plot, keep those that matter to the objective."""
-    if len(series) <= most:
-        return series
-    least = NEGLIGIBLE_WORTH * _worth(series[0][1])[0]
-    return [line for line in series[:most] if _worth(line[1])[0] >= least]
+def like_groups(series: list[Series], most_groups: int, most_lines: int) -> list[list[Series]]:
+    """Group the states that can share an axis: those of one component and of about one size.
+
+    Where not all fit, each component gets a group before any gets a second, and the dearest first.
+    """
+    by_component = defaultdict(list)
+    for line in series:
+        by_component[line[1][0].component.rpartition(".")[2]].append(line)
+    ranked = []
+    for place, lines in enumerate(by_component.values()):
+        # A store that is never filled would take an axis, and show nothing on it.
+        filled = [line for line in lines if _size(line) > 0] or lines
+        groups = by_size(filled, _size)
+        groups.sort(key=lambda group: max(_worth(states) for _, states in group), reverse=True)
+        ranked += [(turn, place, group) for turn, group in enumerate(groups)]
+    chosen = sorted(ranked, key=lambda entry: entry[:2])[:most_groups]
+    chosen.sort(key=lambda entry: entry[1])
+    # In the order of their names, the lines keep their colours from one solve to the next.
+    return [sorted(group[:most_lines], key=lambda line: line[0]) for *_, group in chosen]
+
+
+def by_size(things: Sequence[_Thing], size: Callable[[_Thing], float]) -> list[list[_Thing]]:
+    """Group things so that none is dwarfed in its group. Each group keeps their order."""
+    sizes = list(map(size, things))
+    tops: list[float] = []
+    for own in sorted(sizes, reverse=True):
+        if not tops or 0 < own < tops[-1] / LIKE_SIZES:
+            tops.append(own)
+    groups: list[list[_Thing]] = [[] for _ in tops]
+    for thing, own in zip(things, sizes, strict=True):
+        groups[sum(own <= top for top in tops) - 1].append(thing)
+    return groups
+
+
+def _size(line: Series) -> float:
+    return max(abs(state.value) for state in line[1])
 
 
 def _lines(states: list[StateValue]) -> list[list[StateValue]]:

@@ -2,6 +2,7 @@ import io
 import re
 import sys
 from html import unescape
+from itertools import pairwise
 
 import matplotlib
 import numpy as np
@@ -14,8 +15,9 @@ from pytest import approx
 import pyomo_steep as steep
 from pyomo_steep.display import canvas
 from pyomo_steep.display.accounts import StateValue
-from pyomo_steep.display.series import dearest, follow_states
+from pyomo_steep.display.series import follow_states, like_groups
 from tests.display.models import AWKWARD_NAMES, builder, company, solved, store, warehouse
+from tests.modelling.answers import highs_optimum
 
 KINDS = ["convergence", "gap", "prices", "allocations", "shared", "trajectory", "marginals"]
 
@@ -36,6 +38,10 @@ def drawn_text(figure):
     return unescape(svg.getvalue()).replace("\\\\", "\\")
 
 
+def line_named(figure, label):
+    return next(line for ax in figure.axes for line in ax.lines if line.get_label() == label)
+
+
 @pytest.mark.parametrize(
     ("build", "titles"),
     [
@@ -51,7 +57,7 @@ def test_the_panels_suit_the_model(build, titles):
 def test_the_panels_draw_the_figures():
     report = solved(store())
     convergence, states, marginals = report.plot()
-    best = next(line for line in convergence.lines if line.get_label() == "best feasible")
+    best = line_named(convergence.figure, "best feasible")
     assert best.get_ydata()[-1] == approx(13.5)
     assert states.lines[0].get_ydata() == approx([1.5, 2])
     assert marginals.lines[0].get_ydata() == approx([-4, -4])
@@ -117,11 +123,71 @@ def test_names_are_drawn_as_text(name):
         assert name in " ".join(re.findall(r"<text [^>]*>(.*?)</text>", drawn_text(figure)))
 
 
-def test_a_crowded_trajectory_keeps_the_states_that_matter():
-    marginals = [1e-9, 5.0, 0.0, -70.0]
-    series = follow_states([StateValue("0", f"x{k}", "x", 1.0, y) for k, y in enumerate(marginals)])
-    assert [name for name, _ in dearest(series, 3)] == ["x3", "x1"]
-    assert len(dearest(series, 4)) == 4
+def test_a_crowded_trajectory_keeps_the_states_that_matter_of_each_component():
+    states = [("x0", 1, 1e-9), ("x1", 1, 5), ("x2", 0, 9), ("x3", 1, -70), ("x4", 1e-3, 1)]
+    trajectory = [StateValue("0", name, "x", value, worth) for name, value, worth in states]
+    series = follow_states([*trajectory, StateValue("0", "y", "y", 1.0, 0.0)])
+
+    def names(*most):
+        return [[name for name, _ in group] for group in like_groups(series, *most)]
+
+    assert names(2, 2) == [["x1", "x3"], ["y"]]
+    assert names(4, 8) == [["x0", "x1", "x3"], ["x4"], ["y"]]
+
+
+def capped_stores():
+    """The second store is a thousand times the first, and the CO2 a million times."""
+    m = warehouse(24, 2, size=4)
+    m.big = pyo.Var(m.hours, bounds=(0, 1000))
+    m.fill = pyo.Constraint(
+        range(1, 24), rule=lambda m, t: m.big[t] <= m.big[t - 1] + 40 * m.make["i0", t]
+    )
+    m.co2 = pyo.Constraint(expr=1e6 * sum(m.make.values()) <= 1e9)
+    m.cost.expr -= sum(m.big.values()) / 1e4
+    return m
+
+
+@pytest.mark.parametrize("where", ["a new figure", "a grid", "a place by hand"])
+def test_no_state_is_flattened_by_an_unlike_one(where):
+    report, figure = solved(capped_stores()), pyplot.figure()
+    if where == "a new figure":
+        figure = report.plot(kind="trajectory").figure
+    else:
+        ax = figure.subplots() if where == "a grid" else figure.add_axes((0.2, 0.2, 0.5, 0.7))
+        assert report.plot(ax, kind="trajectory") is ax
+    figure.canvas.draw()
+    legends = [[text.get_text() for text in ax.get_legend().get_texts()] for ax in figure.axes]
+    assert sorted(legends) == [["big[*]"], ["co2 so far"], ["stock[i0,*]", "stock[i1,*]"]]
+    for ax in figure.axes:
+        assert all(max(line.get_ydata()) > ax.get_ylim()[1] / 5 for line in ax.lines)
+    boxes = [ax.get_position() for ax in figure.axes]
+    assert all(upper.y0 > lower.y1 for upper, lower in pairwise(boxes))
+
+
+def test_bars_of_unlike_size_get_their_own_axes():
+    m = builder()
+    m.land = pyo.Var()
+    m.taken = pyo.Constraint(expr=m.land == 1e4 * m.size["a"])
+    figure = solved(m).plot(kind="shared").figure
+    widths = [[bar.get_width() for bar in ax.patches] for ax in figure.axes]
+    assert widths == [approx([25_000]), approx([2.5, 0], abs=1e-6)]
+
+
+@pytest.mark.parametrize("options", [{"step": "newton"}, {"method": "trajectory"}])
+@pytest.mark.parametrize("kind", ["convergence", "gap"])
+def test_the_gap_is_drawn_on_a_log_scale_in_every_round(kind, options):
+    m = warehouse(24, 2, size=4)
+    report, optimum = solved(m, **options), highs_optimum(m)
+    ax = report.plot(kind=kind)
+    assert ax.get_yscale() == "log"
+    gaps = [abs(record.value - optimum) / optimum for record in report.history]
+    assert line_named(ax.figure, "gap to the optimum").get_ydata() == approx(gaps, abs=1e-8)
+    assert 0 < line_named(ax.figure, "proven gap").get_ydata()[-1] < 1e-6
+
+
+def test_a_stopped_solve_claims_no_gap_to_the_optimum():
+    ax = solved(warehouse(24, 2, size=4), step="newton", iteration_limit=3).plot(kind="gap")
+    assert ax.lines and "gap to the optimum" not in [line.get_label() for line in ax.lines]
 
 
 def colours(ax, rows, columns):
@@ -188,7 +254,8 @@ def test_long_names_in_a_legend_cover_nothing():
     solver.solve(m)
     axes = solver.report.plot()
     axes[0].figure.canvas.draw()
-    legends = [ax.get_legend() for ax in axes[1:]]
-    assert len({text.get_text() for text in legends[0].get_texts()}) == 8
-    others = [legends[1], *axes, *axes[1].get_xticklabels()]
-    assert not any(legends[0].get_window_extent().overlaps(o.get_window_extent()) for o in others)
+    figure, legend = axes[0].figure, axes[2].get_legend()
+    assert len({text.get_text() for text in legend.get_texts()}) == 8
+    others = [*figure.axes, *axes[2].get_xticklabels()]
+    assert not any(legend.get_window_extent().overlaps(o.get_window_extent()) for o in others)
+    assert legend.get_window_extent().x1 <= figure.bbox.x1

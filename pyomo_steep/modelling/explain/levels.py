@@ -11,7 +11,7 @@ from pyomo.core.base.set import SetDifference, SetIntersection
 
 def pandas_index(pandas: Any, keys: Sequence[Any], index_set: Any) -> Any:
     """``index_set`` is None for a scalar component, whose one index is None."""
-    names = [None] if index_set is None else _level_names(index_set)
+    names: list[str | None] = [None] if index_set is None else _level_names(index_set)
     widths = {len(key) if type(key) is tuple else 1 for key in keys} or {len(names)}
     width = widths.pop() if len(widths) == 1 else 1  # Indices of unlike lengths stay tuples.
     if len(names) != width:

@@ -156,8 +156,8 @@ def _fixed(folded: Folded, written: AsWritten, shared: list[Any]) -> Fixed | Non
     own = np.flatnonzero(~np.isin(identities(variables), identities(shared)))
     if not len(own):
         return None
-    terms = sparse.csr_array(folded.matrix.T)
-    terms.resize(len(variables), terms.shape[1])
+    no_terms = sparse.csr_array((len(written.idle), folded.matrix.shape[0]))
+    terms: Matrix = sparse.csr_array(sparse.vstack([folded.matrix.T, no_terms]))
     values = np.append(folded.values, written.idle_values)
     cost = np.pad(folded.cost, (0, len(written.idle)))
     return Fixed(name_keys(variables[own].tolist()), values[own], cost[own], terms[own])
