@@ -20,10 +20,12 @@ from pyomo_steep.program.check import Checked, Residuals
 from pyomo_steep.program.extremes import Dropping
 from pyomo_steep.program.linear import Floats, LinearProgram, Solution
 from pyomo_steep.program.partition import Partition
+from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.program.trivial import impossible_columns, impossible_rows
 from pyomo_steep.solve.algorithms import Algorithms
 from pyomo_steep.solve.choice import Choice, choose
 from pyomo_steep.solve.turns import Turn, in_turns
+from pyomo_steep.solve.vertex import Solved
 from pyomo_steep.task.attempts import CONFIDENT, FIRST, LAST_RESORTS, Attempt
 from pyomo_steep.task.endings import (
     Ending,
@@ -154,6 +156,10 @@ class LpStrategy:
             absorbed=max(absorbed, diagnosis.absorbed),
             finished_by=diagnosis.finished_by if proved else name,
         )
+
+    def solved(self, optimum: Outcome) -> Solved:
+        """Return the LP that an optimum belongs to."""
+        return Solved(self.problem, Scaling.none(self.problem.original))
 
     def _has_a_finisher(self, turn: Turn[Ending]) -> bool:
         """Simplex does not depend on the objective's last digits, as cuts and a barrier do."""

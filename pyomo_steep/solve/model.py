@@ -26,6 +26,10 @@ class Model:
     # It gives equal keys to rows that differ only in their part.
     roles: Callable[[], Ints] | None = None
 
+    @property
+    def has_integers(self) -> bool:
+        return self.integer is not None and bool(self.integer.any())
+
     def in_order(self, order: Order) -> Model:
         rows, columns, keys, guess = order.rows, order.columns, self.keys, self.guess
         roles = self.roles
@@ -54,4 +58,6 @@ def in_own_order(outcome: Outcome, order: Order) -> Outcome:
         ray=back(outcome.ray, order.columns),
         conflict=None if outcome.conflict is None else order.rows[outcome.conflict],
         crossed=None if outcome.crossed is None else order.columns[outcome.crossed],
+        ranges=outcome.ranges
+        and outcome.ranges.in_order(np.argsort(order.columns), np.argsort(order.rows)),
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 from pyomo_steep.blocks.highs import release_threads
 from pyomo_steep.runtime.blas import serial_blas
@@ -12,8 +12,9 @@ from pyomo_steep.solve.integers import IntegerStrategy
 from pyomo_steep.solve.lp import LpStrategy
 from pyomo_steep.solve.memory import Memory
 from pyomo_steep.solve.model import Model, in_own_order
-from pyomo_steep.solve.turns import Strategy, outcome_of
-from pyomo_steep.task.outcome import Observer, Outcome
+from pyomo_steep.solve.turns import outcome_of
+from pyomo_steep.solve.vertex import at_a_vertex
+from pyomo_steep.task.outcome import Observer, Outcome, Status
 from pyomo_steep.task.progress import Progress
 from pyomo_steep.task.settings import Settings
 from pyomo_steep.warm.checkpoint import Checkpoint
@@ -45,6 +46,9 @@ def _solve(
     checkpoint: Checkpoint | None,
 ) -> Outcome:
     program = model.program
+    if settings.vertex and not model.has_integers:
+        # Only an optimal basis can be ranged, and pivots are the slow way to close a gap.
+        settings = replace(settings, rel_gap=min(settings.rel_gap, Settings.rel_gap), abs_gap=None)
     progress = Progress(settings, observer, memory.alarm, program.sense)
     try:
         with memory.alarm.hearing_ctrl_c(), sharing_slabs(settings.threads), serial_blas():
@@ -52,8 +56,13 @@ def _solve(
             strategy = _strategy(model, settings, memory, progress)
             memory.begin(model, settings, strategy.problem)
             progress.after_round = lambda: memory.after_round(strategy.point)
-            outcome = outcome_of(strategy)
-            memory.end(outcome, strategy.problem, strategy.point, len(progress.history))
+            outcome = kept = outcome_of(strategy)
+            if settings.vertex and outcome.status is Status.OPTIMAL:
+                solved = partial(strategy.solved, outcome)
+                outcome, basic = at_a_vertex(program, outcome, solved, memory.bases(), progress)
+                # Even without a vertex, the next solve can go on from the optimum.
+                kept, memory.basic = kept if basic is None else outcome, basic
+            memory.end(kept, strategy.problem, strategy.point, len(progress.history))
     except BaseException:
         memory.close()
         raise
@@ -73,8 +82,8 @@ def _solve(
 
 def _strategy(
     model: Model, settings: Settings, memory: Memory, progress: Progress
-) -> Strategy[Any]:
-    if model.integer is None or not model.integer.any():
+) -> LpStrategy | IntegerStrategy:
+    if model.integer is None or not model.has_integers:
         return LpStrategy(memory.algorithms, memory.lp_problem(model, settings), settings, progress)
     arrays = model.program.minimising(), model.partition, model.integer
     return IntegerStrategy(

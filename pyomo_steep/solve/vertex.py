@@ -1,0 +1,103 @@
+"""The last phase under ``vertex=True``: from an optimum to a basic solution, or an honest status."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from time import perf_counter
+
+from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution
+from pyomo_steep.program.ranges import Ranges
+from pyomo_steep.program.scaling import Scaling
+from pyomo_steep.runtime.alarm import Stopped
+from pyomo_steep.task.outcome import Outcome, Status
+from pyomo_steep.task.problem import Problem
+from pyomo_steep.task.progress import Progress
+from pyomo_steep.vertex.search import VertexSearch
+
+STOPPED = "The point is optimal, but the solve was stopped before it was moved to a vertex."
+NO_VERTEX = (
+    "The point is optimal, but no basic solution passes the check. Without vertex=True, it is "
+    "returned as the optimum, with its duals."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """The LP that an optimum belongs to. With integers, it is the one that their values leave."""
+
+    problem: Problem
+    units: Scaling  # The problem is the model in these units.
+    admits: Callable[[Floats], bool] | None = None  # A point of the model must pass this too.
+
+
+def at_a_vertex(
+    model: LinearProgram,
+    optimum: Outcome,
+    solved: Callable[[], Solved],
+    known: Sequence[Mask],
+    progress: Progress,
+) -> tuple[Outcome, Mask | None]:
+    """Return the outcome at a vertex, and its basic variables. Duals are the minimisation's."""
+    started = perf_counter()
+    try:
+        progress.working("finding a vertex")
+        return _found(model, optimum, solved(), known, progress)
+    except Stopped:
+        status = Status.INTERRUPTED if progress.alarm.stop_requested else Status.TIME_LIMIT
+        return _without_a_vertex(optimum, status, STOPPED), None
+    except KeyboardInterrupt:
+        return _without_a_vertex(optimum, Status.INTERRUPTED, STOPPED), None
+    finally:
+        progress.seconds["vertex"] += perf_counter() - started
+
+
+def _found(
+    model: LinearProgram,
+    optimum: Outcome,
+    solved: Solved,
+    known: Sequence[Mask],
+    progress: Progress,
+) -> tuple[Outcome, Mask | None]:
+    assert optimum.x is not None
+    assert optimum.duals is not None
+    units, admits = solved.units, solved.admits
+    in_units = (lambda x: admits(x * units.column)) if admits else None
+    search = VertexSearch(solved.problem, progress.alarm, in_units)
+    try:
+        found = search.run(units.redo(Solution(optimum.x, optimum.duals)), known)
+    finally:
+        progress.pivots += search.pivoting.in_blocks
+    if found is None:
+        return _without_a_vertex(optimum, Status.NUMERICAL_TROUBLE, NO_VERTEX), None
+    progress.note(_account(search))
+    vertex = units.undo(found.checked.solution)
+    basis = found.basis.in_units(units.objective / units.column, 1 / units.row)
+    # The vertex may cost a rounding less than the optimum that the bound was held to.
+    value, bound = model.objective(vertex.x), optimum.bound
+    outcome = replace(
+        optimum,
+        x=vertex.x,
+        duals=vertex.duals,
+        bound=value if bound is not None and model.sense * (bound - value) > 0 else bound,
+        residuals=found.checked.residuals,
+        ranges=Ranges.of(model, vertex.x, basis),
+    )
+    return outcome, basis.basic
+
+
+def _without_a_vertex(optimum: Outcome, status: Status, message: str) -> Outcome:
+    return replace(optimum, status=status, message=message, duals=None, residuals=None)
+
+
+def _account(search: VertexSearch) -> str:
+    pivoting = search.pivoting
+    counts = {
+        "in the blocks": pivoting.in_blocks,
+        "on what could still move": pivoting.across,
+        "on the whole LP": search.on_the_whole,
+    }
+    taken = [f"{count:,} {place}" for place, count in counts.items() if count]
+    if not taken:
+        return "The optimum is a vertex, and its basis is verified."
+    return f"Found a vertex and verified its basis. Pivots: {', '.join(taken)}."

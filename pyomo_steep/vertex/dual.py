@@ -1,0 +1,124 @@
+"""The dual push: from the prices of a degenerate vertex to those of a basis.
+
+Only the bounds that the vertex touches limit its prices. So the LP shrinks to the cone of the
+directions that leave the vertex, whose optimum is 0, and any optimal basis of the cone that holds
+the variables between their bounds is one of the LP. Each block first finds a basis of its own, with
+the linking rows and its shares of the shared columns priced. That leaves at most one direction for
+each such price, and one program over the rows whose duals still move ends them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
+from pyomo_steep.program.partition import SHARED, row_span
+from pyomo_steep.vertex.kernel import Kernel
+from pyomo_steep.vertex.tight import STILL, Pivoting, Tight, batches, members
+from pyomo_steep.vertex.variables import bounds_of, prices_of, within
+
+
+@dataclass(frozen=True, eq=False)
+class Cone:
+    """The moves from a vertex, each of length 1 at most, and prices that prove none of them pays.
+
+    A variable that is marked as basic may move freely, and has no reduced cost.
+    """
+
+    program: LinearProgram
+    duals: Floats
+    basic: Mask
+
+    @classmethod
+    def at(cls, program: LinearProgram, rest: Floats, duals: Floats, inside: Mask) -> Cone:
+        """Return the cone of a vertex, whose other variables are at the bounds in ``rest``."""
+        lower, upper = bounds_of(program)
+        free = np.isinf(lower) & np.isinf(upper)  # Outside the basis, such a column is on a line.
+        moves = within(program, -1.0 * ((rest > lower) & ~free), 1.0 * ((rest < upper) & ~free))
+        return cls(moves, duals, inside)._consistent()
+
+    def tight(self) -> Tight:
+        lower, upper = bounds_of(self.program)
+        lower[self.basic], upper[self.basic] = -np.inf, np.inf
+        return Tight(within(self.program, lower, upper), self.basic, lower < 0)
+
+    def _consistent(self) -> Cone:
+        """Move the rounding of the prices into the costs, so that the optimum is exactly 0."""
+        program, count = self.program, self.program.columns
+        lower, upper = bounds_of(program)
+        most, least = np.where(lower < 0, 0.0, np.inf), np.where(upper > 0, 0.0, -np.inf)
+        most[self.basic] = least[self.basic] = 0.0
+        duals = np.clip(self.duals, least[count:], most[count:])
+        reduced = np.clip(prices_of(program, duals), least, most)[:count]
+        return Cone(replace(program, cost=reduced + duals @ program.matrix), duals, self.basic)
+
+
+def dual_push(cone: Cone, kernel: Kernel, col_part: Ints | None, pivoting: Pivoting) -> Mask:
+    """Mark the variables of a basis. The kernel is that of the cone's basic variables."""
+    program, count = cone.program, cone.program.columns
+    spare = (kernel.basic & ~cone.basic)[count:]
+    superbasic = spare & (cone.duals != 0)
+    basic = cone.basic.copy()
+    basic[count:] |= spare & ~superbasic
+    if not superbasic.any():
+        return basic
+    probe = pivoting.weights(superbasic) @ program.matrix
+    rows = np.flatnonzero(superbasic | (np.abs(kernel.duals_for(probe)) > STILL))
+    moving, columns = _restricted(cone, rows)
+    found = None
+    if col_part is not None and len(columns):
+        found = _in_blocks(moving, col_part[columns], pivoting)
+    if found is not None:
+        marks = dual_push(found, Kernel(found.program.matrix, found.basic), None, pivoting)
+    elif len(columns) and (pivoted := pivoting.whole(moving.tight())):
+        marks = pivoted.basic
+    else:
+        marks = kernel.basic[np.append(columns, count + rows)]
+    basic[np.append(columns, count + rows)] |= marks
+    return basic
+
+
+def _restricted(cone: Cone, rows: Ints) -> tuple[Cone, Ints]:
+    """Return the cone in these rows, with the others priced, and the columns that it keeps."""
+    program, count = cone.program, cone.program.columns
+    others = cone.duals.copy()
+    others[rows] = 0.0
+    priced = replace(program, cost=program.reduced_costs(others)).with_rows(rows)
+    used = np.bincount(priced.matrix.indices, minlength=count) > 0
+    columns = np.flatnonzero(used & (cone.basic[:count] | (program.col_lower < program.col_upper)))
+    smaller = priced.select(np.arange(len(rows)), columns)
+    basic = cone.basic[np.append(columns, count + rows)]
+    return Cone(smaller, cone.duals[rows], basic)._consistent(), columns
+
+
+def _in_blocks(cone: Cone, col_part: Ints, pivoting: Pivoting) -> Cone | None:
+    """Return the cone with more basic variables, or None if it has only one batch of blocks."""
+    program = cone.program
+    batch, count = batches(col_part, row_span(program, col_part).last)
+    if count <= 1:
+        return None
+    span, shared = row_span(program, batch[col_part]), col_part == SHARED
+    own_rows = list(members(np.where(span.linking, SHARED, span.last), count))
+    own_rows = [rows for rows in own_rows if len(rows)]
+    own_columns = [np.unique(program.matrix[rows].indices) for rows in own_rows]
+    reduced = np.where(shared, 0.0, program.reduced_costs(cone.duals))
+    # A shared column is free in each block, which keeps the block's share of its price as it is.
+    free = cone.basic | np.append(shared, np.zeros(program.rows, bool))
+
+    def variables(block: int) -> Ints:
+        return np.append(own_columns[block], program.columns + own_rows[block])
+
+    def tight(block: int) -> Tight:
+        rows, columns = own_rows[block], own_columns[block]
+        own, duals = program.select(rows, columns), cone.duals[rows]
+        own = replace(own, cost=reduced[columns] + duals @ own.matrix)
+        return Cone(own, duals, free[variables(block)]).tight()
+
+    duals, basic = cone.duals.copy(), cone.basic.copy()
+    for block, pivoted in enumerate(pivoting.blocks(tight, len(own_rows))):
+        if pivoted:
+            duals[own_rows[block]] = pivoted.vertex.duals
+            basic[variables(block)] |= pivoted.basic & ~free[variables(block)]
+    return Cone(program, duals, basic)._consistent()
