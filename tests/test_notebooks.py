@@ -45,6 +45,15 @@ def test_notebook_runs_and_shows_its_directive(name, method):
     assert stream(outputs, "stderr").replace(FONT_CACHE, "").strip() == ""
 
 
+def test_the_study_shows_its_tables_and_plots():
+    outputs = outputs_of(nbformat.read(EXAMPLES / "study.ipynb", as_version=4))
+    shown = [output.data for output in outputs if "data" in output]
+    html = "".join(data.get("text/html", "") for data in shown)
+    assert all(word in html for word in ("CO2 price", "profit", "cost_from", "least"))
+    assert sum("image/png" in data for data in shown) == 5
+    assert stream(outputs, "stderr").replace(FONT_CACHE, "").strip() == ""
+
+
 FONT_CACHE = "Matplotlib is building the font cache; this may take a moment."
 
 LIVE = """

@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import pyomo.environ as pyo
 
 import pyomo_steep as steep
-from examples import expansion, hydro, plants
+from examples import expansion, grid, hydro, plants
 
 HERE = Path(__file__).parent
 
@@ -20,8 +20,8 @@ def main() -> None:
         steep.structure(example.build(6)).plot(ax)
     figure.savefig(HERE / "structures.png", dpi=100)
 
-    solver = pyo.SolverFactory("steep_ascent", method="trajectory")
-    pyo.assert_optimal_termination(solver.solve(hydro.build(26)))
+    solver = pyo.SolverFactory("steep_ascent")
+    pyo.assert_optimal_termination(solver.solve(grid.build(12)))
     solver.report.plot()[0].figure.savefig(HERE / "report.png", dpi=90)
 
 

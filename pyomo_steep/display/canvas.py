@@ -23,11 +23,8 @@ LONGEST_LABEL, LONGEST_IN_LEGEND = 36, 52
 MOST_TICKS = 9
 
 
-def new_axes(panels: int, width: float, height: float, margin: float = 0.0) -> list[Axes]:
-    """Return axes of this size side by side in a new figure, which has a margin for legends.
-
-    The sizes are in inches.
-    """
+def new_axes(widths: Sequence[float], height: float) -> list[Axes]:
+    """Return axes side by side in a new figure, with these sizes in inches."""
     try:
         from matplotlib import pyplot
     except ImportError as error:
@@ -35,10 +32,8 @@ def new_axes(panels: int, width: float, height: float, margin: float = 0.0) -> l
             "plot() needs matplotlib, which comes with the extra 'plot' (pyomo-steep[plot]). "
             "To add it now: pip install matplotlib"
         ) from error
-    _, axes = pyplot.subplots(
-        1, panels, figsize=(panels * width + margin, height), layout="constrained", squeeze=False
-    )
-    return list(axes[0])
+    figure = pyplot.figure(figsize=(sum(widths), height), layout="constrained")
+    return list(figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0])
 
 
 def given_axes(ax: Any) -> list[Axes]:

@@ -15,7 +15,7 @@ from pyomo_steep.program.partition import SHARED, row_span
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FIGURE_INCHES = (6.4, 5.2)
+WIDTH_INCHES, HEIGHT_INCHES = 6.4, 5.2
 # With at most this many cells along a side, each covers a screen pixel and none is dropped.
 MOST_CELLS = 300
 # Linking rows, or shared variables, together get this share of their side, to be seen at all.
@@ -25,7 +25,7 @@ MOST_SHADED = 100
 
 
 def plot_matrix(named: NamedProgram, ax: Any) -> Axes:
-    axes = canvas.new_axes(1, *FIGURE_INCHES) if ax is None else canvas.given_axes(ax)
+    axes = canvas.new_axes([WIDTH_INCHES], HEIGHT_INCHES) if ax is None else canvas.given_axes(ax)
     _draw(axes[0], named)
     return axes[0]
 

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _Bar = tuple[str, float]
 
-PANEL_INCHES = 4.2, 4.2
+PANEL_INCHES = 4.0, 4.4
 # A panel is divided among at most so many axes. Those of states need this height each, in inches.
 MOST_AXES, AXES_INCHES = 4, 1.5
 # More bars than this leave no room for their names.
@@ -72,8 +72,8 @@ def plot_report(report: Plottable, ax: Any, kind: str | None) -> Any:
     axes = _new_axes(report, kinds) if ax is None else canvas.given_axes(ax)
     kinds = kinds[: len(axes)]
     for one, name in zip(axes, kinds, strict=False):
-        if name == "trajectory" and "marginals" in kinds:
-            _trajectory(one, report, named=False)  # The next panel's legends serve both.
+        if name == "marginals" and "trajectory" in kinds:
+            _marginals(one, report, named=False)  # The legends between the two panels serve both.
         else:
             _PANELS[name](one, report)
     if ax is not None:
@@ -83,10 +83,13 @@ def plot_report(report: Plottable, ax: Any, kind: str | None) -> Any:
 
 def _new_axes(report: Plottable, kinds: list[str]) -> list[Axes]:
     width, height = PANEL_INCHES
-    groups = _state_groups(report)[0] if {"trajectory", "marginals"} & set(kinds) else []
-    margin = max((canvas.legend_inches([name for name, _ in own]) for own in groups), default=0.0)
-    height = max(height, 1 + AXES_INCHES * len(groups))
-    return canvas.new_axes(len(kinds), width if len(kinds) > 1 else 1.3 * width, height, margin)
+    widths = [width] * len(kinds) if len(kinds) > 1 else [1.3 * width]
+    if of_states := [k for k, name in enumerate(kinds) if name in ("trajectory", "marginals")]:
+        groups, _ = _state_groups(report)
+        legends = (canvas.legend_inches([name for name, _ in group]) for group in groups)
+        widths[of_states[0]] += max(legends, default=0.0)
+        height = max(height, 1 + AXES_INCHES * len(groups))
+    return canvas.new_axes(widths, height)
 
 
 def _default_kinds(report: Plottable) -> list[str]:
@@ -139,7 +142,7 @@ def _objectives(ax: Axes, report: Plottable) -> None:
     canvas.plain_numbers(ax.yaxis, unit)
     ax.set_ylabel(f"objective{word}")
     ax.locator_params(axis="y", nbins=4)
-    ax.legend(fontsize="x-small")
+    ax.legend(fontsize="small")
 
 
 def _gap(ax: Axes, report: Plottable) -> None:
@@ -173,7 +176,7 @@ def _errors(ax: Axes, report: Plottable) -> None:
         return
     ax.set_ylabel("relative error")
     ax.grid(axis="y", alpha=0.3)
-    ax.legend(fontsize="x-small")
+    ax.legend(fontsize="small")
 
 
 def _prices(ax: Axes, report: Plottable) -> None:
@@ -223,12 +226,12 @@ def _allocations(ax: Axes, report: Plottable) -> None:
     canvas.name_some_parts(ax, range(len(report.costs)), [cost.part for cost in report.costs])
 
 
-def _trajectory(ax: Axes, report: Plottable, named: bool = True) -> None:
-    _state_lines(ax, report, "Trajectory", "at the stage's end", lambda state: state.value, named)
+def _trajectory(ax: Axes, report: Plottable) -> None:
+    _state_lines(ax, report, "Trajectory", "at the stage's end", lambda state: state.value, True)
 
 
-def _marginals(ax: Axes, report: Plottable) -> None:
-    _state_lines(ax, report, "Marginal values", "objective per unit", lambda s: s.marginal, True)
+def _marginals(ax: Axes, report: Plottable, named: bool = True) -> None:
+    _state_lines(ax, report, "Marginal values", "objective per unit", lambda s: s.marginal, named)
 
 
 def _state_groups(report: Plottable) -> tuple[list[list[Series]], int]:

@@ -14,6 +14,8 @@ _Thing = TypeVar("_Thing")
 
 # A line or a bar can still be read beside one that is so many times as large.
 LIKE_SIZES = 15
+# A state that stays below this share of its component's largest is rounding error.
+EMPTY = 1e-9
 
 _SEPARATORS = re.compile(r"([\[\],])")
 
@@ -49,7 +51,8 @@ def like_groups(series: list[Series], most_groups: int, most_lines: int) -> list
     ranked = []
     for place, lines in enumerate(by_component.values()):
         # A store that is never filled would take an axis, and show nothing on it.
-        filled = [line for line in lines if _size(line) > 0] or lines
+        empty = EMPTY * max(map(_size, lines))
+        filled = [line for line in lines if _size(line) > empty] or lines
         groups = by_size(filled, _size)
         groups.sort(key=lambda group: max(_worth(states) for _, states in group), reverse=True)
         ranked += [(turn, place, group) for turn, group in enumerate(groups)]

@@ -124,7 +124,7 @@ def test_names_are_drawn_as_text(name):
 
 
 def test_a_crowded_trajectory_keeps_the_states_that_matter_of_each_component():
-    states = [("x0", 1, 1e-9), ("x1", 1, 5), ("x2", 0, 9), ("x3", 1, -70), ("x4", 1e-3, 1)]
+    states = [("x0", 1, 1e-9), ("x1", 1, 5), ("x2", 1e-14, 9), ("x3", 1, -70), ("x4", 1e-3, 1)]
     trajectory = [StateValue("0", name, "x", value, worth) for name, value, worth in states]
     series = follow_states([*trajectory, StateValue("0", "y", "y", 1.0, 0.0)])
 
@@ -254,8 +254,8 @@ def test_long_names_in_a_legend_cover_nothing():
     solver.solve(m)
     axes = solver.report.plot()
     axes[0].figure.canvas.draw()
-    figure, legend = axes[0].figure, axes[2].get_legend()
+    figure, legend = axes[0].figure, axes[1].get_legend()
     assert len({text.get_text() for text in legend.get_texts()}) == 8
-    others = [*figure.axes, *axes[2].get_xticklabels()]
+    others = [*figure.axes, *axes[1].get_xticklabels()]
     assert not any(legend.get_window_extent().overlaps(o.get_window_extent()) for o in others)
     assert legend.get_window_extent().x1 <= figure.bbox.x1

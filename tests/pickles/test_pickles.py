@@ -252,3 +252,10 @@ def test_samples_open_without_an_import_after_the_modules_have_moved(tmp_path):
 def test_older_reports_have_no_complementarity(fresh, folder):
     assert opened(folder, "report_stages").residuals.complementarity is None
     assert pickle.loads(pickle.dumps(fresh["report_stages"])).residuals.complementarity < 1e-9
+
+
+def test_a_stored_report_has_its_frames():
+    m, report = tagged(), opened("format_3", "report_stages")
+    assert report.frame(m.size).value.item() == dict(report.shared)["size"]
+    prices = {row.constraint: row.price for row in report.prices}
+    assert report.frame(m.quota).dual.item() == prices["quota"]

@@ -9,14 +9,18 @@ import numpy as np
 from pyomo_steep.modelling.extract.extraction import Folded
 from pyomo_steep.modelling.extract.written import AsWritten
 from pyomo_steep.program.linear import Floats, LinearProgram
+from pyomo_steep.program.ranges import Ranges
 from pyomo_steep.task.outcome import Outcome
 
 # Each column of a table has its figures here. A figure that the solve has not found is NaN.
 FigureColumns: TypeAlias = dict[str, Floats]
+# A range costs a solve with the basis, so it is found only for the members that are asked for.
+# Until then, these columns hold each member's place in the program and a row's constant.
+PLACE, CONSTANT = "place", "constant"
 
 
 def of_columns(program: LinearProgram, outcome: Outcome, ranged: bool) -> FigureColumns:
-    unknown, ranges = np.full(program.columns, np.nan), outcome.ranges
+    unknown = np.full(program.columns, np.nan)
     figures = {
         "value": unknown if outcome.x is None else outcome.x,
         "rc": unknown if outcome.duals is None else program.reduced_costs(outcome.duals),
@@ -24,13 +28,12 @@ def of_columns(program: LinearProgram, outcome: Outcome, ranged: bool) -> Figure
         "upper": program.col_upper,
     }
     if ranged:
-        figures["cost_from"] = ranges.cost_from if ranges else unknown
-        figures["cost_to"] = ranges.cost_to if ranges else unknown
+        figures[PLACE] = np.arange(program.columns, dtype=float)
     return figures
 
 
 def of_fixed(values: Floats, costs: Floats, outcome: Outcome, ranged: bool) -> FigureColumns:
-    """A fixed variable has its value for both bounds, so no cost of it changes the plan."""
+    """A fixed variable has its value for both bounds."""
     figures = {
         "value": values,
         "rc": np.full(len(values), np.nan) if outcome.duals is None else costs,
@@ -38,8 +41,7 @@ def of_fixed(values: Floats, costs: Floats, outcome: Outcome, ranged: bool) -> F
         "upper": values,
     }
     if ranged:
-        far = np.full(len(values), np.inf if outcome.ranges else np.nan)
-        figures |= {"cost_from": -far, "cost_to": far}
+        figures[PLACE] = np.full(len(values), np.nan)
     return figures
 
 
@@ -59,7 +61,7 @@ def of_rows(
     program: LinearProgram, constants: Floats, outcome: Outcome, ranged: bool
 ) -> FigureColumns:
     """Put the constants back into the bodies and the bounds, from which extraction took them."""
-    unknown, ranges = np.full(program.rows, np.nan), outcome.ranges
+    unknown = np.full(program.rows, np.nan)
     figures = _row_figures(
         unknown if outcome.x is None else program.matrix @ outcome.x + constants,
         unknown if outcome.duals is None else outcome.duals,
@@ -67,8 +69,7 @@ def of_rows(
         program.row_upper + constants,
     )
     if ranged:
-        figures["bound_from"] = ranges.bound_from + constants if ranges else unknown
-        figures["bound_to"] = ranges.bound_to + constants if ranges else unknown
+        figures |= {PLACE: np.arange(program.rows, dtype=float), CONSTANT: constants}
     return figures
 
 
@@ -85,6 +86,23 @@ def of_constraints(
     figures = stacked(rows, others)
     # Taking a constant from a bound and adding it again would cost the bound its last digits.
     return figures | _row_figures(figures["body"], figures["dual"], written.lower, written.upper)
+
+
+def with_ranges(figures: FigureColumns, ranges: Ranges | None) -> FigureColumns:
+    """Put the ranges of these members in place of the columns that stand for them."""
+    if PLACE not in figures:
+        return figures
+    placed = ~np.isnan(figures[PLACE])
+    places, ends = figures[PLACE][placed].astype(np.int64), np.full((2, len(placed)), np.nan)
+    names = ("bound_from", "bound_to") if CONSTANT in figures else ("cost_from", "cost_to")
+    if ranges and CONSTANT in figures:
+        ends[:, placed] = np.array(ranges.of_rows(places)) + figures[CONSTANT][placed]
+    elif ranges:
+        # No cost of a fixed variable changes the plan.
+        ends[:, figures["lower"] == figures["upper"]] = [[-np.inf], [np.inf]]
+        ends[:, placed] = ranges.of_columns(places)
+    others = {name: own for name, own in figures.items() if name not in (PLACE, CONSTANT)}
+    return others | dict(zip(names, ends, strict=True))
 
 
 def stacked(*tables: FigureColumns) -> FigureColumns:

@@ -23,6 +23,7 @@ from pyomo_steep.modelling.extract.extraction import Extraction
 from pyomo_steep.modelling.extract.identity import name_keys
 from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Ints
+from pyomo_steep.program.ranges import Ranges
 from pyomo_steep.task.outcome import Outcome
 from pyomo_steep.warm.keys import MISSING, Key, mixed, taken
 
@@ -57,11 +58,13 @@ class Sheet:
 class Frames:
     """It works out nothing before it is asked, and reads no number from the model."""
 
+    ranges: Ranges | None
+
     def frame(self, component: Any) -> Any:
         pandas = _pandas()
         with PauseGC():
             ctype, keys, members, index_set = _listed(component)
-            columns = self._figures(ctype, members)
+            columns = figures.with_ranges(self._figures(ctype, members), self.ranges)
             return pandas.DataFrame(columns, pandas_index(pandas, keys, index_set))
 
     def by_name(self) -> FramesByName:
@@ -79,6 +82,7 @@ class FramesByName(Frames):
 
     variables: Sheet
     constraints: Sheet
+    ranges: Ranges | None
     of_scenarios: bool = False
 
     def by_name(self) -> FramesByName:
@@ -113,7 +117,7 @@ class ModelFrames(Frames):
         """The lineages are those of the program's rows and columns."""
         program, folded, written = extraction.program, extraction.folded, extraction.written
         assert written is not None
-        fixed = folded.variables + written.idle
+        self.ranges, fixed = outcome.ranges, folded.variables + written.idle
         self._sides = {
             Var: _Solved(
                 [(extraction.variables, lineages[1]), (fixed, Lineage(fixed))],
@@ -126,7 +130,7 @@ class ModelFrames(Frames):
         }
 
     def by_name(self) -> FramesByName:
-        return FramesByName(self._sides[Var].by_name, self._sides[Constraint].by_name)
+        return FramesByName(self._sides[Var].by_name, self._sides[Constraint].by_name, self.ranges)
 
     def _figures(self, ctype: Any, members: list[Any]) -> FigureColumns:
         side = self._sides[ctype]

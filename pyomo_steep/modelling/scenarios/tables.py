@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_steep.modelling.explain import figures
-from pyomo_steep.modelling.explain.figures import FigureColumns, stacked
+from pyomo_steep.modelling.explain.figures import PLACE, FigureColumns, stacked
 from pyomo_steep.modelling.explain.frames import Frames, FramesByName, Sheet
 from pyomo_steep.modelling.scenarios.joining import Joined, scoped
 from pyomo_steep.task.outcome import Outcome
@@ -21,13 +21,15 @@ _Piece = tuple[Key, FigureColumns]
 class ScenarioFrames(Frames):
     def __init__(self, names: Sequence[Any], lp: Joined, outcome: Outcome, ranged: bool) -> None:
         self._names, self._lp, self._outcome, self._ranged = names, lp, outcome, ranged
+        self.ranges = outcome.ranges
 
     def by_name(self) -> FramesByName:
         return self._by_name
 
     @cached_property
     def _by_name(self) -> FramesByName:
-        return FramesByName(_sheet(self._variables()), _sheet(self._rows()), of_scenarios=True)
+        sheets = _sheet(self._variables()), _sheet(self._rows())
+        return FramesByName(*sheets, self.ranges, of_scenarios=True)
 
     def _variables(self) -> Iterator[_Piece]:
         lp, outcome, ranged = self._lp, self._outcome, self._ranged
@@ -59,8 +61,8 @@ class ScenarioFrames(Frames):
                 repeats[column] += own - constants[share.originals]
             # The row that a scenario repeats has the dual, and so the range over which it holds.
             repeats["dual"] *= 0.0
-            for column in repeats.keys() & {"bound_from", "bound_to"}:
-                repeats[column].fill(np.nan)
+            if self._ranged:
+                repeats[PLACE].fill(np.nan)
             yield scoped(name, share.repeats), repeats
 
 

@@ -14,6 +14,7 @@ from pandas.testing import assert_frame_equal
 from pytest import approx
 
 import pyomo_steep as steep
+from pyomo_steep.program.ranges import Ranges
 from tests.display.models import company, solved
 
 inf, nan = np.inf, np.nan
@@ -348,3 +349,82 @@ def test_scenarios_have_the_figures_that_their_models_get():
     assert_agrees(pickle.loads(pickle.dumps(solver.report)).frame(low.stock), low, low.stock)
     with pytest.raises(ValueError, match=r"scenarios.model\(name\)"):
         first.frame(build("low").sales)
+
+
+def inside(ends, now):
+    """Return a point just inside each end of a range, or far out where it has no end."""
+    least, most = np.clip(ends, now - 50, now + 50)
+    return least + 1e-3 * (now - least), most - 1e-3 * (most - now)
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+@pytest.mark.parametrize("options", [{}, {"step": "newton"}])
+def test_ranges_hold_up_to_their_ends_in_the_models_own_terms(sense, options):
+    m = shops(sense)
+    report = solved(m, vertex=True, **options)
+    meet, make = report.frame(m.meet), report.frame(m.make)
+    assert list(meet)[5:] == ["bound_from", "bound_to"] and list(make)[4:] == [
+        "cost_from",
+        "cost_to",
+    ]
+
+    def with_need(day, need):
+        peer = shops(sense)
+        peer.need[day] = need
+        return by_highs(peer).dual[peer.meet[day]]
+
+    def with_cost(index, change):
+        peer = shops(sense)
+        peer.goal.expr += change * peer.make[index]
+        return [v.value for v in by_highs(peer).make.values()]
+
+    for day, row in meet.iterrows():
+        for need in inside([row.bound_from, row.bound_to], row.lower):
+            assert with_need(day, need) == approx(row.dual)
+        assert with_need(day, row.bound_from - 0.01) != approx(row.dual)
+    for (shop, day), row in make.iterrows():
+        cost = int(sense) * (day + 2.7 * (shop == "east") * day)
+        for other in inside([row.cost_from, row.cost_to], cost):
+            assert with_cost((shop, day), other - cost) == approx(make.value.tolist())
+        for beyond in filter(np.isfinite, [row.cost_from - 0.01, row.cost_to + 0.01]):
+            assert with_cost((shop, day), beyond - cost) != approx(make.value.tolist())
+
+
+def test_ranges_of_what_has_none_and_of_a_stored_report():
+    m = shops()
+    m.spare, m.lifted = pyo.Var(), pyo.Constraint(expr=m.hired <= 1e30)
+    report = solved(m, vertex=True)
+    twin = pickle.loads(pickle.dumps(report))
+    for component in m.component_objects([pyo.Var, pyo.Constraint]):
+        assert_frame_equal(twin.frame(component), report.frame(component))
+    assert same(report.frame(m.gift).iloc[:, 4:], [-inf, inf])
+    assert same(report.frame(m.spare), [nan] * 6)
+    assert same(report.frame(m.lifted).iloc[:, 5:], [nan, nan])
+    m.need[1] = 99
+    assert same(solved(m, vertex=True).frame(m.meet[1]), [nan, nan, nan, 99, inf, nan, nan])
+
+
+def test_only_the_members_that_are_asked_for_are_ranged(monkeypatch):
+    m, asked, of_rows = shops(), [], Ranges.of_rows
+    monkeypatch.setattr(
+        Ranges, "of_rows", lambda own, at: asked.append(len(at)) or of_rows(own, at)
+    )
+    pickle.loads(pickle.dumps(solved(m, vertex=True))).frame(m.meet[2])
+    assert asked == [1]
+
+
+def test_scenarios_have_ranges():
+    def build(need):
+        m = pyo.ConcreteModel()
+        m.size, m.short = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+        m.cap = pyo.Constraint(expr=m.size + 1 <= 4)
+        m.meet = pyo.Constraint(expr=m.size + m.short + 10 >= need + 10)
+        m.cost = pyo.Objective(expr=m.size + 6 * m.short)
+        return m
+
+    cases = steep.scenarios(build, [2, 7], lambda m: m.size)
+    report, low, high = solved(cases, vertex=True), cases.model(2), cases.model(7)
+    assert same(report.frame(low.cap), [4, -2, 0, -inf, 4, 3, 8])
+    assert same(report.frame(high.cap), [4, 0, 0, -inf, 4, nan, nan])
+    assert same(report.frame(high.meet), [17, 3, 0, 17, inf, 13, inf])
+    assert same(report.frame(high.size), [3, 0, 0, inf, -inf, 3])
