@@ -119,11 +119,11 @@ class ModelFrames(Frames):
         assert written is not None
         self.ranges, fixed = outcome.ranges, folded.variables + written.idle
         self._sides = {
-            Var: _Solved(
+            Var: _Roster(
                 [(extraction.variables, lineages[1]), (fixed, Lineage(fixed))],
                 lambda: figures.of_variables(program, folded, written, outcome, ranged),
             ),
-            Constraint: _Solved(
+            Constraint: _Roster(
                 [(extraction.constraints, lineages[0]), (written.others, Lineage(written.others))],
                 lambda: figures.of_constraints(program, written, outcome, ranged),
             ),
@@ -150,7 +150,7 @@ class ModelFrames(Frames):
             )
 
 
-class _Solved:
+class _Roster:
     """The variables or the constraints of a solve."""
 
     def __init__(
