@@ -8,6 +8,7 @@ from scipy.sparse.linalg import splu
 
 from tests import oracle
 
+FAR = 1e8  # A farther bound may stand for none.
 DENSE = 400  # A larger basis is factorised sparsely, in place of its singular values.
 
 
@@ -51,7 +52,8 @@ def assert_basic(program, outcome):
 
     (lower, upper), x, duals = bounds(program), outcome.x, outcome.duals
     values, terms = np.append(x, matrix @ x), np.append(abs(x), abs(matrix) @ abs(x))
-    free = np.isinf(lower) & np.isinf(upper)
+    free = (lower <= -FAR) & (upper >= FAR)
+    free &= abs(values) < FAR
     distance = np.where(free, abs(values), np.minimum(abs(values - lower), abs(upper - values)))
     assert (distance <= 1e-7 + 1e-9 * terms)[~basic].all()
     prices = np.append(program.cost - duals @ matrix, duals)
@@ -60,8 +62,9 @@ def assert_basic(program, outcome):
 
     # A free column may stay out of the basis only if the LP has no vertex, as it can move for ever.
     if (lines := (free & ~basic)[:count]).any():
+        assert "held at 0" in outcome.message
         limited = matrix[~free[count:]].toarray()[:, free[:count]]
-        rank = np.linalg.matrix_rank(limited) if limited.size else 0
+        rank = np.linalg.matrix_rank(limited, 1e-10) if limited.size else 0
         assert free[:count].sum() - rank == lines.sum()
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from typing import Any, Protocol
 
 from pyomo_steep.blocks.highs import release_threads
 from pyomo_steep.runtime.blas import serial_blas
@@ -12,13 +13,17 @@ from pyomo_steep.solve.integers import IntegerStrategy
 from pyomo_steep.solve.lp import LpStrategy
 from pyomo_steep.solve.memory import Memory
 from pyomo_steep.solve.model import Model, in_own_order
-from pyomo_steep.solve.turns import outcome_of
-from pyomo_steep.solve.vertex import at_a_vertex
+from pyomo_steep.solve.turns import Strategy, outcome_of
+from pyomo_steep.solve.vertex import Solved, at_a_vertex
 from pyomo_steep.task.outcome import Observer, Outcome, Status
 from pyomo_steep.task.progress import Progress
 from pyomo_steep.task.settings import Settings
 from pyomo_steep.warm.checkpoint import Checkpoint
 from pyomo_steep.warm.order import Order
+
+
+class _Strategy(Strategy[Any], Protocol):
+    def solved(self, optimum: Outcome) -> Solved: ...
 
 
 def solve(
@@ -80,9 +85,7 @@ def _solve(
     )
 
 
-def _strategy(
-    model: Model, settings: Settings, memory: Memory, progress: Progress
-) -> LpStrategy | IntegerStrategy:
+def _strategy(model: Model, settings: Settings, memory: Memory, progress: Progress) -> _Strategy:
     if model.integer is None or not model.has_integers:
         return LpStrategy(memory.algorithms, memory.lp_problem(model, settings), settings, progress)
     arrays = model.program.minimising(), model.partition, model.integer

@@ -1,4 +1,4 @@
-"""The last phase under ``vertex=True``: from an optimum to a basic solution, or an honest status."""
+"""The last phase under ``vertex=True``: from an optimum to a basic solution."""
 
 from __future__ import annotations
 
@@ -19,6 +19,10 @@ STOPPED = "The point is optimal, but the solve was stopped before it was moved t
 NO_VERTEX = (
     "The point is optimal, but no basic solution passes the check. Without vertex=True, it is "
     "returned as the optimum, with its duals."
+)
+NO_CORNER = (
+    "The solution is basic, but some variables can move both ways at no cost, without end or up to "
+    "bounds that stand for infinity. One variable for each such direction is held at 0."
 )
 
 
@@ -77,6 +81,7 @@ def _found(
     value, bound = model.objective(vertex.x), optimum.bound
     outcome = replace(
         optimum,
+        message=NO_CORNER if basis.lines else optimum.message,
         x=vertex.x,
         duals=vertex.duals,
         bound=value if bound is not None and model.sense * (bound - value) > 0 else bound,

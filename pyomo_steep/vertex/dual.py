@@ -36,7 +36,8 @@ class Cone:
         """Return the cone of a vertex, whose other variables are at the bounds in ``rest``."""
         lower, upper = bounds_of(program)
         free = np.isinf(lower) & np.isinf(upper)  # Outside the basis, such a column is on a line.
-        moves = within(program, -1.0 * ((rest > lower) & ~free), 1.0 * ((rest < upper) & ~free))
+        down = np.where((rest > lower) & ~free, -1.0, 0.0)
+        moves = within(program, down, np.where((rest < upper) & ~free, 1.0, 0.0))
         return cls(moves, duals, inside)._consistent()
 
     def tight(self) -> Tight:
@@ -102,7 +103,7 @@ def _in_blocks(cone: Cone, col_part: Ints, pivoting: Pivoting) -> Cone | None:
     span, shared = row_span(program, batch[col_part]), col_part == SHARED
     own_rows = list(members(np.where(span.linking, SHARED, span.last), count))
     own_rows = [rows for rows in own_rows if len(rows)]
-    own_columns = [np.unique(program.matrix[rows].indices) for rows in own_rows]
+    own_columns = [np.unique(program.matrix[rows].indices).astype(np.int64) for rows in own_rows]
     reduced = np.where(shared, 0.0, program.reduced_costs(cone.duals))
     # A shared column is free in each block, which keeps the block's share of its price as it is.
     free = cone.basic | np.append(shared, np.zeros(program.rows, bool))

@@ -21,7 +21,8 @@ class Kernel:
     """`basic` marks the variables of a basis: as many of the wanted as can be, and activities."""
 
     def __init__(self, matrix: Matrix, wanted: Mask) -> None:
-        self._shape = count, _ = matrix.shape[1], matrix.shape[0]
+        count = matrix.shape[1]
+        self._shape = count, matrix.shape[0]
         columns, rows = np.flatnonzero(wanted[:count]), np.flatnonzero(~wanted[count:])
         part = matrix[rows][:, columns]
         filled = np.flatnonzero(np.diff(part.indptr))
@@ -55,10 +56,14 @@ class _Factors(Solver):
         rows, columns = map(np.zeros, matrix.shape)
         super().__init__(LinearProgram(columns, matrix, rows, rows, columns, columns), Alarm())
         basis = basis_of(np.full(len(columns), BASIC), np.full(len(rows), NONBASIC))
-        basis.alien = True  # Otherwise HiGHS would not test the rank of a square matrix.
-        self.start_from(basis)
-        status, variables = self._highs.getBasicVariables()
-        if status != highspy.HighsStatus.kOk:
+        # An alien basis is factorised twice, so a square matrix is first taken to be regular.
+        for alien in [False, True] if len(rows) == len(columns) else [True]:
+            basis.alien = alien
+            self.start_from(basis)
+            status, variables = self._highs.getBasicVariables()
+            if status == highspy.HighsStatus.kOk:
+                break
+        else:
             raise SolverFailure("HiGHS cannot factorise the basis")
         self.variables: Ints = np.where(variables >= 0, variables, len(columns) - 1 - variables)
 

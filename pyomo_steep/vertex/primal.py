@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
+from pyomo_steep.program.partition import SHARED
 from pyomo_steep.vertex.kernel import Kernel
 from pyomo_steep.vertex.tight import STILL, Pivoting, Tight, batches, members
 from pyomo_steep.vertex.variables import bounds_of, values_of
@@ -27,21 +28,21 @@ class Face:
 
 
 def primal_push(face: Face, kernel: Kernel, col_part: Ints | None, pivoting: Pivoting) -> Face:
-    """Return a face whose inside variables are independent. It is the same if they are already."""
+    """Return a vertex, whose marked variables are a basis of the space that the face's span."""
     program, count = face.program, face.program.columns
     superbasic = (face.inside & ~kernel.basic)[:count]
     if not superbasic.any():
-        return face
+        return replace(face, inside=face.inside & kernel.basic)
     probe = program.matrix @ pivoting.weights(superbasic)
     columns = np.flatnonzero(superbasic | (np.abs(kernel.columns_for(probe)) > STILL))
     moving, variables = _restricted(face, columns, kernel.basic)
-    basic = kernel.basic[variables]
-    batch, blocks = batches(col_part[columns]) if col_part is not None else (None, 0)
-    if batch is not None and col_part is not None and blocks > 1:
-        moving = _in_blocks(moving, basic, batch[col_part[columns]], blocks, pivoting)
+    parts = np.full(len(columns), SHARED) if col_part is None else col_part[columns]
+    batch, blocks = batches(parts)
+    if blocks > 1:
+        moving = _in_blocks(moving, batch[parts], blocks, pivoting)
         moving = primal_push(moving, Kernel(moving.program.matrix, moving.inside), None, pivoting)
     else:
-        moving = _at_once(moving, basic, pivoting)
+        moving = _at_once(moving, kernel.basic[variables], pivoting)
     x, inside = face.x.copy(), face.inside.copy()
     x[columns], inside[variables] = moving.x, moving.inside
     return Face(program, x, inside)
@@ -65,7 +66,7 @@ def _restricted(face: Face, columns: Ints, basic: Mask) -> tuple[Face, Ints]:
     return Face(smaller, x, face.inside[variables]), variables
 
 
-def _in_blocks(face: Face, basic: Mask, batch: Ints, count: int, pivoting: Pivoting) -> Face:
+def _in_blocks(face: Face, batch: Ints, count: int, pivoting: Pivoting) -> Face:
     program, own_columns = face.program, list(members(batch, count))
     by_columns, activity = program.matrix.tocsc(), program.matrix @ face.x
     own_rows = [np.unique(by_columns[:, columns].indices) for columns in own_columns]
@@ -84,7 +85,7 @@ def _in_blocks(face: Face, basic: Mask, batch: Ints, count: int, pivoting: Pivot
         )
         bounds = program.col_lower[columns], program.col_upper[columns]
         own = LinearProgram(program.cost[columns], matrix, lower, upper, *bounds)
-        return _tight(own, x, basic[variables(block)])
+        return _tight(own, x, face.inside[variables(block)])
 
     x, inside = face.x.copy(), face.inside.copy()
     lower, upper = bounds_of(program)

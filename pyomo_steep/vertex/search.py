@@ -32,6 +32,7 @@ from pyomo_steep.vertex.variables import (
     nearest_bounds,
     prices_of,
     values_of,
+    within,
 )
 from pyomo_steep.whole.simplex import FINER_OBJECTIVE_SCALE, ORDINARY
 
@@ -58,8 +59,14 @@ class VertexSearch:
         """A point counts only if it passes the problem's check, and ``admits`` it too."""
         self._problem, self._alarm, self._admits = problem, alarm, admits
         self._scaling = Scaling.of(problem.solved)
-        self._program = self._scaling.apply(problem.tidied)
+        # A far bound that stands for none is no place to rest at, as it would cost all digits.
+        tidied = problem.tidied
+        self._opened = replace(problem.solved, cost=tidied.cost, matrix=tidied.matrix)
+        self._program = self._scaling.apply(self._opened)
         self._bounds = bounds_of(self._program)
+        self._true_bounds = self._bounds
+        if problem.has_dropped:
+            self._true_bounds = bounds_of(self._scaling.apply(tidied))
         self.pivoting = Pivoting(alarm)
         self.on_the_whole = 0  # So many pivots on the whole LP have mended a basis.
 
@@ -87,18 +94,19 @@ class VertexSearch:
             kernel, rest = self._pushed(optimum, rest, inside)
             basic = kernel.basic
             yield self._checked(kernel, rest, final=False)
-        for scaling, options, is_warm in self._ways():
+        for unscaled, scaling, options in self._ways():
             with suppress(SolverFailure):
-                program = scaling.apply(self._problem.tidied)
+                program = scaling.apply(unscaled)
                 solver = Solver(program, self._alarm, options)
-                if is_warm:
+                if options:
                     start_from(solver, Tight(program, basic, rest > self._bounds[0]))
                 status = solver.solve(bounded=True)
                 self.on_the_whole += solver.pivots
-                if status is LpStatus.OPTIMAL and (marks := solver.basic()):
+                if status is LpStatus.OPTIMAL and (found := solver.basic()):
                     x = solver.vertex().x * scaling.column / self._scaling.column
-                    rest = nearest_bounds(values_of(self._program, x), *self._bounds)
-                    basic = np.concatenate(marks)
+                    bounds = bounds_of(self._scaling.apply(unscaled))
+                    rest = nearest_bounds(values_of(self._program, x), *bounds)
+                    basic = np.concatenate(found)
                     yield self._checked(self._kernel(basic), rest, final=True)
 
     def _statuses(self, optimum: Solution) -> tuple[Floats, Mask, Mask]:
@@ -111,24 +119,23 @@ class VertexSearch:
         return np.where(priced, backing, nearest_bounds(values, lower, upper)), inside, priced
 
     def _pushed(self, optimum: Solution, rest: Floats, inside: Mask) -> tuple[Kernel, Floats]:
+        """The primal push chooses among the inside variables, and the dual among the others."""
         program, pivoting = self._program, self.pivoting
         col_part, kernel = self._problem.partition.col_part, self._kernel(inside)
-        start = Face(program, optimum.x, inside)
-        face = primal_push(start, kernel, col_part, pivoting)
-        if face is not start:
-            rest = np.where(inside, nearest_bounds(values_of(program, face.x), *self._bounds), rest)
-            kernel = self._kernel(face.inside)
-        cone = Cone.at(program, rest, optimum.duals, face.inside & kernel.basic)
-        basic = dual_push(cone, kernel, col_part, pivoting)
+        vertex = primal_push(Face(program, optimum.x, inside), kernel, col_part, pivoting)
+        cone = Cone.at(program, rest, optimum.duals, inside)
+        basic = np.where(inside, vertex.inside, dual_push(cone, kernel, col_part, pivoting))
+        rest = np.where(inside, nearest_bounds(values_of(program, vertex.x), *self._bounds), rest)
         return kernel if np.array_equal(basic, kernel.basic) else self._kernel(basic), rest
 
-    def _ways(self) -> Iterator[tuple[Scaling, Options, bool]]:
+    def _ways(self) -> Iterator[tuple[LinearProgram, Scaling, Options]]:
         """Yield ever more careful ways to mend a basis. The last starts as a user's HiGHS would."""
         ideal, unscaled = self._scaling, Scaling.none(self._program)
-        yield ideal, WARM, True
-        yield replace(ideal, objective=FINER_OBJECTIVE_SCALE * ideal.objective), WARM | _EXACT, True
-        yield unscaled, ORDINARY | _EXACT, True
-        yield unscaled, {}, False
+        finer = replace(ideal, objective=FINER_OBJECTIVE_SCALE * ideal.objective)
+        yield self._opened, ideal, WARM
+        yield self._opened, finer, WARM | _EXACT
+        yield self._problem.tidied, unscaled, ORDINARY | _EXACT
+        yield self._problem.tidied, unscaled, {}
 
     def _kernel(self, wanted: Mask) -> Kernel:
         self._alarm.check()
@@ -148,7 +155,8 @@ class VertexSearch:
         values = np.where(kernel.basic, values_of(self._program, solution.x), rest)
         scaling, col_part = self._scaling, self._problem.partition.col_part
         units = scaling.objective / scaling.column, 1 / scaling.row
-        basis = Basis(self._program, col_part, kernel.basic, values, solution.duals, *units)
+        program = within(self._program, *self._true_bounds)
+        basis = Basis(program, col_part, kernel.basic, values, solution.duals, *units)
         return CheckedBasis(checked, basis)
 
 

@@ -1,0 +1,191 @@
+"""Ratio tests along many columns of a basis's inverse, block by block.
+
+A column of the inverse is often dense, as one hour's demand moves a capacity and with it every
+other hour. But a block acts on the others only through a few equations. So each column is
+
+    u = (a solve within the block) - (the columns of those few equations) @ (what it leaves in them)
+
+and only the few take a solve with the whole basis.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from pyomo_steep.blocks.highs import SolverFailure
+from pyomo_steep.program.linear import Floats, Ints, Matrix, with_values
+from pyomo_steep.program.partition import SHARED
+from pyomo_steep.program.ranges import Ends
+from pyomo_steep.vertex.kernel import Kernel
+
+FAINT_PIVOT = 1e-10  # A smaller share of a column's largest move is rounding, and limits nothing.
+# A column is solved whole if its two parts are so many times larger than their difference.
+MOST_CANCELLATION = 1e3
+LEAST_COLUMNS = 8  # Fewer columns of a block take less time than its factors do.
+LARGEST_BLOCK = 50_000  # SuperLU may take minutes on a larger one, whose rows can be dense.
+MOST_OUTLETS = 256  # More whole columns than this may not fit into memory.
+CHUNK = 2**17  # So many moves are tested at once, which keeps them in cache.
+_NO_ROOM = 1e-150  # It stands for a room of 0, and has an inverse.
+_DIGITS = 12  # Directions that agree to so many digits are one.
+
+
+@dataclass(frozen=True, eq=False)
+class Tableau:
+    """Unknowns solve ``equations @ u = step * e``, and ``watched @ u`` must stay within its room."""
+
+    equations: Matrix
+    solve: Callable[[Floats], Floats]
+    batch: Ints  # Each unknown belongs to this batch of blocks, or is `SHARED`.
+    watched: Matrix
+    down: Floats
+    up: Floats
+
+    def steps(self, chosen: Ints) -> Ends:
+        """Return the least and the greatest step in each of these equations."""
+        rates = np.full((2, len(chosen)), np.nan)
+        homes = self._homes(chosen)
+        for batch in np.unique(homes[homes != SHARED]).tolist():
+            places = np.flatnonzero(homes == batch)
+            if len(places) >= LEAST_COLUMNS and (block := self._block(batch, len(places))):
+                rates[:, places] = block.rates(chosen[places])
+        for place in np.flatnonzero(np.isnan(rates[0])).tolist():
+            rows, moves = self.column(chosen[place])
+            rates[:, [place]] = self.rates(rows, moves[:, None], np.abs(moves).max(initial=0.0))
+        with np.errstate(divide="ignore"):
+            steps = np.where(rates < _NO_ROOM**-0.5, 1 / np.abs(rates), 0.0)
+        return -steps[0], steps[1]
+
+    def column(self, equation: int) -> tuple[Ints, Floats]:
+        """Return what a unit step in an equation moves, and by how much."""
+        unit = np.zeros(len(self.batch))
+        unit[equation] = 1.0
+        moves = self.watched @ self.solve(unit)
+        rows = np.flatnonzero(moves)
+        return rows, moves[rows]
+
+    def rates(self, rows: Ints, moves: Floats, sizes: Floats | float) -> Floats:
+        """Return the largest share of any room that each column uses, backward and forward."""
+        moves = moves * (np.abs(moves) > FAINT_PIVOT * sizes)
+        rates = np.zeros((2, moves.shape[1]))
+        for inverse in self._inverse_rooms:
+            shares = moves * inverse[rows, None]
+            np.maximum(rates[0], -shares.min(axis=0, initial=0.0), out=rates[0])
+            np.maximum(rates[1], shares.max(axis=0, initial=0.0), out=rates[1])
+        return rates
+
+    @cached_property
+    def _inverse_rooms(self) -> Ends:
+        return 1 / np.minimum(self.down, -_NO_ROOM), 1 / np.maximum(self.up, _NO_ROOM)
+
+    def _homes(self, chosen: Ints) -> Ints:
+        """Return the last batch that each equation touches."""
+        part = self.equations[chosen]
+        homes = np.full(len(chosen), SHARED)
+        owners = np.repeat(np.arange(len(chosen)), np.diff(part.indptr))
+        np.maximum.at(homes, owners, self.batch[part.indices])
+        return homes
+
+    def _block(self, batch: int, columns: int) -> _BlockOfTableau | None:
+        """Return a batch's own factors, if they save time on so many columns."""
+        unknowns = np.flatnonzero(self.batch == batch)
+        own = self.equations[:, unknowns]
+        touched = np.flatnonzero(np.diff(own.indptr))
+        outlets = len(touched) - len(unknowns)
+        if len(unknowns) > LARGEST_BLOCK or outlets > min(columns, MOST_OUTLETS):
+            return None
+        try:
+            return _BlockOfTableau(self, unknowns, touched, own[touched])
+        except (SolverFailure, RuntimeError, ValueError):  # The block alone is all but singular.
+            return None
+
+
+class _BlockOfTableau:
+    """As many equations as the block has unknowns settle those. The others are its outlets."""
+
+    def __init__(self, tableau: Tableau, unknowns: Ints, touched: Ints, own: Matrix) -> None:
+        self._tableau, self._touched = tableau, touched
+        wanted = np.arange(sum(own.shape)) < len(unknowns)
+        self._is_outlet = Kernel(own, wanted).basic[len(unknowns) :]
+        self._factors = splu(own[~self._is_outlet].tocsc(), relax=1, panel_size=1)
+        self._outlets = own[self._is_outlet]
+        watched = tableau.watched[:, unknowns]
+        self._near = np.flatnonzero(np.diff(watched.indptr))
+        self._watched = watched[self._near]
+
+    def rates(self, chosen: Ints) -> Floats:
+        """Return NaN for a column that this way would lose too many digits of."""
+        places = np.searchsorted(self._touched, chosen)
+        through = self._through_the_outlets()
+        near, rates = through[self._near], np.empty((2, len(chosen)))
+        passed = np.empty((len(chosen), through.shape[1]))
+        sizes, parts = np.empty(len(chosen)), np.empty(len(chosen))
+        for chunk in _chunks(len(chosen), len(self._near)):
+            right = np.zeros((len(self._touched), len(places[chunk])))
+            right[places[chunk], np.arange(right.shape[1])] = 1.0
+            inner = np.ascontiguousarray(self._factors.solve(right[~self._is_outlet]))
+            left = right[self._is_outlet] - self._outlets @ inner
+            moves = self._watched @ inner
+            parts[chunk] = np.abs(moves).max(axis=0, initial=0.0)
+            left[np.abs(left) <= 10.0 ** -(_DIGITS + 2) * parts[chunk]] = 0.0
+            if left.any():
+                moves += near @ left
+            passed[chunk], sizes[chunk] = left.T, np.abs(moves).max(axis=0, initial=0.0)
+            rates[:, chunk] = self._tableau.rates(self._near, moves, sizes[chunk])
+        far_rates, far_sizes = self._far(through, passed)
+        if through.nnz:
+            largest = with_values(through, np.abs(through.data)).max(axis=0).toarray()
+            parts = np.maximum(parts, np.abs(passed) @ largest.ravel())
+        is_exact = parts <= MOST_CANCELLATION * np.maximum(sizes, far_sizes)
+        return np.where(is_exact, np.maximum(rates, far_rates), np.nan)
+
+    def _through_the_outlets(self) -> Matrix:
+        """Return what a unit step in each outlet moves."""
+        columns = [self._tableau.column(outlet) for outlet in self._touched[self._is_outlet]]
+        shape = len(self._tableau.up), len(columns)
+        if not columns:
+            return sparse.csr_array(shape)
+        rows, moves = (np.concatenate(own) for own in zip(*columns, strict=True))
+        starts = np.cumsum([0, *(len(own) for own, _ in columns)])
+        return sparse.csc_array((moves, rows, starts), shape).tocsr()
+
+    def _far(self, through: Matrix, passed: Floats) -> tuple[Floats, Floats]:
+        """Test what lies outside the block, once for each direction in which the outlets move."""
+        is_far = np.diff(through.indptr) > 0
+        is_far[self._near] = False
+        far, rates, sizes = (
+            np.flatnonzero(is_far),
+            np.zeros((2, len(passed))),
+            np.zeros(len(passed)),
+        )
+        moving = np.flatnonzero(passed.any(axis=1))
+        if not (len(far) and len(moving)):
+            return rates, sizes
+        lengths = passed[moving, np.abs(passed[moving]).argmax(axis=1)]
+        directions = passed[moving] / lengths[:, None]
+        keys = directions.round(_DIGITS) + 0.0
+        _, firsts, kinds = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        matrix = through[far].tocsc()
+        largest = with_values(through, np.abs(through.data)).max(axis=0).toarray().ravel()
+        unit_rates, unit_sizes = np.empty((2, len(firsts))), np.empty(len(firsts))
+        for kind, direction in enumerate(directions[firsts]):
+            used = np.flatnonzero(direction)
+            moves = matrix[:, used] @ direction[used]
+            rows = np.flatnonzero(moves)
+            unit_sizes[kind] = np.abs(moves[rows]).max(initial=0.0)
+            terms = float(np.abs(direction) @ largest)
+            unit_rates[:, [kind]] = self._tableau.rates(far[rows], moves[rows, None], terms)
+        own = unit_rates[:, kinds.ravel()] * np.abs(lengths)
+        rates[:, moving] = np.where(lengths > 0, own, own[::-1])
+        sizes[moving] = unit_sizes[kinds.ravel()] * np.abs(lengths)
+        return rates, sizes
+
+
+def _chunks(count: int, height: int) -> list[slice]:
+    width = max(16, CHUNK // max(height, 1))
+    return [slice(start, start + width) for start in range(0, count, width)]
