@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import permutations, product
 from typing import TypeAlias
 
 import numpy as np
@@ -50,13 +50,17 @@ _HandOvers: TypeAlias = dict[tuple[int, str, str], list[_Link]]
 def unrolled(
     program: LinearProgram, partition: Partition, row_kind: KindOf, column_kind: KindOf
 ) -> Unrolled:
-    col_part, opening = _with_opening_stocks(program, partition.col_part)
-    links = list(_links(program, col_part, row_kind, lambda j: column_kind(opening.get(j, j))))
+    col_part, met = _with_end_stocks(program, partition.col_part)
+    links = list(_links(program, col_part, row_kind, lambda j: column_kind(met.get(j, j))))
     closing = _closing(program, links)
     home = np.full(program.rows, partition.count)
     home[[link.row for link in closing]] = [link.first for link in closing]
     matrix, columns = program.matrix, program.matrix.indices.copy()
     moved = col_part[columns] == program.per_entry(home)
+    # A closing stock is its stage's to hand on, and any other shared column stays shared.
+    parts = partition.col_part.copy()
+    handed = [column for link in closing for column in link.late.values()]
+    parts[handed] = col_part[handed]
     copied, places = np.unique(columns[moved], return_inverse=True)
     columns[moved] = program.columns + places
     original = np.append(np.arange(program.columns), copied)
@@ -67,7 +71,7 @@ def unrolled(
     matrix.sort_indices()
     lower, upper = program.col_lower[original], program.col_upper[original]
     cost = np.pad(program.cost, (0, len(copied)))
-    parts = np.append(partition.col_part, np.full(len(copied), partition.count))
+    parts = np.append(parts, np.full(len(copied), partition.count))
     return Unrolled(
         replace(program, cost=cost, matrix=matrix, col_lower=lower, col_upper=upper),
         Partition(partition.kind, parts, partition.count + 1),
@@ -75,10 +79,11 @@ def unrolled(
     )
 
 
-def _with_opening_stocks(program: LinearProgram, col_part: Ints) -> tuple[Ints, dict[int, int]]:
-    """Find the shared columns that open one stage, and that one column of a later stage must meet.
+def _with_end_stocks(program: LinearProgram, col_part: Ints) -> tuple[Ints, dict[int, int]]:
+    """Find the shared columns that may be a store's content before a cycle begins, or after it ends.
 
-    Return the parts with each of them in the stage that it opens, and for each that later column.
+    Each has a row in two stages, of which one only compares it with another column. Return the parts
+    with each in the stage of its other row, and for each the column that it is compared with.
     """
     entries, rows = program.entries_in(col_part == SHARED)
     stages = row_span(program, col_part).last[rows]
@@ -89,10 +94,10 @@ def _with_opening_stocks(program: LinearProgram, col_part: Ints) -> tuple[Ints, 
         uses[int(column)].append((stage, row))
     parts, met = col_part.copy(), {}
     for column, both in uses.items():
-        (first, _), (last, row) = sorted(both)
-        others = [j for j in _columns_of(program, row) if j != column]
-        if first < last and len(others) == 1:
-            parts[column], met[column] = first, others[0]
+        for (stage, _), (other_stage, row) in permutations(sorted(both, reverse=True)):
+            others = [j for j in _columns_of(program, row) if j != column]
+            if stage != other_stage and len(others) == 1:
+                parts[column], met[column] = stage, others[0]
     return parts, met
 
 

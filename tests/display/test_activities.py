@@ -88,7 +88,8 @@ def test_time_is_booked_to_the_phase_that_spent_it(
     monkeypatch.setattr("pyomo_steep.runtime.work.time", clock)
     before_first_call(monkeypatch, function, lambda: now.append(now[-1] + 1000))
     report = solved(model(kind), **options)
-    seconds = dict(report.seconds)
+    seconds = report.seconds.copy()
+    assert type(seconds) is dict
     assert all(seconds.pop(name) > 0 for name in ("extraction", "loading", "total"))
     assert {name: spent for name, spent in seconds.items() if spent} == approx({key: 1000})
     assert {"blocks", "restricted problem"} <= seconds.keys()

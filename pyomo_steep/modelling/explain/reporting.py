@@ -58,7 +58,7 @@ def build_report(
             ray[extraction.variables[column]] = float(outcome.ray[column])
     outcome, ranged = replace(outcome, x=x, duals=duals), ranged or outcome.ranges is not None
     frames = _frames_of(extraction, named, outcome, ranged)
-    return Report(named, outcome, outcome.seconds | seconds, conflict, ray, shortfalls, frames)
+    return Report(named, outcome, {**outcome.seconds, **seconds}, conflict, ray, shortfalls, frames)
 
 
 def unread_report(outcome: Outcome, seconds: dict[str, float]) -> Report:

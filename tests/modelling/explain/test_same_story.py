@@ -2,6 +2,7 @@
 
 import io
 
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
@@ -139,6 +140,26 @@ def test_a_cycle_may_be_closed_by_a_row_of_its_own(closing):
     )
     steep.stages(m, by=m.T, size=6)
     assert ends(solved(m)) == levels(5, 11, 17, 23)
+
+
+@pytest.mark.parametrize("hours", [48, 96])
+def test_a_balanced_store_of_oemof_ends_with_its_last_content(hours):
+    solph = pytest.importorskip("oemof.solph")
+    times = pd.date_range("2031-01-01", periods=hours + 1, freq="h")
+    system, bus = solph.EnergySystem(timeindex=times, infer_last_interval=False), solph.Bus("grid")
+    bought = solph.Flow(variable_costs=[10 + t * 7 % 31 for t in range(hours)], nominal_capacity=3)
+    ways = {"inputs": {bus: solph.Flow()}, "outputs": {bus: solph.Flow()}}
+    system.add(
+        bus,
+        solph.components.Source("market", outputs={bus: bought}),
+        solph.components.Sink("town", inputs={bus: solph.Flow(fix=1, nominal_capacity=1)}),
+        solph.components.GenericStorage("s", nominal_capacity=40, loss_rate=0.01, **ways),
+    )
+    m = solph.Model(system)
+    steep.stages(m, by=m.TIMESTEPS, size=24)
+    assert [(s.stage, s.state.partition("[")[2]) for s in solved(m).trajectory] == [
+        (f"{t} to {t + 23}", f"s,{t + 24}]") for t in range(0, hours, 24)
+    ]
 
 
 @pytest.mark.parametrize("cycle", [12, 18])
