@@ -80,9 +80,9 @@ def unrolled(
 
 
 def _with_end_stocks(program: LinearProgram, col_part: Ints) -> tuple[Ints, dict[int, int]]:
-    """Find the shared columns that may be a store's content before a cycle begins, or after it ends.
+    """Find the shared columns that may be a store's content before a cycle, or after it.
 
-    Each has a row in two stages, of which one only compares it with another column. Return the parts
+    Each has rows in two stages, and one row only compares it with another column. Return the parts
     with each in the stage of its other row, and for each the column that it is compared with.
     """
     entries, rows = program.entries_in(col_part == SHARED)

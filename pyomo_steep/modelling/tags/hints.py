@@ -69,7 +69,7 @@ def _around_integers(model: Any, extraction: Extraction) -> Detected | None:
     col_part[continuous] = found.partition.col_part
     partition = replace(found.partition, col_part=col_part)
     return Detected(
-        partition, found.labels, f"{found.description} The blocks leave the integers out."
+        partition, found.labels, f"{found.description} The integer variables are shared."
     )
 
 
