@@ -96,12 +96,11 @@ def _names_of(members: Any) -> Names:
 
 
 def _frames_of(extraction: Extraction, named: NamedProgram, outcome: Outcome, ranged: bool) -> Any:
-    """The scenarios have their own way to their figures, too."""
-    rows: Any = named.rows
-    columns: Any = named.columns
-    if not isinstance(rows, _ComponentNames):
-        return rows.frames(outcome, ranged)
-    return ModelFrames(extraction, (rows.lineage, columns.lineage), outcome, ranged)
+    """The scenarios have their own way to their figures, and mere names have no components."""
+    rows, columns = named.rows, named.columns
+    if isinstance(rows, _ComponentNames) and isinstance(columns, _ComponentNames):
+        return ModelFrames(extraction, (rows.lineage, columns.lineage), outcome, ranged)
+    return rows.frames(outcome, ranged) if hasattr(rows, "frames") else _NoFrames()
 
 
 class _ComponentNames:
@@ -139,7 +138,7 @@ class _UnreadReport(Report):
 @stored("no frames")
 class _NoFrames:
     def frame(self, component: Any) -> Any:
-        raise ValueError("This report has no frames, as the solve stopped while it read the model.")
+        raise ValueError("This report has no frames, as its solve has read no Pyomo model.")
 
     def by_name(self) -> _NoFrames:
         return self

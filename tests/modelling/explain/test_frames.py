@@ -158,7 +158,7 @@ def test_a_solve_without_a_point_has_only_bounds():
     assert same(solved(m).frame(m.meet[1]), [nan, nan, nan, 99, inf])
     report = solved(m, time_limit=0)
     for own in report, pickle.loads(pickle.dumps(report)):
-        with pytest.raises(ValueError, match="stopped while it read the model"):
+        with pytest.raises(ValueError, match="has read no Pyomo model"):
             own.frame(m.meet)
 
 

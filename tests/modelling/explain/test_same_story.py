@@ -199,11 +199,12 @@ def test_a_row_that_reaches_far_back_closes_no_cycle(lag):
     m = plan(30)
     m.balance = pyo.Constraint(m.T, rule=lambda m, t: follows(m, t, m.level[t - 1] if t else 0))
     if lag == "level":
-        m.keep = pyo.Constraint([17, 23, 29], rule=lambda m, t: m.level[t] >= m.level[t - 12] / 2)
+        m.keep = pyo.Constraint([13, 20, 27], rule=lambda m, t: m.level[t] >= m.level[t - 12] / 2)
     else:
         m.keep = pyo.Constraint(expr=m.buy[29] <= m.buy[0])
     steep.stages(m, by=m.T, size=6)
-    assert sorted(ends(solved(m))) == sorted(levels(5, 11, 17, 23) + ["buy[0]"] * (lag == "order"))
+    far = levels(1, 8, 15) if lag == "level" else ["buy[0]"]
+    assert sorted(ends(solved(m))) == sorted(levels(5, 11, 17, 23) + far)
 
 
 @pytest.mark.parametrize("hours", [12, 72])
