@@ -20,10 +20,13 @@ from pyomo_steep.program.check import Checked, Residuals
 from pyomo_steep.program.extremes import Dropping
 from pyomo_steep.program.linear import Floats, LinearProgram, Solution
 from pyomo_steep.program.partition import Partition
+from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.program.trivial import impossible_columns, impossible_rows
 from pyomo_steep.solve.algorithms import Algorithms
 from pyomo_steep.solve.choice import Choice, choose
 from pyomo_steep.solve.turns import Turn, in_turns
+from pyomo_steep.solve.vertex import Solved
+from pyomo_steep.task.activities import Activity
 from pyomo_steep.task.attempts import CONFIDENT, FIRST, LAST_RESORTS, Attempt
 from pyomo_steep.task.endings import (
     Ending,
@@ -75,7 +78,8 @@ class LpStrategy:
         is_trivial = len(rows) or len(columns) or not program.columns
         try:
             if not (is_trivial or self._is_auxiliary):
-                self._choice = choose(self._task(), self._algorithms)
+                with self._progress.busy_with(Activity.ANALYSIS):
+                    self._choice = choose(self._task(), self._algorithms)
                 self._began_with_newton = self._choice.newton
         finally:
             self._plan = self._planned()
@@ -155,6 +159,10 @@ class LpStrategy:
             finished_by=diagnosis.finished_by if proved else name,
         )
 
+    def solved(self, optimum: Outcome) -> Solved:
+        """Return the LP that an optimum belongs to."""
+        return Solved(self.problem, Scaling.none(self.problem.original))
+
     def _has_a_finisher(self, turn: Turn[Ending]) -> bool:
         """Simplex does not depend on the objective's last digits, as cuts and a barrier do."""
         task, algorithms = turn.task, self._algorithms
@@ -222,7 +230,8 @@ class LpStrategy:
         self._note(f"Testing whether the model is infeasible or unbounded, as {reason}.")
         progress.diagnosing = True
         whole = self._settings.absorb or self._plan.blocks <= 1
-        found = diagnose(self.problem, self._auxiliary, progress.alarm, whole, progress.work)
+        with progress.busy_with(Activity.DIAGNOSIS):
+            found = diagnose(self.problem, self._auxiliary, progress.alarm, whole, progress.work)
         if found.by_simplex:
             earlier = self._of_the_diagnosis or Outcome(Status.INFEASIBLE, self._plan)
             self._of_the_diagnosis = replace(earlier, finished_by="simplex")
