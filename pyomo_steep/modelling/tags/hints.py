@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pyomo_steep.modelling.components.lineage import NAMED_BY_INDEX, full_name, in_model
+from pyomo_steep.modelling.components.lineage import NAMED_BY_INDEX, full_name, outermost, parent
 from pyomo_steep.modelling.components.nodes import runs, slot
 from pyomo_steep.modelling.components.slots import getter
 from pyomo_steep.modelling.stopping import check_limits
@@ -48,20 +49,22 @@ def detect_parts(model: Any, extraction: Extraction) -> tuple[Partition, list[st
 
 
 def _runs(model: Any, variables: Sequence[Any]) -> list[_Run]:
-    present, found = in_model(variables, model), []
-    paths: dict[int, tuple[Any, ...]] = {id(model): (), id(None): ()}
-    for _, where in runs(slot(variables, "_component")):
-        component = variables[where.start].parent_component() if present[where.start] else None
+    found = []
+    # A way upwards that misses the model has begun in something deleted, and gives no path.
+    paths: dict[int, tuple[Any, ...] | None] = {id(outermost(model)): (), id(model): ()}
+    paths[id(None)] = None
+    for reference, where in runs(slot(variables, "_component")):
+        component = reference and reference()
         block: Any = None if component is None else component.parent_block()
         unknown = []
         while id(block) not in paths:
             check_limits()
             unknown.append(block)
-            block = block.parent_block()
+            block = parent(block)
         path = paths[id(block)]
         for block in reversed(unknown):
-            path = paths[id(block)] = (*path, block)[:BLOCK_DEPTHS]
-        found.append(_Run(component, where, path))
+            path = paths[id(block)] = None if path is None else (*path, block)[:BLOCK_DEPTHS]
+        found.append(_Run(None, where, ()) if path is None else _Run(component, where, path))
     return found
 
 
@@ -79,12 +82,15 @@ def _by_blocks(model: Any, found: list[_Run], columns: int) -> Iterator[Hint]:
         number = {id(block): n for n, block in enumerate(model.block_data_objects())}
         blocks.sort(key=lambda block: number.get(id(block), len(number)))
         number = {id(block): n for n, block in enumerate(blocks)}
-        group = np.full(columns, SHARED)
-        for where, block in inside:
-            group[where] = number[id(block)]
+        own = [number[id(run.path[depth])] if len(run.path) > depth else SHARED for run in found]
+        group = np.repeat(own, [run.where.stop - run.where.start for run in found])
         owners = {block.parent_component().local_name for block in blocks}
         source = f"the blocks of {owners.pop()}" if len(owners) == 1 else "the model's blocks"
-        yield Hint(source, group, list(map(full_name, blocks)).__getitem__)
+        yield Hint(source, group, partial(_name_among, blocks))
+
+
+def _name_among(blocks: list[Any], number: int) -> str:
+    return full_name(blocks[number])
 
 
 def _indices(found: list[_Run], variables: Sequence[Any]) -> Indices:

@@ -76,7 +76,7 @@ def detect_with_integers(
         return found
     col_part = np.full(program.columns, SHARED)
     col_part[continuous] = around.partition.col_part
-    description = f"{around.description} The integer variables are shared."
+    description = f"{around.description} The blocks leave the integers out."
     return Detected(replace(around.partition, col_part=col_part), around.labels, description)
 
 
