@@ -1,15 +1,24 @@
-"""Runs a program that never imports the package, with the solver steep_ascent registered."""
+"""Solves a model's file, or runs a program with the solver steep_ascent registered."""
 
 from __future__ import annotations
 
 import os
 import runpy
 import sys
+import traceback
+from pathlib import Path
 
-USAGE = """usage: python -m pyomo_steep script.py [argument ...]
+from pyomo_steep.formats.lpfile import names_a_format
+from pyomo_steep.modelling.plugin import command
+
+USAGE = f"""usage: {command.USAGE}
+       python -m pyomo_steep script.py [argument ...]
        python -m pyomo_steep -m module [argument ...]
 
-Registers the Pyomo solver steep_ascent, and runs the program as python itself would."""
+{command.DESCRIPTION}
+
+With a script or a module, it registers the Pyomo solver steep_ascent, and runs the program as
+python itself would."""
 
 
 def main(arguments: list[str]) -> int:
@@ -23,14 +32,24 @@ def main(arguments: list[str]) -> int:
             except ImportError as error:
                 if _comes_from_the_program(error):
                     raise
-                return _refuse(str(error))
-        case [script, *_] if not script.startswith("-"):
+                return command.refuse(str(error))
+        case [first, *_] if first.startswith("-") or names_a_format(Path(first)):
+            return command.main(arguments)
+        case [script, *_]:
             if not os.path.exists(script):
-                return _refuse(f"there is no file '{script}'")
+                return command.refuse(f"there is no file '{script}'")
             sys.argv = arguments
             if not sys.flags.safe_path:  # the script's own folder, in place of the current one
                 sys.path[0] = os.path.dirname(os.path.realpath(script))
-            runpy.run_path(script, run_name="__main__")
+            try:
+                runpy.run_path(script, run_name="__main__")
+            except (SyntaxError, ValueError, ImportError, OSError) as error:
+                if script.endswith(".py") or _comes_from_the_program(error):
+                    raise
+                return command.refuse(
+                    f"'{script}' cannot be run as a Python program ({error}), and a model's name "
+                    "must end in .mps, .lp, .mps.gz or .lp.gz"
+                )
         case _:
             print(USAGE, file=sys.stderr)
             return 2
@@ -38,15 +57,8 @@ def main(arguments: list[str]) -> int:
 
 
 def _comes_from_the_program(error: BaseException) -> bool:
-    step = error.__traceback__
-    while step and step.tb_next:
-        step = step.tb_next
-    return step is None or step.tb_frame.f_globals.get("__name__") != runpy.__name__
-
-
-def _refuse(reason: str) -> int:
-    print(f"python -m pyomo_steep: {reason}", file=sys.stderr)
-    return 2
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return frames[-1].f_globals.get("__name__") != runpy.__name__
 
 
 if __name__ == "__main__":

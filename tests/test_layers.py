@@ -60,7 +60,7 @@ def test_only_the_modelling_layer_imports_pyomo():
         for module in imported(path)
         if module.split(".")[0] == "pyomo" or module.startswith("pyomo_steep.modelling")
     }
-    assert layers == {"__init__.py", "modelling"}
+    assert layers == {"__init__.py", "__main__.py", "modelling"}
 
 
 def test_the_folders_of_the_modelling_layer_import_only_those_below_them():

@@ -73,6 +73,10 @@ class SolverFailure(Exception):
     """HiGHS refused an LP, or could not solve it by any means."""
 
 
+class OutOfIterations(Exception):
+    """HiGHS has reached a limit on pivots or interior-point steps that its options had set."""
+
+
 STATUSES = {
     highspy.HighsModelStatus.kOptimal: LpStatus.OPTIMAL,
     highspy.HighsModelStatus.kInfeasible: LpStatus.INFEASIBLE,
@@ -117,7 +121,9 @@ class Solver:
         self._highs = self._answered = _new_highs()  # `_answered` holds the last solution.
         self._alarm, self._timed, self._pivot_limit = alarm, False, 0
         # HiGHS cannot go on with a presolved LP after a pause.
-        self._watched = options.get("presolve") != "off"
+        self._watched = options.get("presolve") != "off" or "simplex_iteration_limit" in options
+        self._allowed_pivots: int = options.get("simplex_iteration_limit", np.iinfo(np.int32).max)
+        self._allowed_steps: int = options.get("ipm_iteration_limit", MOST_IPM_STEPS)
         self.pivots = 0  # This counts the pivots of the last solve.
         self.primal_tolerance = SOLVER_TOLERANCE
         self._configure({"output_flag": False} | options)
@@ -291,7 +297,15 @@ class Solver:
         status = highs.getModelStatus()
         if status in STOPS:
             raise Stopped
+        if status == highspy.HighsModelStatus.kIterationLimit and self._is_spent(highs):
+            raise OutOfIterations
         return None if failed else STATUSES.get(status)
+
+    def _is_spent(self, highs: Any) -> bool:
+        """Tell a limit of the options from our own guards against a solve that never ends."""
+        if highs.getOptionValue("solver")[1] in ("ipx", "hipo"):
+            return self._allowed_steps < MOST_IPM_STEPS
+        return self._pivot_limit == self._allowed_pivots
 
     def _limit_pivots(self, limit: int) -> None:
         if limit != self._pivot_limit:
@@ -300,7 +314,7 @@ class Solver:
 
     def _fit_to_size(self) -> None:
         variables = self._highs.getNumRow() + self._highs.getNumCol()
-        self._most_pivots: int = min(PIVOTS_PER_VARIABLE * (variables + 10), np.iinfo(np.int32).max)
+        self._most_pivots: int = min(PIVOTS_PER_VARIABLE * (variables + 10), self._allowed_pivots)
         self._watched |= self._highs.getNumNz() >= WATCHED_NONZEROS
 
     def _configure(self, options: Options) -> None:

@@ -36,15 +36,20 @@ def constant_as_column(content: LpFile) -> LpFile:
     return replace(content, program=program, integer=integer, col_names=[*content.col_names, name])
 
 
-def column_as_constant(content: LpFile) -> LpFile:
-    """Undo that, unless the file has since been given another use for the column."""
+def constant_column(content: LpFile) -> int | None:
+    """Find that column, unless the file has since been given another use for it."""
     program = content.program
     named = [j for j, name in enumerate(content.col_names) if name.rstrip("_") == NAME]
     if not named:
-        return content
+        return None
     column = max(named, key=content.col_names.__getitem__)
     bounds = program.col_lower[column], program.col_upper[column]
-    if bounds != (1, 1) or column in program.matrix.indices:
+    return None if bounds != (1, 1) or column in program.matrix.indices else column
+
+
+def column_as_constant(content: LpFile) -> LpFile:
+    program, column = content.program, constant_column(content)
+    if column is None:
         return content
     others = np.delete(np.arange(program.columns), column)
     offset = program.offset + float(program.cost[column])

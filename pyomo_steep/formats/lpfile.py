@@ -24,11 +24,14 @@ class LpFile:
     doubts: tuple[Fault, ...] = ()  # A doubt is about a line that is legal, but may be a slip.
 
 
+def names_a_format(path: Path) -> bool:
+    return without_gz(path).suffix.lower() in FORMATS
+
+
 def file_format(path: Path) -> Format:
-    suffix = without_gz(path).suffix.lower()
-    if suffix not in FORMATS:
+    if not names_a_format(path):
         raise ValueError(f"{path} must end in .mps, .lp, .mps.gz or .lp.gz, to tell its format.")
-    return FORMATS[suffix]
+    return FORMATS[without_gz(path).suffix.lower()]
 
 
 def without_gz(path: Path) -> Path:

@@ -56,9 +56,13 @@ class _Tree:
         (self._program, self._integer), self._solve_at = mip.model, mip.solve_at
         self._global_bounds, self._alarm = mip.global_bounds, task.progress.alarm
         global_bounds, settings, careful = mip.global_bounds, task.settings, mip.careful
+        passed = settings.passed.taken(integers=True)
+        # The user's limits end the search for the optimum, and none of the searches that serve it.
+        self._limits = {name: passed[name] for name in passed if name.startswith("mip_max_")}
+        tuned = {name: passed[name] for name in passed if name not in self._limits}
         self._options: Options = {
+            **({"presolve": "off"} if careful else tuned),
             "mip_feasibility_tolerance": CHECK_TOLERANCE,  # At 1e-9 HiGHS gives false bounds.
-            "presolve": "off" if careful else "choose",
         }
         # Only `mip_gap` is relative to the objective with its constant, as HiGHS's own gap is.
         self._gap = max(settings.mip_gap, 0.0 if self._program.offset else settings.rel_gap)
@@ -133,12 +137,15 @@ class _Tree:
             self._record_if_notable()
 
         if model.big.any():  # Presolve would multiply the small factors into the big M again.
-            end = self._solve(model, model.geared(), hear, {"presolve": "off"})
+            end = self._solve(model, model.geared(), hear, self._limits | {"presolve": "off"})
         else:
             start = (
                 None if global_bounds.point is None else global_bounds.point / model.units.column
             )
-            end = self._solve(model, model.scaled, hear, {}, start)
+            end = self._solve(model, model.scaled, hear, self._limits, start)
+        if end.status is None:
+            hear(end.point, end.bound)
+            global_bounds.progress.stop_at_iteration_limit()
         if end.status is LpStatus.INFEASIBLE:
             return self._refuted(node)
         if end.status is not LpStatus.OPTIMAL or end.point is None:

@@ -25,6 +25,11 @@ class ModelError(IncompatibleModelError, ValueError):  # type: ignore[misc]
 
 def names(components: Collection[Any]) -> str:
     """Return the first few components' names, and how many more there are."""
-    shown = ", ".join(f"'{full_name(member)}'" for member in islice(components, NAMES_SHOWN))
+    shown = ", ".join(f"'{_name(member)}'" for member in islice(components, NAMES_SHOWN))
     more = len(components) - NAMES_SHOWN
     return f"{shown} and {more:,} more" if more > 0 else shown
+
+
+def _name(member: Any) -> str:
+    """The rows and columns of a file are nothing but their names."""
+    return member if isinstance(member, str) else full_name(member)

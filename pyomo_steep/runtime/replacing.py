@@ -13,6 +13,7 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import BinaryIO, TypeAlias
 
 Writer: TypeAlias = Callable[[BinaryIO], object]
@@ -45,6 +46,13 @@ def replace_files(writers: Mapping[Path, Writer]) -> None:
         with _moving:
             for draft, target in moves:
                 draft.replace(target)
+
+
+def check_replaceable(path: Path) -> None:
+    """Raise now what `replace_files` would raise for the path itself."""
+    _replaceable(path)
+    with TemporaryFile(dir=os.path.dirname(os.path.realpath(path))):
+        pass
 
 
 def _replaceable(path: Path) -> os.stat_result | None:

@@ -7,6 +7,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NoReturn
 
 from pyomo_steep.runtime.alarm import Alarm, Stopped
 from pyomo_steep.runtime.work import WorkCounter
@@ -95,8 +96,11 @@ class Progress:
         self.alarm.check()
         limit = self._settings.iteration_limit
         if limit is not None and len(self.history) >= limit:
-            self._out_of_rounds = True
-            raise Stopped
+            self.stop_at_iteration_limit()
+
+    def stop_at_iteration_limit(self) -> NoReturn:
+        self._out_of_rounds = True
+        raise Stopped
 
     def signed(self, value: float) -> float | None:
         return self._sense * float(value) if math.isfinite(value) else None

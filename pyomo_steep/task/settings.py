@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pyomo_steep.runtime.tuning import TUNING, Tuning
@@ -12,6 +12,23 @@ from pyomo_steep.task.outcome import NEWTON, Round
 METHODS = ("auto", "price", "resource", "trajectory")
 STEPS = ("auto", "newton", "box", "level", "breakpoint", "line_search")
 WHOLE_SOLVERS = ("auto", "simplex", "ipx", "hipo", "piqp")
+
+
+@dataclass
+class Passed:
+    """The user's options for HiGHS in one solve. HiGHS gets them only with the whole model."""
+
+    options: dict[str, Any] = field(default_factory=dict)
+    integers: bool = False  # The model has integers, so none of its LPs is the whole of it.
+    interior: bool = False  # An interior-point method is preferred to simplex on the whole LP.
+    has_reached_highs: bool = field(default=False, compare=False)
+
+    def taken(self, integers: bool) -> dict[str, Any]:
+        """Return the options for a run of HiGHS's MIP solver, or of one of its LP solvers."""
+        if integers != self.integers:
+            return {}
+        self.has_reached_highs = True
+        return self.options
 
 
 @dataclass(frozen=True)
@@ -33,6 +50,7 @@ class Settings:
     whole: str = "auto"
     mip_gap: float = 1e-4
     vertex: bool = False  # The answer must then be a basic solution, with its ranges.
+    passed: Passed = field(default_factory=Passed, hash=False)
 
     @property
     def rule(self) -> str | None:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from pyomo_steep.blocks.block import SuspectedNoOptimum
-from pyomo_steep.blocks.highs import SolverFailure, basis_of, has_hipo, statuses_of
+from pyomo_steep.blocks.highs import OutOfIterations, SolverFailure, basis_of, has_hipo, statuses_of
 from pyomo_steep.program.check import Checked
 from pyomo_steep.program.linear import LinearProgram, Solution, same_matrix
 from pyomo_steep.program.scaling import Scaling
@@ -18,7 +18,7 @@ from pyomo_steep.task.endings import Ending, Failed, RestoreExtremes, Suspected
 from pyomo_steep.task.forecast import Forecast
 from pyomo_steep.task.outcome import SOLVER_NAMES
 from pyomo_steep.task.problem import Problem
-from pyomo_steep.task.settings import Settings
+from pyomo_steep.task.settings import Passed, Settings
 from pyomo_steep.task.task import Task
 from pyomo_steep.warm.saved import SavedWhole
 from pyomo_steep.warm.start import WarmStart
@@ -46,7 +46,7 @@ class WholeLp:
 
     def close(self) -> None:
         self.name: str | None = None  # This solver has given the last run's answer.
-        self._option: str | None = None  # All that is kept was made under this value of `whole`.
+        self._options: tuple[str, Passed] | None = None  # All that is kept was made under these.
         self._simplex = Simplex(self._alarm)
         self._interior: str | None = None  # This interior-point solver last had to answer.
         # This holds the last LP and its answer, if that lies between vertices and so has no basis.
@@ -63,18 +63,18 @@ class WholeLp:
         stays_whole = problem.partition.count <= 1 or (settings.absorb and was_split)
         if stays_whole and settings.whole in ("auto", saved.algorithm):
             self.close()
-            self._option = settings.whole
+            self._options = _options_in(settings)
             self._inherit(problem.solved, saved, start.solution)
 
     def fits(self, problem: Problem, settings: Settings) -> bool:
         """Tell whether this LP may be solved whole, and has the matrix of the last answer."""
         allowed = settings.absorb or problem.partition.count <= 1
-        return allowed and self._option == settings.whole and self._knows(problem.solved)
+        return allowed and self._options == _options_in(settings) and self._knows(problem.solved)
 
     def run(self, task: Task) -> Ending:
-        if self._option != task.settings.whole:
+        if self._options != _options_in(task.settings):
             self.close()
-        self.name, self._option, progress = None, task.settings.whole, task.progress
+        self.name, self._options, progress = None, _options_in(task.settings), task.progress
         progress.working("solving the whole LP")
         started = time.perf_counter()
         try:
@@ -83,6 +83,8 @@ class WholeLp:
             return Failed(str(failure))
         except SuspectedNoOptimum as suspicion:
             return Suspected(str(suspicion))
+        except OutOfIterations:
+            progress.stop_at_iteration_limit()
         finally:
             place = "restricted problem" if task.is_split else "blocks"
             progress.seconds[place] += time.perf_counter() - started
@@ -92,7 +94,7 @@ class WholeLp:
         return result
 
     def saved(self, cross_over: bool) -> SavedWhole | None:
-        if self._option is None:
+        if self._options is None:
             return None
         if cross_over and self._between and self._interior and self._forecast:
             self._cross_over(self._forecast.pivots_like(self._interior))
@@ -158,6 +160,9 @@ class WholeLp:
             self._cross_over(pivots)
             if simplex.knows(task.program):
                 yield SimplexSlice(simplex, pivots)
+        elif first == "auto" and task.settings.passed.interior and not simplex.knows(task.program):
+            pays = not forecast.is_small and forecast.factorising < forecast.pivoting
+            first = "piqp" if pays else "ipx"
         elif simplex.knows(task.program) or (first == "auto" and forecast.is_small):
             first = "simplex"
         elif first == "auto" and forecast.factorising < forecast.pivoting:
@@ -185,6 +190,10 @@ class WholeLp:
             else:
                 self._between = task.program, answer.result.solution
         return answer.result
+
+
+def _options_in(settings: Settings) -> tuple[str, Passed]:
+    return settings.whole, settings.passed
 
 
 def _is_unfinished(task: Task, result: Checked | RestoreExtremes) -> bool:

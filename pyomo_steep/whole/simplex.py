@@ -16,7 +16,7 @@ from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.runtime.alarm import Alarm, Stopped
 from pyomo_steep.task.endings import RestoreExtremes
 from pyomo_steep.task.task import Task
-from pyomo_steep.whole.solver import WholeAnswer
+from pyomo_steep.whole.solver import WholeAnswer, passed_options
 
 # An LP within so many powers of two of its ideal scaling stays as it is, since even uniform factors
 # can send simplex on a path several times as long as the user would get from HiGHS.
@@ -58,7 +58,7 @@ class Simplex:
     def solve(self, task: Task) -> WholeAnswer:
         """Offer ever more careful solutions, until one is accepted or none is left."""
         program, ideal = task.program, Scaling.of(task.program)
-        scaling, solver = self._loaded(program, ideal)
+        scaling, solver = self._loaded(task, ideal)
         with suppress(SolverFailure, *([SuspectedNoOptimum] if task.confident else [])):
             if result := sound_result(task, ideal, scaling.undo(optimum(solver, solver.solve()))):
                 return WholeAnswer(self._finished(task, ideal, result))
@@ -77,9 +77,9 @@ class Simplex:
                 reason = str(failure)
         raise SolverFailure(reason)
 
-    def ends_within(self, program: LinearProgram, pivots: int) -> bool:
+    def ends_within(self, task: Task, pivots: int) -> bool:
         """Tell whether so many pivots end the solve. If not, the next one starts from cold."""
-        _, solver = self._loaded(program, Scaling.of(program))
+        _, solver = self._loaded(task, Scaling.of(task.program))
         ended = solver.try_once(pivots) is not None
         if not ended:
             self._program = self._kept = None
@@ -101,7 +101,8 @@ class Simplex:
                 return closer
         return result
 
-    def _loaded(self, program: LinearProgram, ideal: Scaling) -> tuple[Scaling, Solver]:
+    def _loaded(self, task: Task, ideal: Scaling) -> tuple[Scaling, Solver]:
+        program, passed = task.program, passed_options(task)
         known = self.knows(program)
         if known and self._kept and self._kept[0].suits(ideal, HIGHS_COPES_WITH):
             scaling, solver = self._kept
@@ -110,7 +111,8 @@ class Simplex:
         else:
             scaling = scaling_for_highs(program, ideal)
             start = self._start if known else None
-            solver = Solver(scaling.apply(program), self._alarm, _BORROWED if start else ORDINARY)
+            options = (_BORROWED if start else ORDINARY) | passed
+            solver = Solver(scaling.apply(program), self._alarm, options)
             if start:
                 solver.start_from(start)
         self._program, self._kept, self._start = program, (scaling, solver), None
@@ -126,7 +128,7 @@ class SimplexSlice:
     name: str = "simplex"
 
     def solve(self, task: Task) -> WholeAnswer:
-        if not self.simplex.ends_within(task.program, self.pivots):
+        if not self.simplex.ends_within(task, self.pivots):
             raise SolverFailure(f"{self.pivots:,} pivots were too few")
         return self.simplex.solve(task)
 

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import highspy
 
+from pyomo_steep.blocks.highs import Options
 from pyomo_steep.program.check import Checked
 from pyomo_steep.task.endings import RestoreExtremes
 from pyomo_steep.task.task import Task
@@ -28,3 +29,8 @@ class WholeSolver(Protocol):
 
     def solve(self, task: Task) -> WholeAnswer:
         """Return a checked answer, or raise `SolverFailure` or `SuspectedNoOptimum`."""
+
+
+def passed_options(task: Task) -> Options:
+    """Return the user's options for a run of HiGHS. The LPs of a diagnosis are not the user's."""
+    return {} if task.progress.diagnosing else task.settings.passed.taken(integers=False)

@@ -13,6 +13,7 @@ from pyomo.core.base import Binary, ConcreteModel, Constraint, Integers, Objecti
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, RangedExpression
 
 from pyomo_steep.formats.companion import source_of
+from pyomo_steep.formats.constant import column_as_constant
 from pyomo_steep.formats.dec import Dec, parse_dec
 from pyomo_steep.formats.lpfile import LpFile, without_gz
 from pyomo_steep.formats.placing import blocks_of_columns
@@ -44,7 +45,7 @@ def read(path: str | os.PathLike[str], dec: str | os.PathLike[str] | None = None
     # A missing .dec file should show before the long wait for a large LP.
     dec_text = None if dec is None else read_text(Path(dec))
     with PauseGC():
-        content = read_content(path)
+        content = column_as_constant(read_content(path))
         blocks = None if dec is None else parse_dec(dec_text or "", Path(dec), content)
         model = _model(without_gz(path).stem, content)
         if blocks is not None:

@@ -2,118 +2,88 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from difflib import get_close_matches
-from math import inf, isfinite
+from functools import partial
+from math import inf
 from typing import Any
 
-from pyomo.common.config import Bool, ConfigDict, ConfigValue
+from pyomo.common.config import ConfigDict, ConfigValue
 from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.opt.base.solvers import OptSolver
 
-from pyomo_steep.blocks.highs import has_hipo
+from pyomo_steep.blocks.highs_options import listed_names
+from pyomo_steep.modelling.plugin import domains, standing_in
 from pyomo_steep.modelling.plugin.copying import plain_config
 from pyomo_steep.pickles import stored
 from pyomo_steep.task.outcome import NEWTON
-from pyomo_steep.task.settings import METHODS, STEPS, WHOLE_SOLVERS, Settings
+from pyomo_steep.task.settings import METHODS, STEPS, Settings
 
-_ALIASES = {"timelimit": "time_limit"}
-_NESTED = ("options", "solver_options", "options_string")
-
-
-def _one_of(choices: tuple[str, ...]) -> Callable[[Any], str]:
-    def choice(value: Any) -> str:
-        if not isinstance(value, str) or value not in choices:
-            raise ValueError(f"valid values are {', '.join(map(repr, choices))}")
-        return value
-
-    return choice
-
-
-def _whole(value: Any) -> str:
-    if (name := _one_of(WHOLE_SOLVERS)(value)) == "hipo" and not has_hipo():
-        raise ValueError("HiPO is not installed; pip install 'highspy[extras]' adds it")
-    return name
-
-
-def _number(value: Any, expected: str) -> float:
-    try:
-        if not isinstance(value, bool) and float(value) >= 0:
-            return float(value)
-    except (TypeError, ValueError):
-        pass
-    raise ValueError(f"valid values are {expected}")
-
-
-def _gap(value: Any) -> float:
-    expected = "finite numbers of at least 0"
-    if not isfinite(gap := _number(value, expected)):
-        raise ValueError(f"valid values are {expected}")
-    return gap
-
-
-def _seconds(value: Any) -> float:
-    return _number(value, "seconds, at least 0, or None")
-
-
-def _count(value: Any) -> int:
-    expected = "whole numbers of at least 0, or None"
-    if not (count := _number(value, expected)).is_integer():
-        raise ValueError(f"valid values are {expected}")
-    return int(count)
-
-
-def _switch(value: Any) -> bool:
-    try:
-        return bool(Bool(value))
-    except (TypeError, ValueError):
-        raise ValueError("valid values are True, False") from None
-
-
-def _function(value: Any) -> Any:
-    if not callable(value):
-        raise ValueError("valid values are functions of a round's record, or None")
-    return value
-
-
-def _client(value: Any) -> Any:
-    if not hasattr(value, "scheduler_info"):
-        raise ValueError("valid values are a distributed.Client, or None")
-    if value.asynchronous:
-        raise ValueError("a solve blocks, so it needs a client that is not asynchronous")
-    if value.status != "running":
-        raise ValueError("the client is closed, or has lost its scheduler")
-    return value
-
-
-def _path(value: Any) -> str:
-    if not isinstance(value, str | os.PathLike):
-        raise ValueError("valid values are file names, or None")
-    return str(os.fspath(value))
-
+_ALIASES = {"timelimit": "time_limit", "warmstart_discrete_vars": "warmstart"}
+_NESTED = ("options", "solver_options", "highs_options", "options_string")
+# A name is offered in place of an unknown one only if at most one letter in five differs.
+_ALIKE = 0.8
 
 # Each option has a check, a default and a description.
 _OPTIONS: dict[str, tuple[Callable[[Any], Any], Any, str]] = {
-    "method": (_one_of(METHODS), Settings.method, "The directive; auto picks the narrowest."),
-    "step": (_one_of(STEPS), Settings.step, "The step rule; auto picks newton, box or level."),
-    "presolve": (_switch, Settings.presolve, "Simplify the LP and its blocks first."),
-    "absorb": (_switch, Settings.absorb, "Take a block in whole if its cuts cost more than it."),
-    "whole": (_whole, Settings.whole, "What solves the whole LP, if it comes to that."),
-    "vertex": (_switch, Settings.vertex, "End on a basic solution, and range it."),
-    "rel_gap": (_gap, None, "Stop at this gap between a solution and a proven bound; else 1e-8."),
-    "abs_gap": (_gap, None, "Stop at this gap in the objective's own units too."),
-    "mip_gap": (_gap, None, "The relative gap with integer variables; else rel_gap, or 1e-4."),
-    "checkpoint": (_path, None, "A file that keeps the solver's work, and is read if it exists."),
-    "warmstart": (_switch, False, "Start from the values and the duals that the model has."),
-    "time_limit": (_seconds, None, "Stop after this many seconds, extraction included."),
-    "iteration_limit": (_count, None, "Stop after this many rounds."),
-    "threads": (_count, None, "How many blocks are solved at once; None or 0 for all cores."),
-    "callback": (_function, None, "Called with each round's record; True stops the solve."),
-    "client": (_client, None, "A distributed.Client on whose workers the blocks live."),
-    "logfile": (_path, None, "A file to write the log to."),
-    "report_timing": (_switch, False, "Print where the time went."),
+    "method": (
+        domains.one_of(METHODS),
+        Settings.method,
+        "The directive; auto picks the narrowest.",
+    ),
+    "step": (
+        domains.one_of(STEPS),
+        Settings.step,
+        "The step rule; auto picks newton, box or level.",
+    ),
+    "presolve": (
+        domains.switch_or_choose(True),
+        Settings.presolve,
+        "Simplify the LP and its blocks first.",
+    ),
+    "absorb": (
+        domains.switch,
+        Settings.absorb,
+        "Take a block in whole if its cuts cost more than it.",
+    ),
+    "whole": (
+        domains.whole_solver,
+        Settings.whole,
+        "What solves the whole LP, if it comes to that.",
+    ),
+    "vertex": (domains.switch, Settings.vertex, "End on a basic solution, and range it."),
+    "rel_gap": (
+        domains.gap,
+        None,
+        "Stop at this gap between a solution and a proven bound; else 1e-8.",
+    ),
+    "abs_gap": (domains.gap, None, "Stop at this gap in the objective's own units too."),
+    "mip_gap": (
+        domains.gap,
+        None,
+        "The relative gap with integer variables; else rel_gap, or 1e-4.",
+    ),
+    "checkpoint": (
+        domains.path,
+        None,
+        "A file that keeps the solver's work, and is read if it exists.",
+    ),
+    "warmstart": (domains.switch, False, "Start from the values and the duals that the model has."),
+    "time_limit": (domains.seconds, None, "Stop after this many seconds, extraction included."),
+    "iteration_limit": (domains.count, None, "Stop after this many rounds."),
+    "threads": (
+        domains.count,
+        None,
+        "How many blocks are solved at once; None or 0 for all cores.",
+    ),
+    "callback": (domains.function, None, "Called with each round's record; True stops the solve."),
+    "client": (domains.client, None, "A distributed.Client on whose workers the blocks live."),
+    "logfile": (domains.path, None, "A file to write the log to."),
+    "report_timing": (domains.switch, False, "Print where the time went."),
 }
+# These need neither a Pyomo model nor a Python object, so a shell can give them too.
+PLAIN_OPTIONS = _OPTIONS.keys() - {"warmstart", "callback", "client", "report_timing"}
 
 
 @stored("options")
@@ -167,6 +137,7 @@ def flat_options(given: Any) -> dict[str, Any]:
 def configured(config: ConfigDict, *layers: Any) -> ConfigDict:
     """Return a copy of the config with each layer of options laid over it in turn."""
     result = config(preserve_implicit=True)
+    result.solver_options.reset()
     for layer in (config.solver_options, *layers):
         for name, value in flat_options(layer).items():
             _assign(result, name, value)
@@ -182,18 +153,44 @@ def configured(config: ConfigDict, *layers: Any) -> ConfigDict:
 
 
 def _assign(config: ConfigDict, name: str, value: Any) -> None:
+    """Set one of our options, or keep one of HiGHS's in ``solver_options``."""
     valid = list(_OPTIONS) + [key for key in config if key not in (*_OPTIONS, *_NESTED)]
-    if name not in valid:
-        guess = "".join(f" Did you mean '{key}'?" for key in get_close_matches(str(name), valid, 1))
+    if name in valid:
+        if name in _OPTIONS and value is not None:
+            _checked(_OPTIONS[name][0], name, value)
+        config[name] = value
+    elif not standing_in.is_of_highs(name):
         raise ValueError(
-            f"steep_ascent has no option {name!r}.{guess} Valid options: {', '.join(valid)}."
+            f"steep_ascent has no option {name!r}, and neither has HiGHS.{_hint(name, valid)} "
+            f"Valid options: {', '.join(valid)}, and those of HiGHS."
         )
-    if name in _OPTIONS and value is not None:
-        try:
-            _OPTIONS[name][0](value)
-        except ValueError as error:
-            raise ValueError(f"Option '{name}' cannot be {value!r}: {error}.") from None
-    config[name] = value
+    elif value is not None:
+        value = config.solver_options[name] = _checked(
+            partial(standing_in.checked, name), name, value
+        )
+        for own, meant in standing_in.counterparts(name, value).items():
+            config[own] = meant
+
+
+def _checked(check: Callable[[Any], Any], name: str, value: Any) -> Any:
+    try:
+        return check(value)
+    except ValueError as error:
+        raise ValueError(f"Option '{name}' cannot be {value!r}: {error}.") from None
+
+
+def _hint(name: str, valid: list[str]) -> str:
+    def bare(text: str) -> str:
+        return text.lower().replace("_", "").replace("-", "")
+
+    known = {bare(key): key for key in (*listed_names(), *valid)}
+    near = get_close_matches(bare(name), known, 1, _ALIKE)
+    return f" Did you mean '{known[near[0]]}'?" if near else ""
+
+
+def highs_options(config: ConfigDict) -> dict[str, Any]:
+    """Return the options that a result of `configured` has under HiGHS's names."""
+    return dict(config.solver_options.items())
 
 
 def settings_of(config: ConfigDict, started: float) -> Settings:
@@ -224,3 +221,11 @@ def settings_of(config: ConfigDict, started: float) -> Settings:
         client=config.client,
         started=started,
     )
+
+
+def for_the_model(settings: Settings, config: ConfigDict, integers: bool) -> Settings:
+    """Add HiGHS's options, whose meaning depends on whether the model has integers."""
+    given = highs_options(config)
+    abs_gap = given.get("mip_abs_gap", settings.abs_gap) if integers else settings.abs_gap
+    passed = standing_in.passed_on(given, settings.presolve, integers)
+    return replace(settings, abs_gap=abs_gap, passed=passed)

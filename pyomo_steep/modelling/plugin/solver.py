@@ -6,7 +6,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
@@ -16,6 +16,7 @@ from threading import Lock
 from time import perf_counter
 from typing import Any, Self
 
+import numpy as np
 from pyomo.common.collections import Bunch
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, SolverBase
@@ -37,10 +38,19 @@ from pyomo_steep.modelling.extract.roles import row_roles
 from pyomo_steep.modelling.load.loader import Loader
 from pyomo_steep.modelling.load.solutions import forget_solutions
 from pyomo_steep.modelling.plugin.collector import older_objects_set_aside
-from pyomo_steep.modelling.plugin.config import SteepConfig, configured, flat_options, settings_of
+from pyomo_steep.modelling.plugin.config import (
+    SteepConfig,
+    configured,
+    flat_options,
+    for_the_model,
+    highs_options,
+    settings_of,
+)
 from pyomo_steep.modelling.plugin.copying import config_of, plain_config, shared_handles
 from pyomo_steep.modelling.plugin.guess import guess_of
 from pyomo_steep.modelling.plugin.integers import screen_integers
+from pyomo_steep.modelling.plugin.output import opened_log, tell_of_idle_options
+from pyomo_steep.modelling.plugin.standing_in import relaxes
 from pyomo_steep.modelling.scenarios.public import Scenarios
 from pyomo_steep.modelling.self_check import check_this_pyomo
 from pyomo_steep.modelling.stopping import watched_by
@@ -96,8 +106,11 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         super().__init__(name=options.pop("name", NAME))
         nested = {key: options.pop(key, None) for key in ("options", "solver_options")}
         checked = configured(self.config, nested, options)
-        for name in flat_options(options):
-            self.config[name] = checked[name]
+        for name, value in flat_options(options).items():
+            if name in checked:
+                self.config[name] = checked[name]
+            else:
+                self.config.solver_options[name] = value
         self.options = nested
         self.report: Report | None = None
         self._begin()
@@ -139,6 +152,8 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
     @options.setter
     def options(self, options: Any) -> None:
         self._options = Bunch(**flat_options(options))
+
+    highs_options = options  # Scripts for `appsi_highs` use this name.
 
     def available(self) -> Any:
         return Availability.FullLicense
@@ -189,10 +204,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         check_this_pyomo()
         reuse_large_blocks()
         with ExitStack() as stack:
-            streams = [*(config.tee or ()), text]
-            if config.logfile is not None:
-                streams.append(stack.enter_context(open(config.logfile, "w", encoding="utf-8")))
-            log = stack.enter_context(Log(streams, config.rel_gap))
+            log = stack.enter_context(opened_log(config, text))
             log.working("reading the model")
             stack.enter_context(reservation(settings))
             stack.callback(release_threads)  # Building the report runs HiGHS too.
@@ -208,12 +220,14 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
                 if isinstance(model, Scenarios):
                     stack.enter_context(reservation(settings))
                 screen_integers(extraction, parts.partition, settings)
+                settings = for_the_model(settings, config, bool(extraction.undecided.any()))
                 if extraction.undecided.any():
                     log.aim_at(max(config.rel_gap, config.mip_gap))
                 log.working("splitting it")
                 with _timed(timer, "ascent", {}), older_objects_set_aside():
                     known = self._known_of(model, extraction, config)
                     outcome = self._ascend(extraction, parts, settings, log, *known, file)
+                tell_of_idle_options(log, config, settings)
                 with _timed(timer, "loading", seconds):
                     loader = _loaded(model, extraction, outcome, config.load_solutions)
                 seconds["total"] = perf_counter() - started
@@ -249,8 +263,9 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         try:
             with watched_by(alarm):
                 if isinstance(model, Scenarios):
-                    return model._read(config.client)
-                extraction = self._extractor.extract(model)
+                    extraction, parts = model._read(config.client)
+                    return _as_asked(extraction, config), parts
+                extraction = _as_asked(self._extractor.extract(model), config)
                 return extraction, self._finder.find(model, extraction)
         except Stopped:
             return Status.INTERRUPTED if alarm.stop_requested else Status.TIME_LIMIT
@@ -329,6 +344,12 @@ def _timed(timer: HierarchicalTimer, name: str, seconds: dict[str, float]) -> It
     finally:
         timer.stop(name)
     seconds[name] = perf_counter() - start
+
+
+def _as_asked(extraction: Extraction, config: Any) -> Extraction:
+    if not relaxes(highs_options(config)):
+        return extraction
+    return replace(extraction, integer=np.zeros_like(extraction.integer))
 
 
 def _unread(status: Status, step: str) -> Outcome:
