@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from array import array
+from itertools import count
 
 import numpy as np
 from scipy import sparse
 
 from pyomo_steep.formats.faults import Fault, shown
 from pyomo_steep.formats.lpfile import LpFile
-from pyomo_steep.program.linear import LinearProgram
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram
 
 
 class Draft:
@@ -34,6 +35,16 @@ class Draft:
         self.row_upper.append(upper)
         return row
 
+    def add_rows(self, names: list[str], lower: Floats, upper: Floats) -> bool:
+        """Add all, or none if a name repeats. Tell which."""
+        rows = dict(zip(names, count(len(self.rows))))
+        if len(rows) < len(names) or not rows.keys().isdisjoint(self.rows.keys()):
+            return False
+        self.rows.update(rows)
+        self.row_lower.frombytes(lower.tobytes())
+        self.row_upper.frombytes(upper.tobytes())
+        return True
+
     def add_free_row(self, name: str) -> int:
         self.free_rows.append(name)
         return self.add_row(name, -math.inf, math.inf)
@@ -43,6 +54,20 @@ class Draft:
         self.col_lower.append(0)
         self.col_upper.append(math.inf)
         return column
+
+    def columns_named(self, names: list[str]) -> list[int]:
+        """Return these columns, of which any may be new."""
+        columns = self.columns
+        found = [columns.setdefault(name, len(columns)) for name in names]
+        new = len(columns) - len(self.col_lower)
+        self.col_lower += array("d", [0]) * new
+        self.col_upper += array("d", [math.inf]) * new
+        return found
+
+    def add_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
+        self.entry_rows.frombytes(rows.astype(np.int64).tobytes())
+        self.entry_columns.frombytes(columns.astype(np.int64).tobytes())
+        self.entry_values.frombytes(values.tobytes())
 
     def finished(self, objective: str | None, sense: int, offset: float) -> LpFile:
         """Return the model. Entries in the same place add up."""

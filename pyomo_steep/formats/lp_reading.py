@@ -11,7 +11,15 @@ from typing import NoReturn
 from pyomo_steep.formats.dialects import lp_writer, may_be_typed
 from pyomo_steep.formats.draft import Draft
 from pyomo_steep.formats.faults import ONLY_LINEAR, Fault, shown, unused
-from pyomo_steep.formats.lp_tokens import END, Tokens, is_name, looks_like_number
+from pyomo_steep.formats.lp_bulk import Bulk, unnamed_row
+from pyomo_steep.formats.lp_tokens import (
+    END,
+    INFINITIES,
+    RELATIONS,
+    Tokens,
+    is_name,
+    looks_like_number,
+)
 from pyomo_steep.formats.lpfile import LpFile
 from pyomo_steep.formats.numbers import checked_bounds, coefficient, number
 from pyomo_steep.formats.strays import Meanings
@@ -44,10 +52,7 @@ _FOREIGN_HEADINGS = frozenset(
 # A word looks like a heading if at most one letter in five is wrong.
 _LIKE_A_HEADING = 0.8
 _SIGNS = {"+": 1.0, "-": -1.0}
-# Each relation gives the sign of the left side minus the right.
-_RELATIONS = {"<": -1, "<=": -1, "=<": -1, "=": 0, "==": 0, ">": 1, ">=": 1, "=>": 1}
-_INFINITIES = ("inf", "infinity")
-_NO_NAMES = (*_INFINITIES, "nan")
+_NO_NAMES = (*INFINITIES, "nan")
 _NONLINEAR = {"[": "quadratic terms", "^": "a power", "*": "a product", "->": "an indicator"}
 _GLPK_CONSTANT = re.compile(r"\\\* constant term = (\S+) \*\\")
 # Names that are legal, but more likely a variable with lp_solve's semicolon or with a divisor.
@@ -77,6 +82,7 @@ class _LpParser:
         self.section, self.section_at = "", 0
         self.draft = Draft()
         self.draft.add_free_row(_OBJECTIVE)
+        self.bulk = Bulk(self.tokens, self.draft, [*HEADING_WORDS, *_NO_NAMES])
         self.sense: int | None = None
         self.offset = 0.0
         self.binary: set[int] = set()
@@ -108,6 +114,7 @@ class _LpParser:
             "binary": self._integer,
         }
         while self.section != "end":
+            self._plain_statements()
             if self.words[self.at] == END and self.section:
                 raise Fault("the file ends here without its last word, end. Is it cut short?")
             heading = self._heading(self.at)
@@ -120,6 +127,14 @@ class _LpParser:
                 self._objective()
         if self.words[self.at] != END:
             raise Fault(f"{shown(self.words[self.at])} stands after the word that ends the model.")
+
+    def _plain_statements(self) -> None:
+        if self.section == "rows":
+            self.at = self.bulk.rows(self.at)
+        elif self.section == "bounds":
+            self.at = self.bulk.bounds(self.at, self.listed_first)
+        elif self.section in ("general", "binary"):
+            self._make_integer(self.bulk.known_variables(self.at))
 
     def _heading(self, at: int) -> tuple[str, int] | None:
         """Return the section that begins at this token, and the length of its heading."""
@@ -138,7 +153,7 @@ class _LpParser:
         alone = self.tokens.begins_line(at + length)
         if length > 1 or (section == "end" and after == END):
             return False
-        if after == ":" or after in _RELATIONS:
+        if after == ":" or after in RELATIONS:
             return True
         if self.section == "bounds":
             return not alone and after.lower() == "free"
@@ -174,12 +189,12 @@ class _LpParser:
         self.sense = 1 if self.section == "minimize" else -1
         if self.words[self.at + 1] == ":":
             self.at += 2
+        self.at = self.bulk.terms(self.at, 0)
         self.offset = self._sum(0)
 
     def _row(self) -> None:
         draft, words, start = self.draft, self.words, self.at
-        # The name is the one that HiGHS gives, by which a .dec file may list the row.
-        name = f"HiGHS_R{len(draft.rows) - 1}"
+        name = unnamed_row(len(draft.rows))
         if words[start + 1] == ":":
             name = words[start]
             if (name.lower(),) in _HEADINGS and self.tokens.begins_line(start + 2):
@@ -202,7 +217,7 @@ class _LpParser:
     def _leading_limit(self) -> list[tuple[int, float]]:
         """Read the ``1 <=`` of ``1 <= x + y <= 3``. But ``0 <= 3`` is a row without variables."""
         after = self._after_value(self.at)
-        if after is None or self.words[after] not in _RELATIONS:
+        if after is None or self.words[after] not in RELATIONS:
             return []
         end = self._after_value(after + 1)
         if end is not None and self._begins_row(end):
@@ -281,7 +296,7 @@ class _LpParser:
                 )
             self.at += 1
             lower = -math.inf
-        elif not limits or self.words[self.at] in _RELATIONS:
+        elif not limits or self.words[self.at] in RELATIONS:
             limits.append((self._relation(), self._value()))
         self.at -= 1  # Faults in the bounds belong to this line, not the next.
         interval = self._interval(name, limits, lower, upper)
@@ -293,11 +308,13 @@ class _LpParser:
         # An unused variable may appear only here, but so would a misspelt heading.
         if word not in self.draft.columns and self._resembles_heading(word):
             self._expected("a heading or a variable of the model")
-        column = self._listed_column()
-        self.draft.integer.add(column)
+        self._make_integer([self._listed_column()])
+
+    def _make_integer(self, columns: list[int]) -> None:
+        self.draft.integer.update(columns)
         if self.section == "binary":
-            self.binary.add(column)
-        self.at += 1
+            self.binary.update(columns)
+        self.at += len(columns)
 
     def _resembles_heading(self, word: str) -> bool:
         if not word.isalpha() or self._is_indented(self.at) or not self.tokens.begins_line(self.at):
@@ -325,7 +342,7 @@ class _LpParser:
         return self.draft.add_column(word)
 
     def _relation(self) -> int:
-        relation = _RELATIONS.get(self.words[self.at])
+        relation = RELATIONS.get(self.words[self.at])
         if relation is None:
             self._expected("+, -, <=, >= or =")
         self.at += 1
@@ -335,7 +352,7 @@ class _LpParser:
         """Return the position after the signed number that begins here, if one does."""
         at += self.words[at] in _SIGNS
         word = self.words[at]
-        return at + 1 if looks_like_number(word) or word.lower() in _INFINITIES else None
+        return at + 1 if looks_like_number(word) or word.lower() in INFINITIES else None
 
     def _value(self) -> float:
         after = self._after_value(self.at)

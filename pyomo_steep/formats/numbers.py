@@ -5,7 +5,10 @@ from __future__ import annotations
 import math
 from decimal import Context, Decimal
 
+import numpy as np
+
 from pyomo_steep.formats.faults import Fault, shown
+from pyomo_steep.program.linear import Floats
 
 # Readers, like HiGHS itself, take a bound or a cost of this size for infinite.
 INFINITE = 1e20
@@ -53,6 +56,11 @@ def checked_bounds(name: str, lower: float, upper: float) -> tuple[float, float]
             f"sizes from {INFINITE:g} count as infinite."
         )
     return -math.inf if lower <= -INFINITE else lower, math.inf if upper >= INFINITE else upper
+
+
+def without_far_bounds(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Read bounds such as 1e30 as none, as HiGHS does."""
+    return np.where(lower <= -INFINITE, -np.inf, lower), np.where(upper >= INFINITE, np.inf, upper)
 
 
 def spelled(value: float) -> str:

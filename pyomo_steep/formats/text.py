@@ -7,6 +7,7 @@ import io
 import sys
 import zlib
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 GZIP_MAGIC = b"\x1f\x8b"
@@ -53,13 +54,17 @@ def read_text(path: Path) -> str:
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
     """Yield each line with its number, without holding all the lines at once."""
-    start, first = 0, 1
+    return enumerate(chain.from_iterable(piece.split("\n") for piece in pieces_of(text)), 1)
+
+
+def pieces_of(text: str) -> Iterator[str]:
+    """Yield many whole lines at a time, without the line feed after the last."""
+    start = 0
     while start < len(text):
         end = text.find("\n", start + _PIECE)
         end = len(text) if end < 0 else end
-        lines = text[start:end].split("\n")
-        yield from enumerate(lines, first)
-        start, first = end + 1, first + len(lines)
+        yield text[start:end]
+        start = end + 1
 
 
 def _unpacked(data: bytes, path: Path) -> bytes:

@@ -9,12 +9,13 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from scipy import sparse
 
+from pyomo_steep.formats.numbers import without_far_bounds
 from pyomo_steep.modelling.components.inventory import Inventory, take_inventory
 from pyomo_steep.modelling.components.nodes import Objects, identical, identities, objects
 from pyomo_steep.modelling.components.slots import READING
 from pyomo_steep.modelling.extract.columns import read_columns, screen_domains
 from pyomo_steep.modelling.extract.dynamics import screen_derivatives
-from pyomo_steep.modelling.extract.limits import screen_numbers, screen_size, without_far_bounds
+from pyomo_steep.modelling.extract.limits import screen_numbers, screen_size
 from pyomo_steep.modelling.extract.rows import Rows
 from pyomo_steep.modelling.extract.visiting import VisitedRows
 from pyomo_steep.modelling.stopping import check_limits

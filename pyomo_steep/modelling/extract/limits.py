@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_steep.formats.numbers import INFINITE
 from pyomo_steep.modelling.errors import ModelError, names
-from pyomo_steep.program.linear import Floats, LinearProgram
+from pyomo_steep.program.linear import LinearProgram
 
 # HiGHS counts rows, columns and nonzeros in 32 bits.
 LARGEST_COUNT = 2**31 - 1
@@ -22,11 +22,6 @@ def screen_size(rows: int, columns: int, nonzeros: int) -> None:
     for count, noun in ((rows, "constraints"), (columns, "variables"), (nonzeros, "nonzeros")):
         if count > LARGEST_COUNT:
             raise ModelError(f"The model has {count:,} {noun}; the limit is {LARGEST_COUNT:,}.")
-
-
-def without_far_bounds(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """Read bounds such as 1e30 as none, as HiGHS does."""
-    return np.where(lower <= -INFINITE, -np.inf, lower), np.where(upper >= INFINITE, np.inf, upper)
 
 
 def screen_numbers(

@@ -11,13 +11,13 @@ import numpy as np
 from pyomo.core.base import Var
 from pyomo.core.base.var import VarData
 
+from pyomo_steep.formats.numbers import without_far_bounds
 from pyomo_steep.modelling.components.lineage import Lineage, full_name, in_model, surviving
 from pyomo_steep.modelling.components.nodes import identities, objects
 from pyomo_steep.modelling.errors import ModelError, names
 from pyomo_steep.modelling.extract.columns import read_columns, screen_domains
 from pyomo_steep.modelling.extract.extraction import Extraction, extract
 from pyomo_steep.modelling.extract.identity import name_keys
-from pyomo_steep.modelling.extract.limits import without_far_bounds
 from pyomo_steep.modelling.scenarios.declared import (
     Probability,
     declared_probability,
