@@ -26,6 +26,7 @@ from benchmarks.runner import Runner
 from benchmarks.sections import (
     again,
     cluster,
+    files,
     headline,
     heuristics,
     integers,
@@ -50,6 +51,7 @@ SECTIONS = {
     "again": again.run,
     "untagged": untagged.run,
     "scenarios": scenarios.run,
+    "files": files.run,
     "dask": cluster.run,
     "heuristics": heuristics.run,
 }

@@ -40,7 +40,7 @@ class Draft:
         rows = dict(zip(names, count(len(self.rows))))
         if len(rows) < len(names) or not rows.keys().isdisjoint(self.rows.keys()):
             return False
-        self.rows.update(rows)
+        self.rows |= rows
         self.row_lower.frombytes(lower.tobytes())
         self.row_upper.frombytes(upper.tobytes())
         return True

@@ -9,14 +9,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from itertools import compress
+from itertools import chain, repeat
 from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyomo_steep.formats.draft import Draft
-from pyomo_steep.formats.lp_tokens import INFINITIES, RELATIONS, Tokens, is_name
+from pyomo_steep.formats.lp_tokens import INFINITIES, RELATIONS, Tokens, is_name, plain_numbers
 from pyomo_steep.formats.numbers import INFINITE, without_far_bounds
 from pyomo_steep.program.linear import Floats, Ints, Mask
 
@@ -43,14 +43,15 @@ class Bulk:
     """Each method reads what it can from a position, and returns the position after that."""
 
     def __init__(self, tokens: Tokens, draft: Draft, reserved: Iterable[str]) -> None:
-        self._draft, self._numbers = draft, tokens.numbers
+        self._draft, self._spelling_at = draft, tokens.places
         self._spellings = tokens.spellings
         kinds, self._values = _classified(tokens, reserved)
         # The last token has two more behind it, so that its neighbours can be looked at.
-        self._kinds = np.append(kinds[tokens.numbers], np.frombuffer(b"oo", np.uint8))
+        self._kinds = np.append(kinds[tokens.places], np.frombuffer(b"oo", np.uint8))
         lettered = self._kinds.copy()
         lettered[np.append(tokens.starts, tokens.count).astype(np.int64)] -= _CAPITAL
         self._letters = lettered.tobytes()
+        self._column_of = np.full(len(kinds), -1)  # It has the column of each spelling, once known.
         self._next_try = 0  # A stretch that was left to the parser ends here.
 
     def terms(self, at: int, row: int) -> int:
@@ -124,10 +125,11 @@ class Bulk:
         return at + np.flatnonzero(self._is(kinds, slice(at, end)))
 
     def _spelled(self, places: Ints) -> list[str]:
-        return list(map(self._spellings.__getitem__, self._numbers[places].tolist()))
+        words: list[str] = self._spellings[self._spelling_at[places]].tolist()
+        return words
 
     def _signed(self, places: Ints) -> Floats:
-        values = self._values[self._numbers[places]]
+        values = self._values[self._spelling_at[places]]
         return np.where(self._is(b"m", places - 1), -values, values)
 
     def _limit(self, lower: Floats, upper: Floats, members: Ints, relations: Ints) -> None:
@@ -148,12 +150,11 @@ class Bulk:
 
     def _columns(self, variables: Ints) -> Ints:
         """Number any new columns in the order in which they appear."""
-        _, firsts, back = np.unique(
-            self._numbers[variables], return_index=True, return_inverse=True
-        )
-        order, columns = np.argsort(firsts), np.empty(len(firsts), np.int64)
-        columns[order] = self._draft.columns_named(self._spelled(variables[firsts[order]]))
-        return columns[back]
+        spelt, found = self._spelling_at[variables], self._column_of
+        fresh = spelt[found[spelt] < 0]
+        fresh = fresh[np.sort(np.unique(fresh, return_index=True)[1])]
+        found[fresh] = self._draft.columns_named(self._spellings[fresh].tolist())
+        return found[spelt]
 
 
 def unnamed_row(row: int) -> str:
@@ -171,22 +172,22 @@ class _KindByInitial(dict[str, str]):
 
 def _classified(tokens: Tokens, reserved: Iterable[str]) -> tuple[NDArray[np.uint8], Floats]:
     """Return the kind and the value of each spelling."""
-    words, labels = tokens.spellings[: tokens.first_label], tokens.labels
+    words = tokens.spellings[: len(tokens.spellings) - len(tokens.labels) - len(tokens.values)]
     special = dict.fromkeys(reserved, "o") | dict.fromkeys(INFINITIES, "i")
     special |= {word: "leg"[sign + 1] for word, sign in RELATIONS.items()}
-    special |= {"+": "p", "-": "m", "free": "f"}
+    special |= {"+": "p", "-": "m", "free": "f", ":": "c"}
     usual = map(_KindByInitial().__getitem__, map(itemgetter(0), words))
-    letters = "".join(map(special.get, map(str.lower, words), usual))
-    letters += "".join("oco" if label.lower() in special else "rco" for label in labels)
+    of_words = map(special.get, map(str.lower, words), usual)
+    of_labels = map(dict.fromkeys(special, "o").get, map(str.lower, tokens.labels), repeat("r"))
+    letters = "".join(chain(of_words, of_labels)) + "n" * len(tokens.values)
     kinds = np.frombuffer(letters.encode(), np.uint8).copy()
 
-    values, numeric = np.full(len(kinds), np.inf), kinds == ord("n")
-    numbers = list(compress(words, numeric.tolist()))
-    # Python takes more for a number than the format does. One such word leaves all to the parser.
-    if (joined := "".join(numbers)).isascii() and "_" not in joined:
-        with suppress(ValueError):
-            values[numeric] = np.fromiter(map(float, numbers), np.float64, len(numbers))
-    kinds[numeric & np.isinf(values)] = ord("o")
+    values = np.append(np.full(len(words) + len(tokens.labels), np.inf), tokens.values)
+    numeric = np.flatnonzero(kinds[: len(words)] == ord("n"))
+    # One malformed number leaves all of these to the parser, which is sure to refuse the file.
+    if (read := plain_numbers(words[numeric].tolist())) is not None:
+        values[numeric] = read
+    kinds[(kinds == ord("n")) & np.isinf(values)] = ord("o")
     return kinds, values
 
 

@@ -377,7 +377,7 @@ class _LpParser:
         for name in self.draft.columns:
             suffixed = _SUFFIXED.fullmatch(name) if ";" in name or "/" in name else None
             if suffixed and suffixed[1] in self.draft.columns:
-                self.at = self.words.index(name)
+                self.at = self.words.tolist().index(name)
                 raise Fault(
                     f"{shown(name)} would be another variable than {shown(suffixed[1])}: "
                     "the format has no closing semicolons and no division."

@@ -5,16 +5,18 @@ from __future__ import annotations
 import re
 from array import array
 from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
-from itertools import chain, count, repeat
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pyomo_steep.formats.runs import SINGLES, runs_of
 from pyomo_steep.formats.text import numbered_lines, pieces_of
-from pyomo_steep.program.linear import Ints
+from pyomo_steep.program.linear import Floats, Ints
 
 # This mark follows the last token, often enough for any look ahead.
 END = "\n"
@@ -22,9 +24,8 @@ _LOOK_AHEAD = 4
 # Each relation gives the sign of the left side minus the right.
 RELATIONS = {"<": -1, "<=": -1, "=<": -1, "=": 0, "==": 0, ">": 1, ">=": 1, "=>": 1}
 INFINITIES = ("inf", "infinity")
-# No text holds a null character, so these can stand for a line's start and for a label.
-_NEW_LINE, _LABEL_MARK = "\0", "\0\0"
-_BREAK, _LABELLED = -1, -2  # These are their codes.
+_MARK = "\0"  # No text holds this character, so it can mark a place.
+_SINGLES = [chr(code) for code in range(SINGLES)]
 
 # A word processor's dashes and signs are no part of a name, so they are refused where they stand.
 _OPERATORS = r"\s+\-*^<>=:\u2010-\u2015\u2212\u2264\u2265\u00d7\u00b7\u00b2\u00b3"
@@ -47,34 +48,64 @@ def looks_like_number(word: str) -> bool:
     return word[0].isdigit() or (word[0] == "." and word[1:2].isdigit())
 
 
+def plain_numbers(words: list[str]) -> Floats | None:
+    """Return the values of words that begin with a digit, if each is one well-formed number."""
+    # Python takes more for a number than the format does.
+    if (joined := "".join(words)).isascii() and "_" not in joined:
+        with suppress(ValueError):
+            return np.fromiter(map(float, words), np.float64, len(words))
+    return None
+
+
 class Tokens:
-    """``words[k]`` is ``spellings[numbers[k]]``. Most words recur, and are looked at only once."""
+    """``words[k]`` is ``spellings[places[k]]``. Most words recur, and are looked at only once.
+
+    The spellings end with the ``labels`` of rows, and then with numbers that have these ``values``.
+    """
 
     def __init__(self, text: str) -> None:
-        self._text = text
-        codes, runs, labels = _runs(text)
-        pieces = _TOKEN.findall(f" {_NEW_LINE} ".join([*runs, ""]))
-        # Each label becomes a run of two tokens, of which the first is never split.
-        tails = chain.from_iterable(zip(labels, repeat(":"), repeat(_NEW_LINE)))
-        self.spellings: list[str] = [*pieces, *tails]
-        self.labels, self.first_label = labels, len(pieces)  # Their spellings begin there.
-        spellings = np.array(self.spellings, dtype=object)
-        ends = np.flatnonzero(np.fromiter(map(_NEW_LINE.__eq__, self.spellings), bool))
-        starts = np.append(0, ends[:-1] + 1)[: len(ends)]
+        self._text, self.labels = text, list[str]()
+        runs = runs_of(map(self._without_labels, pieces_of(text)))
+        distinct = np.fromiter(runs.spellings, object, len(runs.spellings))
+        initials = "".join(map(itemgetter(0), runs.spellings)).encode("ascii", "replace")
+        numeric = np.frombuffer(initials, np.uint8) - np.uint8(ord("0")) < 10
+        if (values := plain_numbers(distinct[numeric].tolist())) is None:
+            numeric[:], values = False, np.empty(0)
+        self.values = values
 
-        lines = np.cumsum(codes == _BREAK, dtype=np.int32)[codes != _BREAK]
-        codes = codes[codes != _BREAK]
-        codes[codes == _LABELLED] = len(runs) + np.arange(len(labels))
-        sizes = (ends - starts).astype(np.int32)[codes]
-        places = np.cumsum(sizes) - sizes
-        self.count = int(sizes.sum())
-        self.numbers: Ints = np.repeat(starts[codes] - places, sizes) + np.arange(self.count)
-        self.words: list[str] = spellings[self.numbers].tolist()
-        self.words += [END] * _LOOK_AHEAD
+        # One search splits all other runs into their tokens, with a mark after each run.
+        found = _TOKEN.findall(f" {_MARK} ".join([*distinct[~numeric].tolist(), ""]))
+        split = np.fromiter(found, object, len(found))
+        marks = np.flatnonzero(split == np.array(_MARK, object))
+        singles, labels = (np.fromiter(own, object) for own in (_SINGLES, self.labels))
+        self.spellings = np.concatenate(
+            [singles, np.delete(split, marks), labels, distinct[numeric]]
+        )
+        # Each code stands for so many spellings, up to the last.
+        sizes, lasts = (
+            np.ones(SINGLES + len(distinct), np.int64),
+            np.arange(SINGLES + len(distinct)),
+        )
+        sizes[SINGLES:][~numeric] = np.diff(marks, prepend=-1) - 1
+        lasts[SINGLES:][~numeric] = SINGLES - 1 + marks - np.arange(len(marks))
+        lasts[SINGLES:][numeric] = np.arange(len(self.spellings) - len(values), len(self.spellings))
+
+        self.places: Ints = lasts[runs.codes]
+        first_label = len(self.spellings) - len(values) - len(labels)
+        self.places[runs.codes == ord(_MARK)] = first_label + np.arange(len(labels))
+        firsts = runs.line_starts
+        if sizes.max() > 1:
+            sizes = sizes[runs.codes]
+            after = np.append(0, np.cumsum(sizes))
+            self.places = np.repeat(self.places + 1 - after[1:], sizes) + np.arange(after[-1])
+            firsts = after[firsts]
+        self.count = len(self.places)
+        padded = np.append(self.places, [ord(END)] * _LOOK_AHEAD)
+        self.words: NDArray[Any] = self.spellings.take(padded)
         # Each line that has tokens has the position of its first, and its own number, here.
-        firsts = np.flatnonzero(np.diff(lines, prepend=0))
-        self.starts = array("q", places[firsts].astype(np.int64).tobytes())
-        self._lines = array("q", lines[firsts].astype(np.int64).tobytes())
+        filled = np.flatnonzero(np.diff(firsts, append=self.count))
+        self.starts = array("q", firsts[filled].astype(np.int64).tobytes())
+        self._lines = array("q", (filled + 1).astype(np.int64).tobytes())
 
     def line(self, position: int) -> int:
         return self._lines[self._line_index(position)] if self.count else 1
@@ -94,17 +125,8 @@ class Tokens:
             "q", (len(line) - len(line.lstrip()) for _, line in numbered_lines(self._text))
         )
 
-
-def _runs(text: str) -> tuple[NDArray[np.int32], list[str], list[str]]:
-    """Return a code for each run of characters, the distinct runs by code, and the labels.
-
-    No Python runs for a single line or word, as a large file has millions.
-    """
-    known = defaultdict(count().__next__, {_NEW_LINE: _BREAK, _LABEL_MARK: _LABELLED})
-    codes, labels = [np.empty(0, np.int32)], list[str]()
-    for piece in pieces_of(text):
-        parts = _LABEL.split("\n" + _COMMENT.sub("", piece))
-        labels += parts[1::2]
-        runs = f"\n{_LABEL_MARK} ".join(parts[::2]).replace("\n", f" {_NEW_LINE} ").split()
-        codes.append(np.fromiter(map(known.__getitem__, runs), np.int32, len(runs)))
-    return np.concatenate(codes), list(known)[2:], labels
+    def _without_labels(self, lines: str) -> str:
+        """Drop the comments, and put each label aside, as it is never split."""
+        parts = _LABEL.split("\n" + (_COMMENT.sub("", lines) if "\\" in lines else lines))
+        self.labels += parts[1::2]
+        return f"\n{_MARK} : ".join(parts[::2])

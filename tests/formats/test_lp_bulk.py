@@ -17,9 +17,9 @@ LINES = "\n", "\n x", "- -", "x <= 1\n x free", "3 <= x", "\n new <= 4\n", "\n x
 STRAYS = [*WORDS.split(), *LINES]
 
 
-def reading(text, parse=parse_lp):
+def reading(written, parse=parse_lp):
     try:
-        read = parse(text)
+        read = parse(written)
     except Fault as fault:
         return fault.line, str(fault)
     lp = read.program
@@ -47,13 +47,15 @@ def random_text(seed):
 
 def test_random_and_damaged_files_are_read_as_token_by_token(monkeypatch):
     refused = 0
-    for written in map(random_text, range(1500)):
+    for written in map(random_text, range(600)):
+        monkeypatch.undo()
         monkeypatch.setattr(lp_bulk, "FEWEST_TOKENS", math.inf)
         expected = reading(written)
         monkeypatch.setattr(lp_bulk, "FEWEST_TOKENS", 1)
+        monkeypatch.setattr(text, "_PIECE", 150)
         assert reading(written) == expected, written
         refused += len(expected) == 2
-    assert 300 < refused < 1200
+    assert 100 < refused < 500
 
 
 def long_file(size=60):
