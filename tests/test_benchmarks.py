@@ -124,6 +124,11 @@ def test_no_regret_checks_an_infeasible_lp_too(capsys, in_this_process):
     assert all(float(row["highs, s"]) >= 0 for row in rows)
 
 
+def test_the_readers_are_compared_on_the_same_lp(capsys):
+    assert main(["files", *QUICK]) == 0
+    assert [row["Same LP"] for row in rows_with("Ratio", capsys.readouterr().out)] == ["yes"] * 8
+
+
 @needs_corpus
 def test_the_study_of_regions_checks_each_answer(capsys, in_this_process):
     assert main(["regions", *QUICK, "--models", "regions6", "--peers", "none"]) == 0

@@ -63,7 +63,7 @@ def _compare(path: Path, *cells: str) -> Any:
         (ours.row_lower, lp.row_lower_),
         (ours.col_upper, lp.col_upper_),
     )
-    same = all(np.array_equal(*pair) for pair in pairs) and not (ours.matrix != its).nnz
+    same = all(np.array_equal(*pair) for pair in pairs) and not (ours.matrix - its).count_nonzero()
     ratio = f"{times[1] / max(times[0], 1e-3):.1f}"
     tables.row(*cells, *(f"{seconds:.2f}" for seconds in times), ratio, "yes" if same else "**no**")
     return highs

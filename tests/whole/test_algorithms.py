@@ -83,7 +83,7 @@ def test_an_answer_of_the_ascent_is_the_ascents():
 
 
 def test_hipo_is_refused_with_advice_where_it_is_missing(monkeypatch):
-    monkeypatch.setattr("pyomo_steep.modelling.plugin.config.has_hipo", lambda: False)
+    monkeypatch.setattr("pyomo_steep.modelling.plugin.domains.has_hipo", lambda: False)
     with pytest.raises(ValueError, match=r"'whole' cannot be 'hipo'.*highspy\[extras\]"):
         pyo.SolverFactory("steep_ascent").solve(plants.build(2), whole="hipo")
 

@@ -104,8 +104,14 @@ def test_the_solution_has_the_values_and_duals_that_highs_writes():
 
 
 def test_free_rows_unused_columns_and_names_with_spaces():
-    Path("plan.mps").write_text(SPACED)
+    Path("plan.mps").write_text(
+        SPACED.replace("a row", "a_row").replace("a col", "a_col").replace("no l", "no_l")
+    )
     assert_highs_agrees("plan.mps", optimum=6)
+    # HiGHS writes underscores for spaces too, and cannot read even its own file back then.
+    Path("spaced.mps").write_text(SPACED)
+    assert main(["spaced.mps", "--solution", "spaced.sol"]) == 0
+    assert Path("spaced.sol").read_text() == Path("plan.sol").read_text()
 
 
 def test_structure_is_detected_and_options_are_heeded(capsys):

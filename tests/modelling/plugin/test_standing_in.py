@@ -10,10 +10,10 @@ import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import pyomo_steep as steep
+from examples import hydro
 from pyomo_steep.blocks import highs, highs_mip
 from pyomo_steep.blocks.highs_options import default_of, listed_names
 from pyomo_steep.modelling.plugin.standing_in import checked
-from pyomo_steep.solve import choice
 from tests.modelling.answers import highs_optimum, plants, solve_and_check, storage
 
 both_factories = pytest.mark.parametrize("factory", [pyo.SolverFactory, SolverFactory])
@@ -155,15 +155,10 @@ def test_solver_names_what_solves_the_whole_lp_and_keeps_the_split(name, finishe
     assert solve_and_check(plants(), options={"solver": name}).blocks == 3
 
 
-def test_ipm_leaves_newton_steps_to_a_large_model_of_one_block(monkeypatch):
-    m = storage(3000)
+def test_ipm_leaves_newton_steps_to_a_large_model_of_one_block():
+    m = hydro.build(8)
     steep.divisions(m, by=lambda variable: 0)
-    chosen = []
-    monkeypatch.setattr(choice, "_compared", lambda *_: chosen.append(1) or "")
-    pyo.SolverFactory("steep_ascent").solve(
-        m, options={"solver": "ipm"}, iteration_limit=0, load_solutions=False
-    )
-    assert chosen
+    assert solve_and_check(m, options={"solver": "ipm"}).finished_by == "newton"
 
 
 def test_an_absolute_gap_holds_only_for_integers():
