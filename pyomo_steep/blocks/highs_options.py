@@ -27,7 +27,7 @@ def objection_to(name: str, value: bool | int | float | str) -> str:
     highs.startCallback(highspy.cb.HighsCallbackType.kCallbackLogging)
     if highs.setOptionValue(name, value) != highspy.HighsStatus.kError:
         return ""
-    errors = [re.sub(r"^ERROR:\s*(\w+: )?", "", text) for text in said if text.startswith("ERROR")]
+    errors = re.findall(r"^(?:ERROR|WARNING):\s*(?:\w+: )?(.*)", "".join(said), re.MULTILINE)
     return " ".join(" ".join(errors).split()).rstrip(".") or "it is out of range"
 
 
