@@ -14,8 +14,20 @@ from pyomo.contrib.solver.common.config import SolverConfig
 from pyomo.opt.base.solvers import OptSolver
 
 from pyomo_steep.blocks.highs_options import listed_names
-from pyomo_steep.modelling.plugin import domains, standing_in
+from pyomo_steep.modelling.plugin import standing_in
 from pyomo_steep.modelling.plugin.copying import plain_config
+from pyomo_steep.modelling.plugin.domains import (
+    client,
+    count,
+    function,
+    gap,
+    one_of,
+    path,
+    seconds,
+    switch,
+    switch_or_choose,
+    whole_solver,
+)
 from pyomo_steep.pickles import stored
 from pyomo_steep.task.outcome import NEWTON
 from pyomo_steep.task.settings import METHODS, STEPS, Settings
@@ -27,60 +39,24 @@ _ALIKE = 0.8
 
 # Each option has a check, a default and a description.
 _OPTIONS: dict[str, tuple[Callable[[Any], Any], Any, str]] = {
-    "method": (
-        domains.one_of(METHODS),
-        Settings.method,
-        "The directive; auto picks the narrowest.",
-    ),
-    "step": (
-        domains.one_of(STEPS),
-        Settings.step,
-        "The step rule; auto picks newton, box or level.",
-    ),
-    "presolve": (
-        domains.switch_or_choose(True),
-        Settings.presolve,
-        "Simplify the LP and its blocks first.",
-    ),
-    "absorb": (
-        domains.switch,
-        Settings.absorb,
-        "Take a block in whole if its cuts cost more than it.",
-    ),
-    "whole": (
-        domains.whole_solver,
-        Settings.whole,
-        "What solves the whole LP, if it comes to that.",
-    ),
-    "vertex": (domains.switch, Settings.vertex, "End on a basic solution, and range it."),
-    "rel_gap": (
-        domains.gap,
-        None,
-        "Stop at this gap between a solution and a proven bound; else 1e-8.",
-    ),
-    "abs_gap": (domains.gap, None, "Stop at this gap in the objective's own units too."),
-    "mip_gap": (
-        domains.gap,
-        None,
-        "The relative gap with integer variables; else rel_gap, or 1e-4.",
-    ),
-    "checkpoint": (
-        domains.path,
-        None,
-        "A file that keeps the solver's work, and is read if it exists.",
-    ),
-    "warmstart": (domains.switch, False, "Start from the values and the duals that the model has."),
-    "time_limit": (domains.seconds, None, "Stop after this many seconds, extraction included."),
-    "iteration_limit": (domains.count, None, "Stop after this many rounds."),
-    "threads": (
-        domains.count,
-        None,
-        "How many blocks are solved at once; None or 0 for all cores.",
-    ),
-    "callback": (domains.function, None, "Called with each round's record; True stops the solve."),
-    "client": (domains.client, None, "A distributed.Client on whose workers the blocks live."),
-    "logfile": (domains.path, None, "A file to write the log to."),
-    "report_timing": (domains.switch, False, "Print where the time went."),
+    "method": (one_of(METHODS), Settings.method, "The directive; auto picks the narrowest."),
+    "step": (one_of(STEPS), Settings.step, "The step rule; auto picks newton, box or level."),
+    "presolve": (switch_or_choose(True), Settings.presolve, "Simplify the LP and its blocks."),
+    "absorb": (switch, Settings.absorb, "Take a block in whole if its cuts cost more than it."),
+    "whole": (whole_solver, Settings.whole, "What solves the whole LP, if it comes to that."),
+    "vertex": (switch, Settings.vertex, "End on a basic solution, and range it."),
+    "rel_gap": (gap, None, "Stop at this gap between a solution and a proven bound; else 1e-8."),
+    "abs_gap": (gap, None, "Stop at this gap in the objective's own units too."),
+    "mip_gap": (gap, None, "The relative gap with integer variables; else rel_gap, or 1e-4."),
+    "checkpoint": (path, None, "A file that keeps the solver's work, and is read if it exists."),
+    "warmstart": (switch, False, "Start from the values and the duals that the model has."),
+    "time_limit": (seconds, None, "Stop after this many seconds, extraction included."),
+    "iteration_limit": (count, None, "Stop after this many rounds."),
+    "threads": (count, None, "How many blocks are solved at once; None or 0 for all cores."),
+    "callback": (function, None, "Called with each round's record; True stops the solve."),
+    "client": (client, None, "A distributed.Client on whose workers the blocks live."),
+    "logfile": (path, None, "A file to write the log to."),
+    "report_timing": (switch, False, "Print where the time went."),
 }
 # These need neither a Pyomo model nor a Python object, so a shell can give them too.
 PLAIN_OPTIONS = _OPTIONS.keys() - {"warmstart", "callback", "client", "report_timing"}
