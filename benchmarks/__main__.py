@@ -27,6 +27,7 @@ from benchmarks.runner import Runner
 from benchmarks.sections import (
     again,
     cluster,
+    files,
     frameworks,
     headline,
     heuristics,
@@ -53,6 +54,7 @@ SECTIONS = {
     "untagged": untagged.run,
     "frameworks": frameworks.run,
     "scenarios": scenarios.run,
+    "files": files.run,
     "dask": cluster.run,
     "heuristics": heuristics.run,
 }
