@@ -28,7 +28,8 @@ def refined(program: LinearProgram, weights: Floats) -> Floats:
     """
     rows = np.flatnonzero(weights)
     terms = sparse.csc_array(sparse.diags_array(weights[rows]) @ program.matrix[rows])
-    sums, sizes = terms.sum(axis=0), abs(terms).sum(axis=0)
+    sums: Floats = terms.sum(axis=0)
+    sizes: Floats = abs(terms).sum(axis=0)
     cancelling = np.flatnonzero((np.abs(sums) <= NEARLY_CANCELLED * sizes) & (sizes > 0))
     if not len(cancelling):
         return weights
