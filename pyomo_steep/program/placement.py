@@ -52,6 +52,7 @@ def place_by_rows(
     part_of, member = part_of[used], member.copy()
     member[placed] = (np.cumsum(used) - 1)[member[placed]]
     if unplaced.any() and placed.any():
+        check()
         # A stock joins two neighbouring stages.
         reach = 1 if kind == "stages" and len(part_of) > 2 else 0
         span = row_span(program, np.maximum(member, SHARED))

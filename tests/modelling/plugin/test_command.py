@@ -226,7 +226,11 @@ def test_a_warning_is_one_line_on_stderr(capsys):
 
 @pytest.mark.parametrize(
     ("owner", "name", "written"),
-    [(arrays, "read_content", False), (arrays, "detect", False), (Log, "begin", True)],
+    [
+        (arrays, "read_content", False),
+        (arrays, "detect_with_integers", False),
+        (Log, "begin", True),
+    ],
 )
 def test_ctrl_c(owner, name, written, monkeypatch, capsys):
     monkeypatch.setattr(owner, name, lambda *_, **__: signal.raise_signal(signal.SIGINT))

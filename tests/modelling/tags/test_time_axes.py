@@ -168,3 +168,42 @@ def test_a_store_whose_levels_have_another_index_still_chains_the_hours():
     parts, width, shared = parts_of(m)
     assert (parts.partition.kind, width) == ("stages", 5) and len(shared) <= len(PLANTS) + 1
     assert_alike(parts.partition)
+
+
+class Node:
+    """An index that cannot be sorted."""
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_any_indices_give_a_well_formed_partition(seed, tmp_path):
+    rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    kinds = [int, float, "t{}".format, lambda k: Node(), lambda k: k if k % 2 else str(k)]
+    axes = [[kinds[rng.integers(5)](k) for k in range(size)] for size in rng.choice([2, 7, 150], 3)]
+    m.rows, m.parts, by_place = pyo.ConstraintList(), pyo.Block(axes[0][:3]), {}
+    for number in range(rng.integers(1, 6)):
+        used, home = rng.permutation(3)[: rng.integers(4)], [m, *m.parts.values()][rng.integers(3)]
+        places = np.unique(rng.integers(150, size=(rng.choice([1, 40, 900]), 3)), axis=0).tolist()
+        ragged = rng.random() < 0.2
+        keys = [
+            tuple(axes[a][place[a] % len(axes[a])] for a in used)
+            + (0,) * (1 + ragged * place[0] % 2)
+            for place in places
+        ]
+        index = pyo.Set(initialize=list(dict.fromkeys(keys)), dimen=None)
+        home.add_component(f"index{number}", index)
+        home.add_component(
+            f"x{number}", x := pyo.Var(index, domain=[pyo.Reals, pyo.Binary][seed % 9 == number])
+        )
+        for place, key in zip(places, keys, strict=True):
+            by_place.setdefault(place[0], []).append(x[key])
+    for _ in range(1500):
+        here = list(by_place)[rng.integers(len(by_place))]
+        near = by_place[here] + by_place.get(here + 1, [])[:1] * (seed % 2)
+        m.rows.add(sum(rng.choice([-1, 2]) * near[k] for k in rng.integers(len(near), size=3)) <= 1)
+    m.cost = pyo.Objective(expr=0)
+    steep.write(m, tmp_path / "any.lp")
+    for model in m, steep.read(tmp_path / "any.lp"):
+        parts = find_parts(model, extract(model))
+        placed = parts.partition.col_part[parts.partition.col_part != SHARED]
+        assert set(placed) == set(range(parts.partition.count)) == set(range(len(parts.labels)))
+        assert steep.structure(model).advice
