@@ -17,7 +17,7 @@ from pyomo_steep.modelling.stopping import check_limits
 from pyomo_steep.modelling.tags.hints import detect_parts
 from pyomo_steep.modelling.tags.indexing import place_by_index
 from pyomo_steep.modelling.tags.tagging import Tag, find_tag, tagged_blocks
-from pyomo_steep.program.hubs import with_hubs_shared
+from pyomo_steep.program.hubs import with_gates_shared, with_hubs_shared
 from pyomo_steep.program.linear import Ints, LinearProgram
 from pyomo_steep.program.partition import SHARED, Kind, Partition
 from pyomo_steep.program.placement import place_by_rows
@@ -125,7 +125,8 @@ def in_parts(program: LinearProgram, member: Ints, count: int, kind: Kind, size:
     """Make a part of every ``size`` of a tag's members, and share what serves many parts."""
     part_of, parts = np.arange(count) // size, -(-count // size)
     col_part = place_by_rows(program, member, part_of, kind, check_limits)
-    return Partition(kind, with_hubs_shared(program, col_part, parts), parts)
+    col_part = with_gates_shared(program, with_hubs_shared(program, col_part, parts))
+    return Partition(kind, col_part, parts)
 
 
 def _set_members(index_set: Any) -> list[Any]:

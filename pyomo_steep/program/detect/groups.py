@@ -16,6 +16,7 @@ from pyomo_steep.program.detect.split import (
     regrouped,
     with_idle_placed,
 )
+from pyomo_steep.program.hubs import with_gates_shared
 from pyomo_steep.program.linear import Ints, LinearProgram
 from pyomo_steep.program.partition import SHARED, row_span
 from pyomo_steep.program.placement import UNPLACED, place_by_rows
@@ -57,6 +58,7 @@ def from_groups(
 
     def split(part_of: Ints) -> Candidate:
         col_part = with_idle_placed(program, place_by_rows(program, member, part_of, kind, check))
+        col_part = with_gates_shared(program, col_part)
         # Days that are chained within, and joined by nothing but capacities, are divisions.
         return measure(program, profile.kind(part_of) if kind == "stages" else kind, col_part)
 

@@ -106,3 +106,28 @@ def test_a_set_of_which_every_third_member_is_used_still_has_neighbours():
     steep.stages(m, by=m.hours, size=60)
     structure = steep.structure(m)
     assert not structure.shared and structure.width == 2
+
+
+def typical_days(stores=3, kinds=8, days=120):
+    """Return typical days, whose gains a seasonal level adds up in the calendar's order."""
+    m, rng = pyo.ConcreteModel(), np.random.default_rng(0)
+    m.kinds, S, H = pyo.Set(initialize=[f"k{k}" for k in range(kinds)]), range(stores), range(24)
+    m.buy, m.gain = pyo.Var(S, m.kinds, H, bounds=(0, 2)), pyo.Var(S, m.kinds, H, bounds=(-9, 9))
+    m.level, m.rows = pyo.Var(S, range(days), bounds=(0, 30)), pyo.ConstraintList()
+    for s, k, h in m.gain:
+        m.rows.add(m.gain[s, k, h] == (m.gain[s, k, h - 1] if h else 0) + m.buy[s, k, h] - 1)
+    calendar = [f"k{k}" for k in rng.integers(kinds, size=days)]
+    for s, d in m.level:
+        m.rows.add(m.level[s, (d + 1) % days] == 0.999 * m.level[s, d] + m.gain[s, calendar[d], 23])
+    m.cost = pyo.Objective(expr=sum(rng.uniform(1, 3) * buy for buy in m.buy.values()))
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    return m
+
+
+@pytest.mark.parametrize("tagged", [True, False])
+def test_the_closing_levels_of_typical_days_are_shared(tagged):
+    m = typical_days()
+    if tagged:
+        steep.divisions(m, by=m.kinds)
+    # A typical day stands for 15 days on average, and would touch two levels a store for each.
+    assert solve_and_check(m).width < 3 * 15
