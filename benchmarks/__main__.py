@@ -36,12 +36,14 @@ from benchmarks.sections import (
     scenarios,
     threads,
     untagged,
+    vertex,
 )
 from pyomo_steep.newton import machine_code
 
 SECTIONS = {
     "headline": headline.run,
     "large": large.run,
+    "vertex": vertex.run,
     "regions": regions.run,
     "integers": integers.run,
     "no-regret": no_regret.run,

@@ -28,7 +28,7 @@ class Job:
     again: bool = False  # whether to move some bounds afterwards and solve again
     adding: bool = False  # whether that change is a new row instead
     study: bool = False  # whether a planner's questions on regions follow the first solve
-    options: Options = ()  # The runner fills them in for `OURS`.
+    options: Options = ()  # For `OURS`, the runner adds those of the whole run.
     limit: float | None = None  # our `time_limit`; with one, not finishing is a result and no fault
 
     @property

@@ -80,7 +80,7 @@ class Runner:
         ]
 
     def _asked(self, job: Job) -> Job:
-        return replace(job, options=self._options) if job.solver == OURS else job
+        return replace(job, options=self._options + job.options) if job.solver == OURS else job
 
     def _measured(self, job: Job, cap: float) -> Measurement:
         needs_matrix = job.solver in ON_THE_MATRIX and job.case.generated

@@ -272,6 +272,24 @@ def test_a_large_lp_is_checked_for_us_and_for_each_peer(large, tmp_path):
     assert all(float(row[f"{own}, s"]) >= 0 for own in ("Newton steps", "Cuts", "Our PIQP"))
 
 
+def test_a_vertex_is_checked_and_its_peers_are_stopped_early(large, tmp_path, capsys, monkeypatch):
+    arguments = ["vertex", "--corpus", str(tmp_path), "--peers", "simplex,ipx"]
+    assert main([*arguments, "--models", NARROW_LP, "--cap", "300"]) == 0
+    (row,) = rows_of(capsys)
+    assert row["Answer"] == "checked" and float(row["Simplex, s"]) >= 0
+
+    seconds = {OURS: 1.0, "simplex": 6.0, "ipx": 6.0}
+    asked = pretend(
+        monkeypatch,
+        lambda job: Measurement(seconds[job.solver] + len(job.options), capped=job.solver == "ipx"),
+    )
+    main(arguments)
+    assert [job.options for job, _ in asked[:2]] == [(), (("vertex", True),)]
+    assert [cap for _, cap in asked[2:4]] == [7.0, 6.0] and len(asked) == 8
+    text = capsys.readouterr().out
+    assert "takes 2.00 times as long" in text and "2 of 2: 3.00x" in text
+
+
 def test_a_large_lp_must_reach_the_optimum_on_record(large, tmp_path):
     program, partition = random_lps.triangular(0)
     store(tmp_path, NARROW_LP, program, partition, oracle.whole(program)[1] + 1)

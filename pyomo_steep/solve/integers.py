@@ -30,7 +30,7 @@ from pyomo_steep.runtime.alarm import Stopped
 from pyomo_steep.solve.algorithms import Algorithms
 from pyomo_steep.solve.lp import LpStrategy
 from pyomo_steep.solve.turns import Turn, outcome_of
-from pyomo_steep.solve.vertex import Solved
+from pyomo_steep.solve.vertex import SolvedLp
 from pyomo_steep.task.attempts import CONFIDENT, FIRST, LAST_RESORTS, Attempt
 from pyomo_steep.task.endings import Failed, GaveUp, Suspected
 from pyomo_steep.task.outcome import ASCENT, MIP, STOPS, Outcome, Plan, Status
@@ -121,7 +121,7 @@ class IntegerStrategy:
         absorbed = self._plan.blocks if whole else 0
         return replace(outcome, plan=self._plan, absorbed=absorbed, finished_by=self._finisher)
 
-    def solved(self, optimum: Outcome) -> Solved:
+    def solved(self, optimum: Outcome) -> SolvedLp:
         """Return the LP that an optimum's whole values leave, in which no M hides anything."""
         (program, partition, integer), global_bounds = self._model, self._global_bounds
         assert optimum.x is not None
@@ -130,7 +130,7 @@ class IntegerStrategy:
         if _is_impossible(left):
             units = Scaling.none(left)
         problem = Problem.of(_in_units(left, units), partition, Settings(presolve=False))
-        return Solved(problem, units, global_bounds.is_feasible)
+        return SolvedLp(problem, units, global_bounds.is_feasible)
 
     def _searches(self) -> Generator[Turn[Finding]]:
         """Yield one search after another, for as long as none gives an answer."""

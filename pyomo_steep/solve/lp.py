@@ -25,7 +25,7 @@ from pyomo_steep.program.trivial import impossible_columns, impossible_rows
 from pyomo_steep.solve.algorithms import Algorithms
 from pyomo_steep.solve.choice import Choice, choose
 from pyomo_steep.solve.turns import Turn, in_turns
-from pyomo_steep.solve.vertex import Solved
+from pyomo_steep.solve.vertex import SolvedLp
 from pyomo_steep.task.attempts import CONFIDENT, FIRST, LAST_RESORTS, Attempt
 from pyomo_steep.task.endings import (
     Ending,
@@ -157,9 +157,9 @@ class LpStrategy:
             finished_by=diagnosis.finished_by if proved else name,
         )
 
-    def solved(self, optimum: Outcome) -> Solved:
+    def solved(self, optimum: Outcome) -> SolvedLp:
         """Return the LP that an optimum belongs to."""
-        return Solved(self.problem, Scaling.none(self.problem.original))
+        return SolvedLp(self.problem, Scaling.none(self.problem.original))
 
     def _has_a_finisher(self, turn: Turn[Ending]) -> bool:
         """Simplex does not depend on the objective's last digits, as cuts and a barrier do."""

@@ -12,13 +12,15 @@ from pyomo_steep.blocks.highs import BASIC
 from pyomo_steep.executors.executor import BlocksLost
 from pyomo_steep.integer.memory import SearchMemory
 from pyomo_steep.program.extremes import Dropping
-from pyomo_steep.program.linear import Floats, Mask, Solution, same_pattern
+from pyomo_steep.program.linear import Floats, Solution, same_pattern
 from pyomo_steep.runtime.alarm import Alarm, Stopped
 from pyomo_steep.solve.algorithms import Algorithms
 from pyomo_steep.solve.model import Model
 from pyomo_steep.task.outcome import STOPS, Outcome, Status
 from pyomo_steep.task.problem import Problem
 from pyomo_steep.task.settings import Settings
+from pyomo_steep.vertex.tight import AT_UPPER
+from pyomo_steep.vertex.variables import VariableStatuses
 from pyomo_steep.warm.checkpoint import Checkpoint
 from pyomo_steep.warm.keys import Keys
 from pyomo_steep.warm.saved import Saved
@@ -37,7 +39,7 @@ class Memory:
         self.problem: Problem | None = None  # It is the last one, whose presolve can be repeated.
         self._last: tuple[Model, Settings] | None = None
         self._solution = _NOTHING  # It belongs to the last minimisation.
-        self.basic: Mask | None = None  # The last vertex had these basic columns and rows.
+        self.vertex: VariableStatuses | None = None  # It is the basis of the last vertex.
         self._turned_to_prices, self._dropping = (
             False,
             Dropping.ALL,
@@ -106,11 +108,13 @@ class Memory:
             solution = _NOTHING if point is None else Solution(point, np.empty(0))
             file.write(partial(self._gathered, solution, settings.tuning.fewest_idle_solves))
 
-    def bases(self) -> list[Mask]:
-        """Return the basic columns and rows of bases that may be optimal for the LP just solved."""
-        whole = self.algorithms.whole.saved(cross_over=False)
-        of_simplex = np.append(whole.columns, whole.rows) == BASIC if whole else None
-        return [basic for basic in (self.basic, of_simplex) if basic is not None]
+    def bases(self) -> list[VariableStatuses]:
+        """Return bases that may be optimal. The last vertex comes first, to keep the plan."""
+        known = [self.vertex] if self.vertex else []
+        if whole := self.algorithms.whole.saved(cross_over=False):
+            codes = np.append(whole.columns, whole.rows)
+            known.append(VariableStatuses(codes == BASIC, codes == AT_UPPER))
+        return known
 
     def end(self, outcome: Outcome, problem: Problem, point: Floats | None, rounds: int) -> None:
         """Keep what a solve of the minimisation has found, and write it to the checkpoint."""
@@ -135,7 +139,7 @@ class Memory:
     def close(self) -> None:
         """Free the solvers. The next solve starts afresh."""
         self.problem, self.search, self._solution = None, SearchMemory(), _NOTHING
-        self._spare = self._saved = self.basic = None
+        self._spare = self._saved = self.vertex = None
         self.algorithms.close()
 
     def _method_with_cuts(self, settings: Settings) -> str | None:

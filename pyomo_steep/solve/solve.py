@@ -14,7 +14,7 @@ from pyomo_steep.solve.lp import LpStrategy
 from pyomo_steep.solve.memory import Memory
 from pyomo_steep.solve.model import Model, in_own_order
 from pyomo_steep.solve.turns import Strategy, outcome_of
-from pyomo_steep.solve.vertex import Solved, at_a_vertex
+from pyomo_steep.solve.vertex import SolvedLp, at_a_vertex
 from pyomo_steep.task.outcome import Observer, Outcome, Status
 from pyomo_steep.task.progress import Progress
 from pyomo_steep.task.settings import Settings
@@ -23,7 +23,7 @@ from pyomo_steep.warm.order import Order
 
 
 class _Strategy(Strategy[Any], Protocol):
-    def solved(self, optimum: Outcome) -> Solved: ...
+    def solved(self, optimum: Outcome) -> SolvedLp: ...
 
 
 def solve(
@@ -64,9 +64,9 @@ def _solve(
             outcome = kept = outcome_of(strategy)
             if settings.vertex and outcome.status is Status.OPTIMAL:
                 solved = partial(strategy.solved, outcome)
-                outcome, basic = at_a_vertex(program, outcome, solved, memory.bases(), progress)
+                outcome, basis = at_a_vertex(program, outcome, solved, memory.bases(), progress)
                 # Even without a vertex, the next solve can go on from the optimum.
-                kept, memory.basic = kept if basic is None else outcome, basic
+                kept, memory.vertex = outcome if basis else kept, basis
             memory.end(kept, strategy.problem, strategy.point, len(progress.history))
     except BaseException:
         memory.close()

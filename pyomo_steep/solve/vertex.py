@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from time import perf_counter
 
-from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution
+from pyomo_steep.program.linear import Floats, LinearProgram, Solution
 from pyomo_steep.program.ranges import Ranges
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.runtime.alarm import Stopped
@@ -14,6 +14,7 @@ from pyomo_steep.task.outcome import Outcome, Status
 from pyomo_steep.task.problem import Problem
 from pyomo_steep.task.progress import Progress
 from pyomo_steep.vertex.search import VertexSearch
+from pyomo_steep.vertex.variables import VariableStatuses
 
 STOPPED = "The point is optimal, but the solve was stopped before it was moved to a vertex."
 NO_VERTEX = (
@@ -27,7 +28,7 @@ NO_CORNER = (
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class SolvedLp:
     """The LP that an optimum belongs to. With integers, it is the one that their values leave."""
 
     problem: Problem
@@ -38,11 +39,11 @@ class Solved:
 def at_a_vertex(
     model: LinearProgram,
     optimum: Outcome,
-    solved: Callable[[], Solved],
-    known: Sequence[Mask],
+    solved: Callable[[], SolvedLp],
+    known: Sequence[VariableStatuses],
     progress: Progress,
-) -> tuple[Outcome, Mask | None]:
-    """Return the outcome at a vertex, and its basic variables. Duals are the minimisation's."""
+) -> tuple[Outcome, VariableStatuses | None]:
+    """Return the outcome at a vertex, and its basis. Duals are the minimisation's."""
     started = perf_counter()
     try:
         progress.working("finding a vertex")
@@ -59,10 +60,10 @@ def at_a_vertex(
 def _found(
     model: LinearProgram,
     optimum: Outcome,
-    solved: Solved,
-    known: Sequence[Mask],
+    solved: SolvedLp,
+    known: Sequence[VariableStatuses],
     progress: Progress,
-) -> tuple[Outcome, Mask | None]:
+) -> tuple[Outcome, VariableStatuses | None]:
     assert optimum.x is not None
     assert optimum.duals is not None
     units, admits = solved.units, solved.admits
@@ -88,7 +89,7 @@ def _found(
         residuals=found.checked.residuals,
         ranges=Ranges.of(model, vertex.x, basis),
     )
-    return outcome, basis.basic
+    return outcome, basis.statuses
 
 
 def _without_a_vertex(optimum: Outcome, status: Status, message: str) -> Outcome:
@@ -99,10 +100,10 @@ def _account(search: VertexSearch) -> str:
     pivoting = search.pivoting
     counts = {
         "in the blocks": pivoting.in_blocks,
-        "on what could still move": pivoting.across,
+        "on the optimal face": pivoting.across,
         "on the whole LP": search.on_the_whole,
     }
     taken = [f"{count:,} {place}" for place, count in counts.items() if count]
     if not taken:
-        return "The optimum is a vertex, and its basis is verified."
+        return "Found a vertex without a pivot, and verified its basis."
     return f"Found a vertex and verified its basis. Pivots: {', '.join(taken)}."

@@ -12,10 +12,10 @@ from pyomo_steep.pickles import stored
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix
 from pyomo_steep.program.partition import SHARED, row_span
 from pyomo_steep.program.ranges import Ends
-from pyomo_steep.vertex.kernel import Kernel
+from pyomo_steep.vertex.batches import batches
+from pyomo_steep.vertex.factors import BasisFactors
 from pyomo_steep.vertex.tableau import Tableau
-from pyomo_steep.vertex.tight import batches
-from pyomo_steep.vertex.variables import bounds_of, prices_of
+from pyomo_steep.vertex.variables import VariableStatuses, bounds_of, prices_of
 
 
 @stored("basis")
@@ -44,6 +44,10 @@ class Basis:
         values = self.values[:count]
         inside = (program.col_lower < values) & (values < program.col_upper)
         return int(np.count_nonzero(inside & ~self.basic[:count]))
+
+    @property
+    def statuses(self) -> VariableStatuses:
+        return VariableStatuses(self.basic, self.values >= bounds_of(self.program)[1])
 
     def row_statuses(self, rows: Ints) -> tuple[Mask, Mask]:
         variables = self.program.columns + rows
@@ -77,8 +81,8 @@ class Basis:
         return self.program.select(self._rows, self._columns)
 
     @cached_property
-    def _kernel(self) -> Kernel:
-        return Kernel(self._square.matrix, np.arange(2 * len(self._rows)) < len(self._rows))
+    def _factors(self) -> BasisFactors:
+        return BasisFactors(self._square.matrix, np.arange(2 * len(self._rows)) < len(self._rows))
 
     @cached_property
     def _batch(self) -> Ints:
@@ -102,7 +106,7 @@ class Basis:
         down = np.where(self.basic, np.minimum(lower - self.values, 0.0), -np.inf)
         up = np.where(self.basic, np.maximum(upper - self.values, 0.0), np.inf)
         watched = _limited(moves, down, up)
-        return Tableau(self._square.matrix, self._kernel.columns_for, self._batch, *watched)
+        return Tableau(self._square.matrix, self._factors.columns_for, self._batch, *watched)
 
     @cached_property
     def _dual(self) -> Tableau:
@@ -112,7 +116,7 @@ class Basis:
         moves = sparse.vstack([-program.matrix.T.tocsr(), own], format="csr")[:, self._rows]
         batch = np.where(span.linking, SHARED, span.last)
         watched = _limited(moves, *self._rooms_of_prices)
-        return Tableau(self._square.matrix.T.tocsr(), self._kernel.duals_for, batch, *watched)
+        return Tableau(self._square.matrix.T.tocsr(), self._factors.duals_for, batch, *watched)
 
 
 def _limited(moves: Matrix, down: Floats, up: Floats) -> tuple[Matrix, Floats, Floats]:

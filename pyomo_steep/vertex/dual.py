@@ -15,8 +15,9 @@ import numpy as np
 
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED, row_span
-from pyomo_steep.vertex.kernel import Kernel
-from pyomo_steep.vertex.tight import STILL, Pivoting, Tight, batches, members
+from pyomo_steep.vertex.batches import batches, compact, members
+from pyomo_steep.vertex.factors import BasisFactors
+from pyomo_steep.vertex.tight import STILL, Pivoting, Tight
 from pyomo_steep.vertex.variables import bounds_of, prices_of, within
 
 
@@ -56,27 +57,27 @@ class Cone:
         return Cone(replace(program, cost=reduced + duals @ program.matrix), duals, self.basic)
 
 
-def dual_push(cone: Cone, kernel: Kernel, col_part: Ints | None, pivoting: Pivoting) -> Mask:
-    """Mark the variables of a basis. The kernel is that of the cone's basic variables."""
+def dual_push(cone: Cone, factors: BasisFactors, col_part: Ints | None, pivoting: Pivoting) -> Mask:
+    """Mark the variables of a basis. The factors are those of the cone's basic variables."""
     program, count = cone.program, cone.program.columns
-    spare = (kernel.basic & ~cone.basic)[count:]
+    spare = (factors.basic & ~cone.basic)[count:]
     superbasic = spare & (cone.duals != 0)
     basic = cone.basic.copy()
     basic[count:] |= spare & ~superbasic
     if not superbasic.any():
         return basic
     probe = pivoting.weights(superbasic) @ program.matrix
-    rows = np.flatnonzero(superbasic | (np.abs(kernel.duals_for(probe)) > STILL))
+    rows = np.flatnonzero(superbasic | (np.abs(factors.duals_for(probe)) > STILL))
     moving, columns = _restricted(cone, rows)
     found = None
     if col_part is not None and len(columns):
         found = _in_blocks(moving, col_part[columns], pivoting)
     if found is not None:
-        marks = dual_push(found, Kernel(found.program.matrix, found.basic), None, pivoting)
+        marks = dual_push(found, BasisFactors(found.program.matrix, found.basic), None, pivoting)
     elif len(columns) and (pivoted := pivoting.whole(moving.tight())):
         marks = pivoted.basic
     else:
-        marks = kernel.basic[np.append(columns, count + rows)]
+        marks = factors.basic[np.append(columns, count + rows)]
     basic[np.append(columns, count + rows)] |= marks
     return basic
 
@@ -101,21 +102,21 @@ def _in_blocks(cone: Cone, col_part: Ints, pivoting: Pivoting) -> Cone | None:
     if count <= 1:
         return None
     span, shared = row_span(program, batch[col_part]), col_part == SHARED
-    own_rows = list(members(np.where(span.linking, SHARED, span.last), count))
-    own_rows = [rows for rows in own_rows if len(rows)]
-    own_columns = [np.unique(program.matrix[rows].indices).astype(np.int64) for rows in own_rows]
+    own_rows = members(np.where(span.linking, SHARED, span.last), count)
+    own = [compact(program.matrix, rows) for rows in own_rows]
     reduced = np.where(shared, 0.0, program.reduced_costs(cone.duals))
     # A shared column is free in each block, which keeps the block's share of its price as it is.
     free = cone.basic | np.append(shared, np.zeros(program.rows, bool))
 
     def variables(block: int) -> Ints:
-        return np.append(own_columns[block], program.columns + own_rows[block])
+        return np.append(own[block][0], program.columns + own_rows[block])
 
     def tight(block: int) -> Tight:
-        rows, columns = own_rows[block], own_columns[block]
-        own, duals = program.select(rows, columns), cone.duals[rows]
-        own = replace(own, cost=reduced[columns] + duals @ own.matrix)
-        return Cone(own, duals, free[variables(block)]).tight()
+        rows, (columns, matrix) = own_rows[block], own[block]
+        duals, sides = cone.duals[rows], (program.row_lower[rows], program.row_upper[rows])
+        bounds = program.col_lower[columns], program.col_upper[columns]
+        priced = LinearProgram(reduced[columns] + duals @ matrix, matrix, *sides, *bounds)
+        return Cone(priced, duals, free[variables(block)]).tight()
 
     duals, basic = cone.duals.copy(), cone.basic.copy()
     for block, pivoted in enumerate(pivoting.blocks(tight, len(own_rows))):

@@ -13,8 +13,9 @@ import numpy as np
 
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED
-from pyomo_steep.vertex.kernel import Kernel
-from pyomo_steep.vertex.tight import STILL, Pivoting, Tight, batches, members
+from pyomo_steep.vertex.batches import batches, compact, members
+from pyomo_steep.vertex.factors import BasisFactors
+from pyomo_steep.vertex.tight import STILL, Pivoting, Tight
 from pyomo_steep.vertex.variables import bounds_of, values_of
 
 
@@ -27,22 +28,26 @@ class Face:
     inside: Mask
 
 
-def primal_push(face: Face, kernel: Kernel, col_part: Ints | None, pivoting: Pivoting) -> Face:
+def primal_push(
+    face: Face, factors: BasisFactors, col_part: Ints | None, pivoting: Pivoting
+) -> Face:
     """Return a vertex, whose marked variables are a basis of the space that the face's span."""
     program, count = face.program, face.program.columns
-    superbasic = (face.inside & ~kernel.basic)[:count]
+    superbasic = (face.inside & ~factors.basic)[:count]
     if not superbasic.any():
-        return replace(face, inside=face.inside & kernel.basic)
+        return replace(face, inside=face.inside & factors.basic)
     probe = program.matrix @ pivoting.weights(superbasic)
-    columns = np.flatnonzero(superbasic | (np.abs(kernel.columns_for(probe)) > STILL))
-    moving, variables = _restricted(face, columns, kernel.basic)
+    columns = np.flatnonzero(superbasic | (np.abs(factors.columns_for(probe)) > STILL))
+    moving, variables = _restricted(face, columns, factors.basic)
     parts = np.full(len(columns), SHARED) if col_part is None else col_part[columns]
     batch, blocks = batches(parts)
     if blocks > 1:
         moving = _in_blocks(moving, batch[parts], blocks, pivoting)
-        moving = primal_push(moving, Kernel(moving.program.matrix, moving.inside), None, pivoting)
+        moving = primal_push(
+            moving, BasisFactors(moving.program.matrix, moving.inside), None, pivoting
+        )
     else:
-        moving = _at_once(moving, kernel.basic[variables], pivoting)
+        moving = _at_once(moving, factors.basic[variables], pivoting)
     x, inside = face.x.copy(), face.inside.copy()
     x[columns], inside[variables] = moving.x, moving.inside
     return Face(program, x, inside)
@@ -67,9 +72,9 @@ def _restricted(face: Face, columns: Ints, basic: Mask) -> tuple[Face, Ints]:
 
 
 def _in_blocks(face: Face, batch: Ints, count: int, pivoting: Pivoting) -> Face:
-    program, own_columns = face.program, list(members(batch, count))
-    by_columns, activity = program.matrix.tocsc(), program.matrix @ face.x
-    own_rows = [np.unique(by_columns[:, columns].indices) for columns in own_columns]
+    program, own_columns = face.program, members(batch, count)
+    by_columns, activity = program.matrix.T.tocsr(), program.matrix @ face.x
+    own_rows, transposes = zip(*(compact(by_columns, own) for own in own_columns), strict=True)
     # The blocks of a linking row divide its slack, so that they can use it side by side.
     sharers = np.bincount(np.concatenate(own_rows), minlength=program.rows)
 
@@ -78,7 +83,7 @@ def _in_blocks(face: Face, batch: Ints, count: int, pivoting: Pivoting) -> Face:
 
     def tight(block: int) -> Tight:
         columns, rows = own_columns[block], own_rows[block]
-        matrix, x = by_columns[:, columns].tocsr()[rows], face.x[columns]
+        matrix, x = transposes[block].T.tocsr(), face.x[columns]
         lower, upper = (
             matrix @ x + (side[rows] - activity[rows]) / sharers[rows]
             for side in (program.row_lower, program.row_upper)

@@ -13,18 +13,22 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pyomo_steep.blocks.highs import SolverFailure
-from pyomo_steep.program.linear import Floats, Ints, Matrix, with_values
+from pyomo_steep.program.check import ROUNDING
+from pyomo_steep.program.linear import CANCELLED, Floats, Ints, Matrix
 from pyomo_steep.program.partition import SHARED
 from pyomo_steep.program.ranges import Ends
-from pyomo_steep.vertex.kernel import Kernel
+from pyomo_steep.vertex.batches import compact, members
+from pyomo_steep.vertex.factors import BasisFactors
 
-FAINT_PIVOT = 1e-10  # A smaller share of a column's largest move is rounding, and limits nothing.
+# A smaller move for a unit step in the scaled LP is taken for rounding, and limits nothing.
+FAINT_PIVOT = 1e-10
 # A column is solved whole if its two parts are so many times larger than their difference.
 MOST_CANCELLATION = 1e3
 LEAST_COLUMNS = 8  # Fewer columns of a block take less time than its factors do.
@@ -37,7 +41,7 @@ _DIGITS = 12  # Directions that agree to so many digits are one.
 
 @dataclass(frozen=True, eq=False)
 class Tableau:
-    """Unknowns solve ``equations @ u = step * e``, and ``watched @ u`` must stay within its room."""
+    """With ``equations @ u = step * e``, each of ``watched @ u`` must stay within its room."""
 
     equations: Matrix
     solve: Callable[[Floats], Floats]
@@ -56,7 +60,7 @@ class Tableau:
                 rates[:, places] = block.rates(chosen[places])
         for place in np.flatnonzero(np.isnan(rates[0])).tolist():
             rows, moves = self.column(chosen[place])
-            rates[:, [place]] = self.rates(rows, moves[:, None], np.abs(moves).max(initial=0.0))
+            rates[:, [place]] = self.rates(rows, moves[:, None])
         with np.errstate(divide="ignore"):
             steps = np.where(rates < _NO_ROOM**-0.5, 1 / np.abs(rates), 0.0)
         return -steps[0], steps[1]
@@ -69,9 +73,10 @@ class Tableau:
         rows = np.flatnonzero(moves)
         return rows, moves[rows]
 
-    def rates(self, rows: Ints, moves: Floats, sizes: Floats | float) -> Floats:
+    def rates(self, rows: Ints, moves: Floats) -> Floats:
         """Return the largest share of any room that each column uses, backward and forward."""
-        moves = moves * (np.abs(moves) > FAINT_PIVOT * sizes)
+        sizes = np.abs(moves)
+        moves = moves * (sizes > np.maximum(FAINT_PIVOT, ROUNDING * sizes.max(axis=0, initial=0.0)))
         rates = np.zeros((2, moves.shape[1]))
         for inverse in self._inverse_rooms:
             shares = moves * inverse[rows, None]
@@ -91,16 +96,20 @@ class Tableau:
         np.maximum.at(homes, owners, self.batch[part.indices])
         return homes
 
+    @cached_property
+    def _by_unknowns(self) -> tuple[Matrix, Matrix]:
+        return self.equations.T.tocsr(), self.watched.T.tocsr()
+
     def _block(self, batch: int, columns: int) -> _BlockOfTableau | None:
         """Return a batch's own factors, if they save time on so many columns."""
-        unknowns = np.flatnonzero(self.batch == batch)
-        own = self.equations[:, unknowns]
-        touched = np.flatnonzero(np.diff(own.indptr))
+        unknowns, (equations, watched) = np.flatnonzero(self.batch == batch), self._by_unknowns
+        touched, own = compact(equations, unknowns)
         outlets = len(touched) - len(unknowns)
         if len(unknowns) > LARGEST_BLOCK or outlets > min(columns, MOST_OUTLETS):
             return None
+        near, moves = compact(watched, unknowns)
         try:
-            return _BlockOfTableau(self, unknowns, touched, own[touched])
+            return _BlockOfTableau(self, touched, own.T.tocsr(), near, moves.T.tocsr())
         except (SolverFailure, RuntimeError, ValueError):  # The block alone is all but singular.
             return None
 
@@ -108,41 +117,37 @@ class Tableau:
 class _BlockOfTableau:
     """As many equations as the block has unknowns settle those. The others are its outlets."""
 
-    def __init__(self, tableau: Tableau, unknowns: Ints, touched: Ints, own: Matrix) -> None:
-        self._tableau, self._touched = tableau, touched
-        wanted = np.arange(sum(own.shape)) < len(unknowns)
-        self._is_outlet = Kernel(own, wanted).basic[len(unknowns) :]
-        self._factors = splu(own[~self._is_outlet].tocsc(), relax=1, panel_size=1)
-        self._outlets = own[self._is_outlet]
-        watched = tableau.watched[:, unknowns]
-        self._near = np.flatnonzero(np.diff(watched.indptr))
-        self._watched = watched[self._near]
+    def __init__(
+        self, tableau: Tableau, touched: Ints, own: Matrix, near: Ints, watched: Matrix
+    ) -> None:
+        """The matrices are the block's columns in the equations and watched rows that it has."""
+        self._tableau, self._touched, self._near, self._watched = tableau, touched, near, watched
+        unknowns = own.shape[1]
+        self._is_outlet = BasisFactors(own, np.arange(sum(own.shape)) < unknowns).basic[unknowns:]
+        self._solve, self._outlets = _factorised(own[~self._is_outlet]), own[self._is_outlet]
 
     def rates(self, chosen: Ints) -> Floats:
         """Return NaN for a column that this way would lose too many digits of."""
-        places = np.searchsorted(self._touched, chosen)
-        through = self._through_the_outlets()
+        places, through = np.searchsorted(self._touched, chosen), self._through_the_outlets()
+        largest = np.zeros(through.shape[1])
+        np.maximum.at(largest, through.indices, np.abs(through.data))
         near, rates = through[self._near], np.empty((2, len(chosen)))
         passed = np.empty((len(chosen), through.shape[1]))
-        sizes, parts = np.empty(len(chosen)), np.empty(len(chosen))
-        for chunk in _chunks(len(chosen), len(self._near)):
+        sizes, terms = np.empty(len(chosen)), np.empty(len(chosen))
+        for chunk in _chunks(len(chosen), max(len(self._near), len(self._touched))):
             right = np.zeros((len(self._touched), len(places[chunk])))
             right[places[chunk], np.arange(right.shape[1])] = 1.0
-            inner = np.ascontiguousarray(self._factors.solve(right[~self._is_outlet]))
-            left = right[self._is_outlet] - self._outlets @ inner
-            moves = self._watched @ inner
-            parts[chunk] = np.abs(moves).max(axis=0, initial=0.0)
-            left[np.abs(left) <= 10.0 ** -(_DIGITS + 2) * parts[chunk]] = 0.0
+            inner = np.ascontiguousarray(self._solve(right[~self._is_outlet]))
+            left, moves = right[self._is_outlet] - self._outlets @ inner, self._watched @ inner
+            terms[chunk] = np.abs(inner).max(axis=0)
+            left[np.abs(left) <= CANCELLED * terms[chunk]] = 0.0
             if left.any():
                 moves += near @ left
             passed[chunk], sizes[chunk] = left.T, np.abs(moves).max(axis=0, initial=0.0)
-            rates[:, chunk] = self._tableau.rates(self._near, moves, sizes[chunk])
-        far_rates, far_sizes = self._far(through, passed)
-        if through.nnz:
-            largest = with_values(through, np.abs(through.data)).max(axis=0).toarray()
-            parts = np.maximum(parts, np.abs(passed) @ largest.ravel())
-        is_exact = parts <= MOST_CANCELLATION * np.maximum(sizes, far_sizes)
-        return np.where(is_exact, np.maximum(rates, far_rates), np.nan)
+            rates[:, chunk] = self._tableau.rates(self._near, moves)
+        terms += np.abs(passed) @ largest
+        rates = np.maximum(rates, self._far_rates(through, passed))
+        return np.where(terms <= MOST_CANCELLATION * np.maximum(sizes, 1.0), rates, np.nan)
 
     def _through_the_outlets(self) -> Matrix:
         """Return what a unit step in each outlet moves."""
@@ -154,36 +159,33 @@ class _BlockOfTableau:
         starts = np.cumsum([0, *(len(own) for own, _ in columns)])
         return sparse.csc_array((moves, rows, starts), shape).tocsr()
 
-    def _far(self, through: Matrix, passed: Floats) -> tuple[Floats, Floats]:
+    def _far_rates(self, through: Matrix, passed: Floats) -> Floats:
         """Test what lies outside the block, once for each direction in which the outlets move."""
         is_far = np.diff(through.indptr) > 0
         is_far[self._near] = False
-        far, rates, sizes = (
-            np.flatnonzero(is_far),
-            np.zeros((2, len(passed))),
-            np.zeros(len(passed)),
-        )
-        moving = np.flatnonzero(passed.any(axis=1))
+        far, moving = np.flatnonzero(is_far), np.flatnonzero(passed.any(axis=1))
+        rates = np.zeros((2, len(passed)))
         if not (len(far) and len(moving)):
-            return rates, sizes
+            return rates
         lengths = passed[moving, np.abs(passed[moving]).argmax(axis=1)]
-        directions = passed[moving] / lengths[:, None]
-        keys = directions.round(_DIGITS) + 0.0
-        _, firsts, kinds = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        keys = (passed[moving] / lengths[:, None]).round(_DIGITS) + 0.0
+        kinds = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
         matrix = through[far].tocsc()
-        largest = with_values(through, np.abs(through.data)).max(axis=0).toarray().ravel()
-        unit_rates, unit_sizes = np.empty((2, len(firsts))), np.empty(len(firsts))
-        for kind, direction in enumerate(directions[firsts]):
-            used = np.flatnonzero(direction)
-            moves = matrix[:, used] @ direction[used]
-            rows = np.flatnonzero(moves)
-            unit_sizes[kind] = np.abs(moves[rows]).max(initial=0.0)
-            terms = float(np.abs(direction) @ largest)
-            unit_rates[:, [kind]] = self._tableau.rates(far[rows], moves[rows, None], terms)
-        own = unit_rates[:, kinds.ravel()] * np.abs(lengths)
-        rates[:, moving] = np.where(lengths > 0, own, own[::-1])
-        sizes[moving] = unit_sizes[kinds.ravel()] * np.abs(lengths)
-        return rates, sizes
+        for alike in members(kinds, len(moving)):
+            longest = alike[np.abs(lengths[alike]).argmax()]
+            direction = passed[moving[longest]]
+            moves = matrix[:, direction != 0] @ direction[direction != 0]
+            rows, shares = np.flatnonzero(moves), lengths[alike] / lengths[longest]
+            own = self._tableau.rates(far[rows], moves[rows, None]) * np.abs(shares)
+            rates[:, moving[alike]] = np.where(shares > 0, own, own[::-1])
+        return rates
+
+
+def _factorised(matrix: Matrix) -> Callable[[Floats], Floats]:
+    """SuperLU puts long columns last, but a long row fills its factors. The transpose has none."""
+    transposed = np.diff(matrix.indptr).max() > np.bincount(matrix.indices).max()
+    factors: Any = splu(matrix.T if transposed else matrix.tocsc(), relax=1, panel_size=1)
+    return lambda right: factors.solve(right, "T" if transposed else "N")
 
 
 def _chunks(count: int, height: int) -> list[slice]:

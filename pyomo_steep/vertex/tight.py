@@ -1,8 +1,8 @@
-"""What the primal and the dual push share: batches of blocks, and the solve of a tight program."""
+"""The solve of tight programs, which are what is left of an LP on one of its optimal faces."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -17,17 +17,13 @@ from pyomo_steep.blocks.highs import (
     Vertex,
     basis_of,
 )
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
-from pyomo_steep.program.partition import SHARED
+from pyomo_steep.program.linear import Floats, LinearProgram, Mask
 from pyomo_steep.runtime.alarm import Alarm
 from pyomo_steep.runtime.slabs import side_by_side
 
-# Neighbouring blocks share a tight program until it has so many variables. A smaller one costs more
-# in Python and in coordinated quantities than it saves in each pivot.
-LEAST_BATCH = 1_500
 # A smaller share of a probe's move is rounding.
 STILL = 1e-13
-_AT_LOWER, _AT_UPPER = 0, 2
+AT_LOWER, AT_UPPER = 0, 2  # These are HiGHS's codes.
 
 
 class Tight(NamedTuple):
@@ -80,24 +76,7 @@ class Pivoting:
 
 
 def start_from(solver: Solver, tight: Tight) -> None:
-    statuses = np.where(tight.basic, BASIC, np.where(tight.at_upper, _AT_UPPER, _AT_LOWER))
+    statuses = np.where(tight.basic, BASIC, np.where(tight.at_upper, AT_UPPER, AT_LOWER))
     basis = basis_of(*np.split(statuses.astype(np.int8), [tight.program.columns]))
     basis.alien = True  # A part of a basis may be singular, even if it has the right size.
     solver.start_from(basis)
-
-
-def batches(*parts: Ints) -> tuple[Ints, int]:
-    """Return the batch of each part, with `SHARED` last, from the parts of some variables."""
-    placed = np.concatenate(parts)
-    sizes = np.bincount(placed[placed != SHARED])
-    batch, count, held = np.full(len(sizes) + 1, SHARED), 0, LEAST_BATCH
-    for part in np.flatnonzero(sizes).tolist():
-        if held >= LEAST_BATCH:
-            count, held = count + 1, 0
-        batch[part], held = count - 1, held + sizes[part]
-    return batch, count
-
-
-def members(batch: Ints, count: int) -> Iterator[Ints]:
-    order = np.argsort(batch, kind="stable")
-    return iter(np.split(order, np.searchsorted(batch[order], np.arange(count)))[1:])

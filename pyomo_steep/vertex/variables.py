@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_steep.program.linear import Floats, LinearProgram, Solution
+from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution
 
 INFINITE = 1e20  # HiGHS takes a bound of this size for no bound.
+
+
+class VariableStatuses(NamedTuple):
+    basic: Mask
+    at_upper: Mask  # It says nothing of a basic variable.
 
 
 def bounds_of(program: LinearProgram) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, Matrix
 from pyomo_steep.runtime.alarm import Alarm
 
 
-class Kernel:
+class BasisFactors:
     """`basic` marks the variables of a basis: as many of the wanted as can be, and activities."""
 
     def __init__(self, matrix: Matrix, wanted: Mask) -> None:
@@ -27,8 +27,8 @@ class Kernel:
         part = matrix[rows][:, columns]
         filled = np.flatnonzero(np.diff(part.indptr))
         self._rows = rows[filled]
-        self._factors = _Factors(part[filled]) if len(filled) else None
-        places = self._factors.variables if self._factors else np.empty(0, np.int64)
+        self._lu = _Lu(part[filled]) if len(filled) else None
+        places = self._lu.variables if self._lu else np.empty(0, np.int64)
         # This is the basic variable at each place of the factors.
         self._variables = np.append(columns, count + self._rows)[places]
         self.basic = np.arange(len(wanted)) >= count
@@ -38,20 +38,20 @@ class Kernel:
     def columns_for(self, activities: Floats) -> Floats:
         """Return the basic columns' values that give the nonbasic activities these values."""
         values = np.zeros(sum(self._shape))
-        if self._factors:
-            values[self._variables] = self._factors.forward(activities[self._rows])
+        if self._lu:
+            values[self._variables] = self._lu.forward(activities[self._rows])
         return values[: self._shape[0]]
 
     def duals_for(self, costs: Floats) -> Floats:
         """Return the duals that leave the basic columns no reduced cost, and basic rows no dual."""
         duals = np.zeros(self._shape[1])
-        if self._factors:
+        if self._lu:
             padded = np.append(costs, duals)
-            duals[self._rows] = self._factors.backward(padded[self._variables])
+            duals[self._rows] = self._lu.backward(padded[self._variables])
         return np.where(self.basic[self._shape[0] :], 0.0, duals)
 
 
-class _Factors(Solver):
+class _Lu(Solver):
     def __init__(self, matrix: Matrix) -> None:
         rows, columns = map(np.zeros, matrix.shape)
         super().__init__(LinearProgram(columns, matrix, rows, rows, columns, columns), Alarm())
