@@ -1,7 +1,7 @@
-"""The dual push: from the prices of a degenerate vertex to those of a basis.
+"""The dual push: from optimal prices to those of a basis.
 
-Only the bounds that the vertex touches limit its prices. So the LP shrinks to the cone of the
-directions that leave the vertex, whose optimum is 0, and any optimal basis of the cone that holds
+Only the bounds that an optimum touches limit the prices. So the LP shrinks to the cone of the
+directions that leave that point, whose optimum is 0, and any optimal basis of the cone that holds
 the variables between their bounds is one of the LP. Each block first finds a basis of its own, with
 the linking rows and its shares of the shared columns priced. That leaves at most one direction for
 each such price, and one program over the rows whose duals still move ends them.
@@ -23,7 +23,7 @@ from pyomo_steep.vertex.variables import bounds_of, prices_of, within
 
 @dataclass(frozen=True, eq=False)
 class Cone:
-    """The moves from a vertex, each of length 1 at most, and prices that prove none of them pays.
+    """The moves from an optimum, each of length 1 at most, and prices that prove none of them pays.
 
     A variable that is marked as basic may move freely, and has no reduced cost.
     """
@@ -34,7 +34,7 @@ class Cone:
 
     @classmethod
     def at(cls, program: LinearProgram, rest: Floats, duals: Floats, inside: Mask) -> Cone:
-        """Return the cone of a vertex, whose other variables are at the bounds in ``rest``."""
+        """Return the cone of a point, whose variables are ``inside`` or at the bounds in ``rest``."""
         lower, upper = bounds_of(program)
         free = np.isinf(lower) & np.isinf(upper)  # Outside the basis, such a column is on a line.
         down = np.where((rest > lower) & ~free, -1.0, 0.0)

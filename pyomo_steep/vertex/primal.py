@@ -31,7 +31,7 @@ class Face:
 def primal_push(
     face: Face, factors: BasisFactors, col_part: Ints | None, pivoting: Pivoting
 ) -> Face:
-    """Return a vertex, whose marked variables are a basis of the space that the face's span."""
+    """Return a vertex. Its marked variables are independent, and span all that the face's do."""
     program, count = face.program, face.program.columns
     superbasic = (face.inside & ~factors.basic)[:count]
     if not superbasic.any():
@@ -43,9 +43,8 @@ def primal_push(
     batch, blocks = batches(parts)
     if blocks > 1:
         moving = _in_blocks(moving, batch[parts], blocks, pivoting)
-        moving = primal_push(
-            moving, BasisFactors(moving.program.matrix, moving.inside), None, pivoting
-        )
+        factors = BasisFactors(moving.program.matrix, moving.inside)
+        moving = primal_push(moving, factors, None, pivoting)
     else:
         moving = _at_once(moving, factors.basic[variables], pivoting)
     x, inside = face.x.copy(), face.inside.copy()

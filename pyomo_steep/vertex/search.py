@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from pyomo_steep.blocks.highs import (
 from pyomo_steep.program.check import CHECK_TOLERANCE, Checked
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution
 from pyomo_steep.program.scaling import Scaling
-from pyomo_steep.runtime.alarm import Alarm
+from pyomo_steep.runtime.alarm import Alarm, Stopped
 from pyomo_steep.task.problem import Problem
 from pyomo_steep.vertex.basis import Basis
 from pyomo_steep.vertex.dual import Cone, dual_push
@@ -60,7 +61,7 @@ class _Way(NamedTuple):
 
 
 class VertexSearch:
-    """It serves one LP. A limit or Ctrl-C raises `Stopped`."""
+    """It serves one LP. A limit or Ctrl-C raises `Stopped`, unless a basis has passed."""
 
     def __init__(
         self, problem: Problem, alarm: Alarm, admits: Callable[[Floats], bool] | None = None
@@ -73,22 +74,26 @@ class VertexSearch:
         self._opened = replace(problem.solved, cost=tidied.cost, matrix=tidied.matrix)
         self._program = self._scaling.apply(self._opened)
         self._bounds = bounds_of(self._program)
-        self._true_bounds = self._bounds
         self._free = np.isinf(self._bounds[0]) & np.isinf(self._bounds[1])
+        self._true_bounds = self._bounds
         if problem.has_dropped:
             self._true_bounds = bounds_of(self._scaling.apply(tidied))
+        self._best: CheckedBasis | None = None
         self.pivoting = Pivoting(alarm)
         self.on_the_whole = 0  # So many pivots on the whole LP have mended a basis.
 
     def run(self, optimum: Solution, known: Sequence[VariableStatuses] = ()) -> CheckedBasis | None:
         """Return the first basis whose prices fit their slacks, or else the closest that passes."""
-        best = None
-        for found in self._candidates(self._scaling.redo(optimum), known):
-            if found and (best is None or found.checked.looseness < best.checked.looseness):
-                best = found
-            if best and not best.checked.is_loose:
-                break
-        return best
+        try:
+            for found in self._candidates(self._scaling.redo(optimum), known):
+                passed = filter(None, (self._best, found))
+                self._best = min(passed, key=attrgetter("checked.looseness"), default=None)
+                if self._best and not self._best.checked.is_loose:
+                    break
+        except Stopped:
+            if self._best is None:
+                raise
+        return self._best
 
     def _candidates(
         self, optimum: Solution, known: Sequence[VariableStatuses]
@@ -140,7 +145,8 @@ class VertexSearch:
         yield _Way(self._opened, ideal, WARM)
         yield _Way(self._opened, finer, WARM | _EXACT)
         yield _Way(self._problem.tidied, unscaled, ORDINARY | _EXACT)
-        yield _Way(self._problem.tidied, unscaled, {}, is_warm=False)
+        if self._best is None:  # The last digits of a price are not worth a solve from cold.
+            yield _Way(self._problem.tidied, unscaled, {}, is_warm=False)
 
     def _mended(self, way: _Way, rest: Floats, basic: Mask) -> tuple[Solution, Floats, Mask]:
         """Pivot on the whole LP, from a basis that rounding has left short of the optimum."""

@@ -20,7 +20,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pyomo_steep.blocks.highs import SolverFailure
-from pyomo_steep.program.check import ROUNDING
+from pyomo_steep.program.check import PRECISION, ROUNDING
 from pyomo_steep.program.linear import CANCELLED, Floats, Ints, Matrix
 from pyomo_steep.program.partition import SHARED
 from pyomo_steep.program.ranges import Ends
@@ -30,7 +30,7 @@ from pyomo_steep.vertex.factors import BasisFactors
 # A smaller move for a unit step in the scaled LP is taken for rounding, and limits nothing.
 FAINT_PIVOT = 1e-10
 # A column is solved whole if its two parts are so many times larger than their difference.
-MOST_CANCELLATION = 1e3
+MOST_CANCELLATION = 1e4
 LEAST_COLUMNS = 8  # Fewer columns of a block take less time than its factors do.
 LARGEST_BLOCK = 50_000  # SuperLU may take minutes on a larger one, whose rows can be dense.
 MOST_OUTLETS = 256  # More whole columns than this may not fit into memory.
@@ -129,8 +129,6 @@ class _BlockOfTableau:
     def rates(self, chosen: Ints) -> Floats:
         """Return NaN for a column that this way would lose too many digits of."""
         places, through = np.searchsorted(self._touched, chosen), self._through_the_outlets()
-        largest = np.zeros(through.shape[1])
-        np.maximum.at(largest, through.indices, np.abs(through.data))
         near, rates = through[self._near], np.empty((2, len(chosen)))
         passed = np.empty((len(chosen), through.shape[1]))
         sizes, terms = np.empty(len(chosen)), np.empty(len(chosen))
@@ -145,7 +143,7 @@ class _BlockOfTableau:
                 moves += near @ left
             passed[chunk], sizes[chunk] = left.T, np.abs(moves).max(axis=0, initial=0.0)
             rates[:, chunk] = self._tableau.rates(self._near, moves)
-        terms += np.abs(passed) @ largest
+        terms += np.abs(passed) @ _largest_entries(near)
         rates = np.maximum(rates, self._far_rates(through, passed))
         return np.where(terms <= MOST_CANCELLATION * np.maximum(sizes, 1.0), rates, np.nan)
 
@@ -170,12 +168,13 @@ class _BlockOfTableau:
         lengths = passed[moving, np.abs(passed[moving]).argmax(axis=1)]
         keys = (passed[moving] / lengths[:, None]).round(_DIGITS) + 0.0
         kinds = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-        matrix = through[far].tocsc()
+        matrix, largest = through[far].tocsc(), _largest_entries(through)
         for alike in members(kinds, len(moving)):
             longest = alike[np.abs(lengths[alike]).argmax()]
             direction = passed[moving[longest]]
             moves = matrix[:, direction != 0] @ direction[direction != 0]
-            rows, shares = np.flatnonzero(moves), lengths[alike] / lengths[longest]
+            rows = np.flatnonzero(np.abs(moves) > PRECISION * (np.abs(direction) @ largest))
+            shares = lengths[alike] / lengths[longest]
             own = self._tableau.rates(far[rows], moves[rows, None]) * np.abs(shares)
             rates[:, moving[alike]] = np.where(shares > 0, own, own[::-1])
         return rates
@@ -186,6 +185,12 @@ def _factorised(matrix: Matrix) -> Callable[[Floats], Floats]:
     transposed = np.diff(matrix.indptr).max() > np.bincount(matrix.indices).max()
     factors: Any = splu(matrix.T if transposed else matrix.tocsc(), relax=1, panel_size=1)
     return lambda right: factors.solve(right, "T" if transposed else "N")
+
+
+def _largest_entries(matrix: Matrix) -> Floats:
+    largest = np.zeros(matrix.shape[1])
+    np.maximum.at(largest, matrix.indices, np.abs(matrix.data))
+    return largest
 
 
 def _chunks(count: int, height: int) -> list[slice]:

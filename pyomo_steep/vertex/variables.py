@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution
+from pyomo_steep.program.check import PRECISION
+from pyomo_steep.program.linear import Floats, LinearProgram, Mask, Solution, magnitudes
 
 INFINITE = 1e20  # HiGHS takes a bound of this size for no bound.
 
@@ -52,8 +53,12 @@ def nearest_bounds(values: Floats, lower: Floats, upper: Floats) -> Floats:
 
 def infeasibility(program: LinearProgram, solution: Solution) -> float:
     """Return the most by which a bound is missed, or a price and its slack are both above 0."""
-    lower, upper = bounds_of(program)
+    (lower, upper), sizes = bounds_of(program), magnitudes(program.matrix)
     values, prices = values_of(program, solution.x), prices_of(program, solution.duals)
+    x, duals = np.abs(solution.x), np.abs(solution.duals)
+    # No solver can mend the rounding of large terms, so that is left out.
+    blur = PRECISION * np.concatenate([x, sizes @ x])
     above, below = values - lower, upper - values
-    loose = np.minimum(np.where(prices > 0, above, below), np.abs(prices))
-    return float(np.maximum(loose, -np.minimum(above, below)).max(initial=0.0))
+    paid = np.abs(prices) - PRECISION * np.concatenate([duals @ sizes, duals])
+    loose = np.minimum(np.where(prices > 0, above, below) - blur, paid)
+    return float(np.maximum(loose, -np.minimum(above, below) - blur).max(initial=0.0))

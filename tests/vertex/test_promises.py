@@ -75,6 +75,26 @@ def test_a_basis_that_never_passes_is_not_called_optimal(tied, monkeypatch):
     assert_only_the_point(tied[0], Engine().solve(*tied, NEWTON), "numerical trouble")
 
 
+@pytest.mark.parametrize("stopped", [False, True])
+def test_a_vertex_with_a_loose_price_is_kept_if_no_better_one_comes(tied, stopped, monkeypatch):
+    checked, mended, ways = search.VertexSearch._checked, search.VertexSearch._mended, []
+
+    def loose(*arguments, **options):
+        found = checked(*arguments, **options)
+        residuals = replace(found.checked.residuals, complementarity=1e-3)
+        return replace(found, checked=replace(found.checked, residuals=residuals))
+
+    def mending(own, way, *statuses):
+        ways.append(way)
+        own.pivoting.alarm.stop_requested = stopped
+        return mended(own, way, *statuses)
+
+    monkeypatch.setattr(search.VertexSearch, "_checked", loose)
+    monkeypatch.setattr(search.VertexSearch, "_mended", mending)
+    assert_optimal_vertex(tied[0], Engine().solve(*tied, NEWTON))
+    assert ways and all(way.is_warm for way in ways)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_the_whole_lp_mends_what_failed_tight_programs_leave(seed, tied, monkeypatch):
     def failing(*_):
