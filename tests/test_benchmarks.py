@@ -124,6 +124,11 @@ def test_no_regret_checks_an_infeasible_lp_too(capsys, in_this_process):
     assert all(float(row["highs, s"]) >= 0 for row in rows)
 
 
+def test_the_readers_are_compared_on_the_same_lp(capsys):
+    assert main(["files", *QUICK]) == 0
+    assert [row["Same LP"] for row in rows_with("Ratio", capsys.readouterr().out)] == ["yes"] * 8
+
+
 @needs_corpus
 def test_the_study_of_regions_checks_each_answer(capsys, in_this_process):
     assert main(["regions", *QUICK, "--models", "regions6", "--peers", "none"]) == 0
@@ -451,3 +456,12 @@ def test_the_check_forgives_only_noise_in_the_price_of_a_far_bound(upper, dual, 
 def test_a_bound_must_not_cut_off_a_feasible_value(sense, bound, valid):
     program = oracle.program_of([1], [(0, [1], 9)], [(0, 9)], sense=sense)
     assert checks.bound_fault(program, bound, 5) == ("" if valid else "bound not valid")
+
+
+@needs_corpus
+@pytest.mark.long
+def test_a_framework_is_raced_through_its_own_solver_call(capsys):
+    assert main(["frameworks", *QUICK, "--models", "pathway"]) == 0
+    (row,) = rows_with("Objectives", capsys.readouterr().out)
+    assert row["Objectives"] == "agree" and int(row["Blocks found"]) == 6
+    assert float(row["`highs`"]) > 0

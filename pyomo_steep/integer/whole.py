@@ -7,7 +7,6 @@ integer assignment passes the check, and the tree is one node. Otherwise the tre
 from __future__ import annotations
 
 import heapq
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import count
@@ -23,6 +22,7 @@ from pyomo_steep.program.check import CHECK_TOLERANCE
 from pyomo_steep.program.conditioned import Conditioned
 from pyomo_steep.program.integers import rounded, substituted
 from pyomo_steep.program.linear import Floats, LinearProgram, Mask, magnitudes
+from pyomo_steep.task.activities import Activity
 from pyomo_steep.task.endings import Failed, Suspected
 from pyomo_steep.task.outcome import MIP, Outcome, Status
 from pyomo_steep.task.task import Task
@@ -40,15 +40,10 @@ class WholeMip:
     starts: Iterable[Floats]
     careful: bool
     name: str = MIP
+    activity = Activity.MIP
 
     def run(self, task: Task) -> Closed | NoAssignment | Suspected | Failed:
-        seconds, started = task.progress.seconds, time.perf_counter()
-        before = sum(seconds.values())
-        try:
-            return _Tree(self, task).run(self.starts)
-        finally:
-            of_lps = sum(seconds.values()) - before
-            seconds["restricted problem"] += time.perf_counter() - started - of_lps
+        return _Tree(self, task).run(self.starts)
 
 
 class _Tree:
@@ -56,9 +51,13 @@ class _Tree:
         (self._program, self._integer), self._solve_at = mip.model, mip.solve_at
         self._global_bounds, self._alarm = mip.global_bounds, task.progress.alarm
         global_bounds, settings, careful = mip.global_bounds, task.settings, mip.careful
+        passed = settings.passed.taken(integers=True)
+        # The user's limits end the search for the optimum, and none of the searches that serve it.
+        self._limits = {name: passed[name] for name in passed if name.startswith("mip_max_")}
+        tuned = {name: passed[name] for name in passed if name not in self._limits}
         self._options: Options = {
+            **({"presolve": "off"} if careful else tuned),
             "mip_feasibility_tolerance": CHECK_TOLERANCE,  # At 1e-9 HiGHS gives false bounds.
-            "presolve": "off" if careful else "choose",
         }
         # Only `mip_gap` is relative to the objective with its constant, as HiGHS's own gap is.
         self._gap = max(settings.mip_gap, 0.0 if self._program.offset else settings.rel_gap)
@@ -133,12 +132,15 @@ class _Tree:
             self._record_if_notable()
 
         if model.big.any():  # Presolve would multiply the small factors into the big M again.
-            end = self._solve(model, model.geared(), hear, {"presolve": "off"})
+            end = self._solve(model, model.geared(), hear, self._limits | {"presolve": "off"})
         else:
             start = (
                 None if global_bounds.point is None else global_bounds.point / model.units.column
             )
-            end = self._solve(model, model.scaled, hear, {}, start)
+            end = self._solve(model, model.scaled, hear, self._limits, start)
+        if end.status is None:
+            hear(end.point, end.bound)
+            global_bounds.progress.stop_at_iteration_limit()
         if end.status is LpStatus.INFEASIBLE:
             return self._refuted(node)
         if end.status is not LpStatus.OPTIMAL or end.point is None:

@@ -34,7 +34,7 @@ class Cone:
 
     @classmethod
     def at(cls, program: LinearProgram, rest: Floats, duals: Floats, inside: Mask) -> Cone:
-        """Return the cone of a point, whose variables are ``inside`` or at the bounds in ``rest``."""
+        """Return the cone of a point, whose variables are ``inside`` or at the bounds ``rest``."""
         lower, upper = bounds_of(program)
         free = np.isinf(lower) & np.isinf(upper)  # Outside the basis, such a column is on a line.
         down = np.where((rest > lower) & ~free, -1.0, 0.0)

@@ -21,6 +21,8 @@ from pyomo_steep.program.linear import Ints, Mask
 OUTSIDE = -1
 # This stands for the name of a component that no longer exists.
 DELETED = "(deleted)"
+# This attribute marks the components whose indices are a file's names. Pickled models hold it.
+NAMED_BY_INDEX = "_steep_named_by_index"
 
 
 def parent(member: Any) -> Any:
@@ -104,6 +106,19 @@ class Lineage:
         *around, (own, _) = self._levels(position)
         outer = [_local(owner) + "[*]" * (owner is not block) for owner, block in around]
         return ".".join([*outer, _local(own)])
+
+    def component_name(self, position: int) -> str:
+        *around, (own, _) = self._levels(position)
+        return _spelled([*around, (own, own)])
+
+    def models(self) -> list[Any]:
+        """List the outermost blocks, as they were."""
+        homes = self._homes.values()
+        return [
+            block
+            for block, owner in homes
+            if owner is not None and self._homes[id(owner)][0] is None
+        ]
 
     def starts(self) -> list[int]:
         """List the positions at which another component begins."""

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cache, partial
 from importlib.metadata import PackageNotFoundError, version
@@ -16,6 +16,7 @@ from threading import Lock
 from time import perf_counter
 from typing import Any, Self
 
+import numpy as np
 from pyomo.common.collections import Bunch
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, SolverBase
@@ -26,10 +27,11 @@ from pyomo.core.staleflag import StaleFlagManager
 from pyomo_steep.blocks.highs import release_threads
 from pyomo_steep.display.log import Log
 from pyomo_steep.display.report import Report
+from pyomo_steep.display.timing import time_table
 from pyomo_steep.display.verdict import ray_columns
 from pyomo_steep.executors.choice import reservation
 from pyomo_steep.modelling.errors import names
-from pyomo_steep.modelling.explain.reporting import build_report, unread_report
+from pyomo_steep.modelling.explain.reporting import build_report, integers_inside, unread_report
 from pyomo_steep.modelling.extract.extraction import Extraction, Extractor
 from pyomo_steep.modelling.extract.identity import Identifier
 from pyomo_steep.modelling.extract.limits import range_warning
@@ -37,10 +39,19 @@ from pyomo_steep.modelling.extract.roles import row_roles
 from pyomo_steep.modelling.load.loader import Loader
 from pyomo_steep.modelling.load.solutions import forget_solutions
 from pyomo_steep.modelling.plugin.collector import older_objects_set_aside
-from pyomo_steep.modelling.plugin.config import SteepConfig, configured, flat_options, settings_of
+from pyomo_steep.modelling.plugin.config import (
+    SteepConfig,
+    configured,
+    flat_options,
+    for_the_model,
+    highs_options,
+    settings_of,
+)
 from pyomo_steep.modelling.plugin.copying import config_of, plain_config, shared_handles
 from pyomo_steep.modelling.plugin.guess import guess_of
 from pyomo_steep.modelling.plugin.integers import screen_integers
+from pyomo_steep.modelling.plugin.output import opened_log, tell_of_idle_options
+from pyomo_steep.modelling.plugin.standing_in import relaxes
 from pyomo_steep.modelling.scenarios.public import Scenarios
 from pyomo_steep.modelling.self_check import check_this_pyomo
 from pyomo_steep.modelling.stopping import watched_by
@@ -96,8 +107,11 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         super().__init__(name=options.pop("name", NAME))
         nested = {key: options.pop(key, None) for key in ("options", "solver_options")}
         checked = configured(self.config, nested, options)
-        for name in flat_options(options):
-            self.config[name] = checked[name]
+        for name, value in flat_options(options).items():
+            if name in checked:
+                self.config[name] = checked[name]
+            else:
+                self.config.solver_options[name] = value
         self.options = nested
         self.report: Report | None = None
         self._begin()
@@ -139,6 +153,8 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
     @options.setter
     def options(self, options: Any) -> None:
         self._options = Bunch(**flat_options(options))
+
+    highs_options = options  # Scripts for `appsi_highs` use this name.
 
     def available(self) -> Any:
         return Availability.FullLicense
@@ -189,10 +205,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         check_this_pyomo()
         reuse_large_blocks()
         with ExitStack() as stack:
-            streams = [*(config.tee or ()), text]
-            if config.logfile is not None:
-                streams.append(stack.enter_context(open(config.logfile, "w", encoding="utf-8")))
-            log = stack.enter_context(Log(streams, config.rel_gap))
+            log = stack.enter_context(opened_log(config, text))
             log.working("reading the model")
             stack.enter_context(reservation(settings))
             stack.callback(release_threads)  # Building the report runs HiGHS too.
@@ -208,16 +221,19 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
                 if isinstance(model, Scenarios):
                     stack.enter_context(reservation(settings))
                 screen_integers(extraction, parts.partition, settings)
+                settings = for_the_model(settings, config, bool(extraction.undecided.any()))
                 if extraction.undecided.any():
                     log.aim_at(max(config.rel_gap, config.mip_gap))
                 log.working("splitting it")
                 with _timed(timer, "ascent", {}), older_objects_set_aside():
                     known = self._known_of(model, extraction, config)
                     outcome = self._ascend(extraction, parts, settings, log, *known, file)
+                tell_of_idle_options(log, config, settings)
+                log.working("loading the answer")
                 with _timed(timer, "loading", seconds):
                     loader = _loaded(model, extraction, outcome, config.load_solutions)
                 seconds["total"] = perf_counter() - started
-                self.report = build_report(extraction, parts, outcome, seconds)
+                self.report = build_report(extraction, parts, outcome, seconds, settings.vertex)
             log.finish(self.report)
 
         results = self._results(outcome, loader, extraction)
@@ -228,7 +244,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         results.timing_info.timer = timer
         results.value()  # Pyomo cannot pickle an entry that was never read.
         if config.report_timing:
-            print(timer)
+            print(time_table(self.report.seconds))
         summary = _summary(outcome, extraction, self.report)
         _raise_if_asked(config, results, summary)
         return Solved(results, None if isinstance(read, Status) else extraction, summary)
@@ -249,8 +265,9 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         try:
             with watched_by(alarm):
                 if isinstance(model, Scenarios):
-                    return model._read(config.client)
-                extraction = self._extractor.extract(model)
+                    extraction, parts = model._read(config.client)
+                    return _as_asked(extraction, config), parts
+                extraction = _as_asked(self._extractor.extract(model), config)
                 return extraction, self._finder.find(model, extraction)
         except Stopped:
             return Status.INTERRUPTED if alarm.stop_requested else Status.TIME_LIMIT
@@ -279,6 +296,7 @@ class SteepAscent(SolverBase):  # type: ignore[misc]
         file: Checkpoint | None,
     ) -> Outcome:
         log.note(parts.note)
+        log.note(integers_inside(extraction, parts))
         if warning := range_warning(extraction.program, extraction.constraints):
             logger.warning(warning)
             log.note(warning)
@@ -329,6 +347,12 @@ def _timed(timer: HierarchicalTimer, name: str, seconds: dict[str, float]) -> It
     finally:
         timer.stop(name)
     seconds[name] = perf_counter() - start
+
+
+def _as_asked(extraction: Extraction, config: Any) -> Extraction:
+    if not relaxes(highs_options(config)):
+        return extraction
+    return replace(extraction, integer=np.zeros_like(extraction.integer))
 
 
 def _unread(status: Status, step: str) -> Outcome:

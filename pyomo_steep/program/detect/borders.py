@@ -9,6 +9,7 @@ import numpy as np
 
 from pyomo_steep.program.detect.graph import Graph, distinct_pairs, renumbered, totals
 from pyomo_steep.program.detect.split import (
+    BORDER_SHARE,
     MAX_BORDER,
     MAX_SHARE,
     MAX_WIDTH,
@@ -19,12 +20,11 @@ from pyomo_steep.program.detect.split import (
     measure,
     of_useful_size,
     packed,
+    widest,
 )
 from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
 from pyomo_steep.program.partition import SHARED
 
-# A border that holds more of the rows, or of the columns, is much of the model itself.
-BORDER_SHARE = 0.2
 # So many of the widest gaps in the scores are tried as the border's edge, for rows and for columns.
 GAPS_TRIED = 4
 # The search for the best edge visits each nonzero at most about this often.
@@ -53,6 +53,9 @@ def divide(
     # What the largest border leaves connected stays so, and shrinks to one node for the search.
     largest = score > np.where(is_row, min(row_edges), min(col_edges))
     node = graph.without(largest).components
+    sizes = totals(node, np.where(largest, 0.0, graph.weight))
+    if sizes.max() > MAX_SHARE * graph.weight.sum():
+        return None
     small = graph.contracted(node)
     small_score, small_is_row = np.full(small.nodes, -np.inf), np.zeros(small.nodes, dtype=bool)
     small_score[node[largest]], small_is_row[node[largest]] = score[largest], is_row[largest]
@@ -102,8 +105,8 @@ def gaps(score: Floats, most: int) -> tuple[Floats, Floats]:
 def _edges_to_try(score: Floats) -> list[float]:
     """Return scores above which the border may lie, the likeliest first."""
     edges, ratios = gaps(score, min(MAX_BORDER, int(BORDER_SHARE * len(score))))
-    widest = edges[np.argsort(-ratios, kind="stable")[:GAPS_TRIED]]
-    return list(dict.fromkeys([np.inf, *widest, *edges[:1]]))
+    chosen = edges[np.argsort(-ratios, kind="stable")[:GAPS_TRIED]]
+    return list(dict.fromkeys([np.inf, *chosen, *edges[:1]]))
 
 
 def _divisions(graph: Graph, border: Mask) -> tuple[float, Ints]:
@@ -124,7 +127,8 @@ def _divisions(graph: Graph, border: Mask) -> tuple[float, Ints]:
     link, linked = distinct_pairs(link[inside], division[linked[inside]], len(sizes))
     joins = np.bincount(link) > 1
     width = int(np.bincount(linked[joins[link]]).max(initial=0))
-    if division.max() < 1 or width > MAX_WIDTH["divisions"]:
+    typical = sizes.sum() / max(division.max() + 1, 1)
+    if division.max() < 1 or width > max(MAX_WIDTH["divisions"], widest(typical)):
         return np.inf, component
     sizes = totals(division + 1, sizes)
     # Charging the whole border keeps a division from being broken up along its own long rows.

@@ -12,8 +12,16 @@ from pyomo_steep.program.partition import SHARED, Kind, Partition, row_span
 
 # Rounds grow with the width. Stages bear less, as each hand-over has quantities of its own.
 MAX_WIDTH: dict[Kind, int] = {"divisions": 200, "stages": 100}
+# An LP with so many nonzeros may get Newton steps, whose rounds do not grow with the width.
+NEWTON_NONZEROS = 50_000
+BATCH = 8  # They take so many alike parts at once, in the same time as fewer.
+# They bear a part whose Schur complement has up to so many entries for each of its nonzeros.
+SCHUR_PER_NONZERO = 10
 # The border has at most so many rows, and as many columns, since the master holds them all.
 MAX_BORDER = 2000
+# A border that holds more of the rows, or of the columns, is much of the model itself. Only a
+# narrow split may have more linking rows, up to `MAX_SHARE`.
+BORDER_SHARE = 0.2
 # Up to this width an interface is cheap, however small the parts are.
 NARROW = 12
 # Where the interface is not narrow, a part needs so many nonzeros for each quantity, or its cuts
@@ -43,6 +51,7 @@ class Candidate:
     width: int  # This estimates the most coordinated quantities that one part touches.
     linking_rows: int
     shared_columns: int
+    linking_share: float  # This share of the rows link parts, and are no mere ties between copies.
 
     @property
     def count(self) -> int:
@@ -50,17 +59,29 @@ class Candidate:
 
     @property
     def pays(self) -> bool:
-        kind = self.partition.kind
-        return (
-            self.count > 1
-            and max(self.sizes.max(), self.outside) <= MAX_SHARE * (self.sizes.sum() + self.outside)
-            and self.width <= min(MAX_WIDTH[kind], WIDTH_PER_PART * self.count)
-            and self.width <= max(NARROW, self.sizes.mean() / NONZEROS_PER_QUANTITY)
+        nonzeros = self.sizes.sum() + self.outside
+        even = self.count > 1 and max(self.sizes.max(), self.outside) <= MAX_SHARE * nonzeros
+        large = (
+            nonzeros >= NEWTON_NONZEROS and self.count > 2 and self.linking_share <= BORDER_SHARE
         )
+        return even and (self.suits_cuts or (large and self.width <= widest(self.sizes.mean())))
+
+    @property
+    def suits_cuts(self) -> bool:
+        limit = min(MAX_WIDTH[self.partition.kind], WIDTH_PER_PART * self.count)
+        limit = min(limit, max(NARROW, self.sizes.mean() / NONZEROS_PER_QUANTITY))
+        return self.width <= limit and self.linking_share <= MAX_SHARE
 
     @property
     def work(self) -> float:
-        return estimated_work(self.partition.kind, self.sizes, self.outside, self.width)
+        work = estimated_work(self.partition.kind, self.sizes, self.outside, self.width)
+        large = self.sizes.sum() >= NEWTON_NONZEROS
+        return work * max(1.0, BATCH / self.count) if large else work
+
+
+def widest(nonzeros: float) -> float:
+    """Return the width that Newton steps bear in a part of this size."""
+    return float(min(np.sqrt(2 * SCHUR_PER_NONZERO * nonzeros), MAX_BORDER))
 
 
 def estimated_work(kind: Kind, sizes: Floats, outside: float, width: int) -> float:
@@ -104,13 +125,21 @@ def measure(program: LinearProgram, kind: Kind, col_part: Ints) -> Candidate:
         int(widths.max()),
         int(span.linking.sum()),
         int((col_part == SHARED).sum()),
+        float(np.mean(span.linking & (np.diff(program.matrix.indptr) > 2)))
+        if program.rows
+        else 0.0,
     )
 
 
-def of_useful_size(program: LinearProgram, split: Candidate) -> Candidate:
-    """Pack divisions together where they are too many, or too small for their interface."""
+def least_size(split: Candidate) -> float:
+    """Return the mean size below which divisions are too many, or too small for their width."""
     needed = NONZEROS_PER_QUANTITY * split.width if split.width > NARROW else 0
-    target = max(needed, split.sizes.sum() / MAX_PARTS)
+    return float(max(needed, split.sizes.sum() / MAX_PARTS))
+
+
+def of_useful_size(program: LinearProgram, split: Candidate) -> Candidate:
+    """Pack divisions together where they are too small."""
+    target = least_size(split)
     if split.sizes.mean() >= target:
         return split
     # Packing may widen the interface, so leave room.
@@ -118,16 +147,18 @@ def of_useful_size(program: LinearProgram, split: Candidate) -> Candidate:
     return measure(program, "divisions", regrouped(split.partition.col_part, group))
 
 
-def localised(program: LinearProgram, col_part: Ints, reach: int = 0) -> Ints:
-    """Move each shared column that only one part's rows use into that part.
-
-    With a ``reach``, the rows may lie in that many following parts as well. A column in no row
-    at all goes with the column before it.
-    """
+def with_idle_placed(program: LinearProgram, col_part: Ints) -> Ints:
+    """Put a column that lies in no row with the column before it."""
     idle = np.bincount(program.matrix.indices, minlength=program.columns) == 0
-    if (idle & (col_part == SHARED)).any():
-        placed = np.where(col_part == SHARED, np.argmax(col_part != SHARED), np.arange(len(idle)))
-        col_part = np.where(idle, col_part[np.maximum.accumulate(placed)], col_part)
+    if not (idle & (col_part == SHARED)).any():
+        return col_part
+    placed = np.where(col_part == SHARED, np.argmax(col_part != SHARED), np.arange(len(idle)))
+    return np.where(idle, col_part[np.maximum.accumulate(placed)], col_part)
+
+
+def localised(program: LinearProgram, col_part: Ints) -> Ints:
+    """Move each shared column that only one part's rows use into that part."""
+    col_part = with_idle_placed(program, col_part)
     entries = np.flatnonzero((col_part == SHARED)[program.matrix.indices])
     if not len(entries):
         return col_part
@@ -137,7 +168,7 @@ def localised(program: LinearProgram, col_part: Ints, reach: int = 0) -> Ints:
     first, last = np.full(program.columns, program.columns), np.full(program.columns, SHARED)
     np.minimum.at(first, columns, parts)
     np.maximum.at(last, columns, parts)
-    return np.where((last != SHARED) & (last - first <= reach), first, col_part)
+    return np.where((last != SHARED) & (first == last), first, col_part)
 
 
 def packed(sizes: Floats, target: float) -> Ints:
