@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from time import perf_counter
 
 from pyomo_steep.program.linear import Floats, LinearProgram, Solution
 from pyomo_steep.program.ranges import Ranges
 from pyomo_steep.program.scaling import Scaling
 from pyomo_steep.runtime.alarm import Stopped
+from pyomo_steep.task.activities import Activity
 from pyomo_steep.task.outcome import Outcome, Status
 from pyomo_steep.task.problem import Problem
 from pyomo_steep.task.progress import Progress
@@ -44,17 +44,14 @@ def at_a_vertex(
     progress: Progress,
 ) -> tuple[Outcome, VariableStatuses | None]:
     """Return the outcome at a vertex, and its basis. Duals are the minimisation's."""
-    started = perf_counter()
     try:
-        progress.working("finding a vertex")
-        return _found(model, optimum, solved(), known, progress)
+        with progress.busy_with(Activity.VERTEX):
+            return _found(model, optimum, solved(), known, progress)
     except Stopped:
         status = Status.INTERRUPTED if progress.alarm.stop_requested else Status.TIME_LIMIT
         return _without_a_vertex(optimum, status, STOPPED), None
     except KeyboardInterrupt:
         return _without_a_vertex(optimum, Status.INTERRUPTED, STOPPED), None
-    finally:
-        progress.seconds["vertex"] += perf_counter() - started
 
 
 def _found(

@@ -15,6 +15,7 @@ class Activity(Enum):
     WHOLE_LP = "whole LP", "solving the whole LP"
     MIP = "mip", "running HiGHS's MIP solver"
     DIAGNOSIS = "diagnosis", "testing for a conflict or a ray"
+    VERTEX = "vertex", "finding a vertex"
 
     def __init__(self, key: str, words: str) -> None:
         self.key, self.words = key, words
