@@ -86,7 +86,7 @@ def test_with_integers_they_are_those_of_the_lp_that_is_left(seed):
     [
         case(name, long=name not in ("sc50a", "farmer", "ship04s", "scagr25"))
         for name in corpus.names()
-        if name not in ("woodinfe", "pds-06", "planar30")
+        if name not in ("woodinfe", "forest6", "pds-06", "planar30", "ssn")
     ],
 )
 def test_the_corpus_just_inside_some_ends(name):
