@@ -5,8 +5,6 @@ import pyomo.environ as pyo
 import pytest
 
 from benchmarks.models import tagged_model
-from pyomo_steep.task.problem import Problem
-from pyomo_steep.task.settings import Settings
 from tests import corpus, oracle, random_lps
 from tests.cases import case
 
@@ -46,10 +44,8 @@ def solve_and_check(name, disguise=None, solver=None, **options):
     "name", [case(name, long=name in SLOW_ALONE) for name in corpus.names() if name != HARD_TO_PIN]
 )
 def test_the_ascent_alone(name):
-    """Its own directive is named, as that keeps a large LP from Newton steps."""
-    program, partition = corpus.arrays(corpus.load(name))
-    method = Problem.of(program.minimising(), partition, Settings()).form.method
-    report = solve_and_check(name, method=method, absorb=False)
+    """Box steps are named, as that keeps a large LP from Newton steps."""
+    report = solve_and_check(name, step="box", absorb=False)
     assert report.absorbed == 0 and report.finished_by != "newton"
 
 

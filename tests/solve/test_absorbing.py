@@ -125,7 +125,7 @@ def test_any_blocks_can_be_absorbed_at_any_time(method, step, count, monkeypatch
     monkeypatch.setattr(Absorbing, "advise", at_random)
     partly, first = 0, count * oracle.STEPS.index(step)
     for seed in range(first, first + count):
-        program, partition = random_lps.awkward(seed)
+        program, partition = random_lps.awkward(seed, solvable=seed % 3 > 0)
         engine, settings = Engine(), Settings(method=method, step=step)
         outcome = engine.solve(program, partition, settings)
         oracle.assert_matches_highs(program, outcome)
