@@ -15,7 +15,6 @@ from pyomo_steep.newton.linear.blocks import BlockGraph
 from pyomo_steep.newton.linear.families import Alignment
 from pyomo_steep.newton.linear.system import System
 from pyomo_steep.newton.linear.work import solve_work
-from pyomo_steep.newton.loop import newton_steps
 from pyomo_steep.newton.trail import Trail
 from pyomo_steep.newton.watch import Watch
 from pyomo_steep.program.check import Checked
@@ -135,9 +134,8 @@ class NewtonSteps:
         unprojected = not (problem.finishes and task.forecast.is_small)
         earlier = [own for own in self.waypoints() if _fits(own, problem)]
         trail = self._trail = Trail(interior, iterate, earlier)
-        for errors, lengths in newton_steps(iterate):
+        for errors, lengths in trail.steps():
             watch.see(errors)
-            trail.see(errors)
             result, step = judge.answer(iterate, errors), min(lengths)
             ended = watch.stalled or judge.has_tried_enough
             if result := result or (judge.last_answer(unprojected) if ended else None):

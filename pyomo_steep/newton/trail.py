@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from pyomo_steep.newton.interior import Interior
-from pyomo_steep.newton.iterate import Errors, Iterate
+from pyomo_steep.newton.iterate import Errors, Iterate, Lengths
+from pyomo_steep.newton.loop import newton_steps
 from pyomo_steep.newton.start import doubt_at, start_cold, start_warm
 from pyomo_steep.program.linear import Solution
 from pyomo_steep.warm.saved import Waypoint
@@ -14,6 +15,9 @@ from pyomo_steep.warm.saved import Waypoint
 # with this relative doubt has room to move, and has the long way to it behind it.
 CENTRAL = 3e-2
 FAR = 10.0  # From a point with more relative doubt, a cold start is the better one.
+# After a large change, the bounds block the first step from that point within this length. The
+# steps then begin again with a relative gap of ROOMY. After a small change, that would cost steps.
+BLOCKED, ROOMY = 0.05, 0.3
 UNCHANGED = 2.0  # If a point's doubt has grown by no more than this factor, the LP is as it was.
 KEPT_SHARE = 0.1  # Going on from such a point, a product is raised only to this share of the mean.
 
@@ -27,14 +31,26 @@ class Trail:
         self._centre: Solution | None = None
         self._inherited: Waypoint | None = None  # It is the centre of a run that this one resumes.
         self._finished = False
+        self._roomy_start: tuple[Solution, float] | None = None
         self.is_warm = bool(earlier) and (self._resume(earlier) or self._restart(earlier[0]))
         if not self.is_warm:
             start_cold(iterate)
 
-    def see(self, errors: Errors) -> None:
-        wanted = self._centre is None and self._inherited is None
-        if wanted and errors.doubt <= CENTRAL * (1 + abs(errors.objective)):
-            self._centre = self._iterate.solution()
+    def steps(self) -> Iterator[tuple[Errors, Lengths]]:
+        """Take Newton steps from the start, and keep the first point that is central."""
+        steps = newton_steps(self._iterate)
+        if self._roomy_start:
+            errors, lengths = next(steps)
+            yield errors, lengths
+            if min(lengths) < BLOCKED:
+                start_warm(self._iterate, *self._roomy_start)
+                steps = newton_steps(self._iterate)
+            self._roomy_start = None
+        for errors, lengths in steps:
+            wanted = self._centre is None and self._inherited is None
+            if wanted and errors.doubt <= CENTRAL * (1 + abs(errors.objective)):
+                self._centre = self._iterate.solution()
+            yield errors, lengths
 
     def finish(self) -> None:
         """Keep the centre alone, and let the iterate's memory go."""
@@ -63,6 +79,7 @@ class Trail:
         point, doubt, size = self._measured(centre)
         if near := doubt <= FAR * size:
             start_warm(self._iterate, point, CENTRAL * size)
+            self._roomy_start = point, ROOMY * size
         return near
 
     def _measured(self, waypoint: Waypoint) -> tuple[Solution, float, float]:

@@ -30,7 +30,7 @@ PHASES = [
     ("task.problem.coordinate", "", {}, "presolve", "presolving"),
     ("solve.lp.choose", "", {}, "analysis", "analysing the blocks"),
     ("newton.algorithm.alignments", "", NEWTON, "analysis", "analysing the blocks"),
-    ("newton.algorithm.newton_steps", "", NEWTON, "newton", "taking Newton steps"),
+    ("newton.trail.newton_steps", "", NEWTON, "newton", "taking Newton steps"),
     ("ascent.algorithm.accelerators", "", {}, "ascent", "running the ascent on cuts"),
     ("whole.algorithm.WholeLp._solve", "one block", {}, "whole LP", "solving the whole LP"),
     ("integer.whole.solve_mip", "integers", {}, "mip", "running HiGHS's MIP solver"),

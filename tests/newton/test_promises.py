@@ -12,7 +12,9 @@ import pytest
 from examples import grid
 from pyomo_steep.modelling.extract.extraction import extract
 from pyomo_steep.newton import algorithm as newton_solver
+from pyomo_steep.newton import trail
 from pyomo_steep.newton.linear.analysis import Analysis
+from pyomo_steep.newton.start import start_warm
 from pyomo_steep.task.settings import Settings
 from tests import oracle
 from tests.modelling.answers import solve_and_check
@@ -109,6 +111,22 @@ def test_solving_again_reuses_the_analysis_and_takes_fewer_steps(monkeypatch):
     assert solver.report.rounds < fresh.report.rounds
     solve_and_check(m, solver)
     assert solver.report.rounds == 1
+
+
+@pytest.mark.parametrize(("share", "starts"), [(0.98, 1), (0.05, 2)])
+def test_only_a_large_change_begins_again_with_more_room(share, starts, monkeypatch):
+    m, solver, gaps = grid.build(8, regions=3), new_solver(), []
+    solve_and_check(m, solver)
+
+    def start(iterate, point, gap):
+        gaps.append(gap)
+        start_warm(iterate, point, gap)
+
+    monkeypatch.setattr(trail, "start_warm", start)
+    m.co2_cap = share * m.co2_cap.value
+    solve_and_check(m, solver)
+    assert solver.report.finished_by == "newton"
+    assert len(set(gaps)) == starts and gaps == sorted(gaps)
 
 
 def test_a_new_row_and_another_objective_are_solved_without_a_false_suspicion():
