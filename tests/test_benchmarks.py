@@ -58,6 +58,11 @@ def test_the_headline_has_a_checked_row_for_each_chosen_peer(capsys, tmp_path):
     assert int(ours["Rounds"]) >= 1 and ours["Absorbed"].endswith("of 10")
 
 
+def test_the_whole_headline_is_checked_without_the_corpus(capsys, tmp_path, in_this_process):
+    assert main(["headline", *QUICK, "--peers", "none", "--corpus", str(tmp_path)]) == 0
+    assert [row["Answer"] for row in rows_of(capsys)] == ["checked"] * 5
+
+
 @pytest.mark.long
 def test_threads_solving_again_untagged_and_dask(capsys):
     pytest.importorskip("distributed")

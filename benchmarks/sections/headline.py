@@ -1,12 +1,13 @@
-"""The large models, against every peer."""
+"""The generated LPs, against every peer."""
 
 from benchmarks import tables
-from benchmarks.choices import PATIENCE, SIZES, Choices
+from benchmarks.choices import EXAMPLES, PATIENCE, Choices
 from benchmarks.models import Case
 from benchmarks.records import HIGHS_ALGORITHMS, L_SHAPED, OURS, PIQP, THROUGH_PYOMO, Job
 from benchmarks.runner import Runner
 from benchmarks.speed_ups import Race, speed_up
 
+MODELS = (*EXAMPLES, "storm", "ssn", "20term", "warehouse")
 L_SHAPED_MODEL = "ssn"
 LABELS = {
     OURS: "**steep_ascent**",
@@ -27,7 +28,7 @@ def run(choices: Choices, runner: Runner) -> None:
         f"end or to {PATIENCE} times our time. A speed-up is the peer's time over ours.",
     )
     tables.header("Model", "Solver", "Our speed-up", *tables.DETAILS)
-    measured = {case: _race(case, choices, runner) for case in choices.cases(SIZES)}
+    measured = {case: _race(case, choices, runner) for case in choices.cases(MODELS)}
     tables.header(
         "Model",
         "Time, s",
