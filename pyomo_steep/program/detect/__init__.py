@@ -128,7 +128,7 @@ def detect(
             if not settled_by(stride_hints(program, graph, check)):
                 consider(staircases(program, graph, check))
             if not (best and best.split.count >= ENOUGH_PARTS):
-                by_spread = divide(program, graph, spread(graph, check), check)
+                by_spread = divide(program, graph, spread(program, graph, check), check)
                 consider(lined_up(program, by_spread, check))
     return _described(best) if best else None
 

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import product
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
 from pyomo_steep.program.detect.graph import Graph, distinct_pairs, renumbered, totals
 from pyomo_steep.program.detect.split import (
@@ -75,24 +78,32 @@ def divide(
     return of_useful_size(program, measure(program, "divisions", col_part))
 
 
-def spread(graph: Graph, check: Callable[[], None]) -> Floats:
+def spread(program: LinearProgram, graph: Graph, check: Callable[[], None]) -> Floats:
     """Score each node by how much its neighbours differ after random values have diffused.
 
     Values even out within a block long before they do between blocks. So this finds linking
     rows and shared columns that have no more nonzeros than the others.
     """
-    edges = graph.both_ways.astype(np.float32)
-    share = (1 / np.maximum(graph.degree, 1)).astype(np.float32)[:, None]
+    matrix = program.matrix
+    ones = np.ones(matrix.nnz, dtype=np.float32)
+    pattern = sparse.csr_array((ones, matrix.indices, matrix.indptr), shape=matrix.shape)
+    shares = np.split(1 / np.maximum(graph.degree, 1, dtype=np.float32), [program.rows])
+    # Each of these takes the mean over a node's neighbours.
+    to_rows = sparse.csr_array(pattern * shares[0][:, None])
+    to_columns = sparse.csr_array(pattern * shares[1]).T
     values = np.random.default_rng(0).standard_normal((graph.nodes, WALKS), dtype=np.float32)
-    # Walks start on the columns, and are back there every second step.
-    values[graph.weight == 0] = 0
+    on_rows, on_columns = np.split(values, [program.rows])
     for _ in range(WALK_STEPS):
         check()
-        on_rows = share * (edges @ values)
-        values = share * (edges @ on_rows)
-    values += on_rows
-    variance = share * (edges @ values**2) - (share * (edges @ values)) ** 2
-    return np.asarray(np.maximum(variance.sum(axis=1), 0), dtype=np.float64)
+        on_rows = to_rows @ on_columns
+        on_columns = to_columns @ on_rows
+
+    def variance(mean: Any, values: NDArray[np.float32]) -> Floats:
+        means = mean @ values
+        squares = mean @ np.einsum("ij,ij->i", values, values)
+        return np.asarray(squares - np.einsum("ij,ij->i", means, means), dtype=np.float64)
+
+    return np.maximum(np.append(variance(to_rows, on_columns), variance(to_columns, on_rows)), 0)
 
 
 def gaps(score: Floats, most: int) -> tuple[Floats, Floats]:
