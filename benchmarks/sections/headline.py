@@ -2,12 +2,13 @@
 
 from benchmarks import tables
 from benchmarks.choices import EXAMPLES, PATIENCE, Choices
+from benchmarks.corpus import TWO_STAGE
 from benchmarks.models import Case
 from benchmarks.records import HIGHS_ALGORITHMS, L_SHAPED, OURS, PIQP, THROUGH_PYOMO, Job
 from benchmarks.runner import Runner
 from benchmarks.speed_ups import Race, speed_up
 
-MODELS = (*EXAMPLES, "storm", "ssn", "20term", "warehouse")
+MODELS = (*EXAMPLES, *TWO_STAGE, "warehouse")
 L_SHAPED_MODEL = "ssn"
 LABELS = {
     OURS: "**steep_ascent**",

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from pyomo_steep.program.detect.graph import Graph, distinct_pairs, renumbered, totals
 from pyomo_steep.program.detect.split import (
@@ -25,7 +24,7 @@ from pyomo_steep.program.detect.split import (
     packed,
     widest,
 )
-from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask
+from pyomo_steep.program.linear import Floats, Ints, LinearProgram, Mask, with_values
 from pyomo_steep.program.partition import SHARED
 
 # So many of the widest gaps in the scores are tried as the border's edge, for rows and for columns.
@@ -84,15 +83,12 @@ def spread(program: LinearProgram, graph: Graph, check: Callable[[], None]) -> F
     Values even out within a block long before they do between blocks. So this finds linking
     rows and shared columns that have no more nonzeros than the others.
     """
-    matrix = program.matrix
-    ones = np.ones(matrix.nnz, dtype=np.float32)
-    pattern = sparse.csr_array((ones, matrix.indices, matrix.indptr), shape=matrix.shape)
-    shares = np.split(1 / np.maximum(graph.degree, 1, dtype=np.float32), [program.rows])
+    share = 1 / np.maximum(graph.degree, 1, dtype=np.float32)
     # Each of these takes the mean over a node's neighbours.
-    to_rows = sparse.csr_array(pattern * shares[0][:, None])
-    to_columns = sparse.csr_array(pattern * shares[1]).T
-    values = np.random.default_rng(0).standard_normal((graph.nodes, WALKS), dtype=np.float32)
-    on_rows, on_columns = np.split(values, [program.rows])
+    to_rows = with_values(program.matrix, share[graph.tail])
+    to_columns = with_values(program.matrix, share[graph.head]).T
+    start = np.random.default_rng(0).standard_normal((graph.nodes, WALKS), dtype=np.float32)
+    on_columns = start[program.rows :]
     for _ in range(WALK_STEPS):
         check()
         on_rows = to_rows @ on_columns
